@@ -1,0 +1,1 @@
+"""From a file to the population, its covariates and its arms."""

@@ -1,0 +1,99 @@
+"""Read the arms. This unblinds, so nothing here may reach preparation."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from covadj_core.arrays import Ints
+from covadj_core.data.cells import Labels, means_missing, read_labels
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings
+from covadj_core.labels import label_key, loose_key, natural_order
+from covadj_core.phrases import listing
+from covadj_core.plan.columns import refuse_repeats
+from covadj_core.plan.schema import Treatment
+
+MOST_ARMS = 20
+_NOT_RANDOMIZED = re.compile(r"screen(ing)?\W*fail\w*|scrnfail|not\W*(randomi[sz]ed|assigned|assgn)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ArmNames:
+    labels: tuple[str, ...]
+    """By code: the control, then the others by first appearance, so that renaming arms changes no code."""
+    order: tuple[int, ...]
+    """The codes in the order to show them."""
+
+    @property
+    def shown(self) -> list[str]:
+        return [self.labels[code] for code in self.order]
+
+
+@dataclass(frozen=True)
+class Arms:
+    names: ArmNames
+    rows: Ints
+    """The members of the population who are in an analysed arm."""
+    codes: Ints
+
+
+def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | None:
+    labels = read_labels(table, treatment.column)
+    before = len(findings.problems)
+    _check_named_arms(labels, treatment, findings)
+    _check_labels(table, labels, treatment, findings)
+    control = labels.find(treatment.control)
+    if control is None or len(findings.problems) > before:
+        return None
+    wanted = [labels.find(label) for label in treatment.arms or sorted(labels.names, key=natural_order)]
+    by_code = [control, *sorted(code for code in wanted if code is not None and code != control)]
+    if not 2 <= len(by_code) <= MOST_ARMS:
+        findings.refuse(
+            "treatment",
+            f"{len(by_code)} of the values in column {treatment.column} would be arms, and an analysis needs 2 to "
+            f"{MOST_ARMS}. Check `treatment.column`, `treatment.arms` and `data.where`.",
+        )
+        return None
+    recode = np.full(len(labels.names), -1)
+    recode[by_code] = np.arange(len(by_code))
+    codes = recode[labels.codes]
+    order = (0, *(by_code.index(code) for code in wanted if code is not None and code != control))
+    rows = np.flatnonzero(codes >= 0)
+    return Arms(ArmNames(tuple(labels.names[code] for code in by_code), order), rows, codes[rows])
+
+
+def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) -> None:
+    named = [("treatment.control", treatment.control), *(("treatment.arms", arm) for arm in treatment.arms or ())]
+    for key, label in named:
+        if labels.find(label) is None:
+            findings.refuse(
+                key,
+                f"nobody is in arm {label!r}; column {treatment.column} holds {labels.describe()}. Use one of them.",
+            )
+    if treatment.arms is not None:
+        keys = [label_key(label) for label in treatment.arms]
+        refuse_repeats("treatment.arms", keys, findings)
+        if label_key(treatment.control) not in keys:
+            findings.refuse("treatment.arms", f"the control, {treatment.control}, is not among them. Add it.")
+
+
+def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: Findings) -> None:
+    listed = {label_key(label) for label in treatment.arms or ()}
+    for group in labels.lookalikes()[:5]:
+        analysed = treatment.arms is None or loose_key(group[0]) in map(loose_key, treatment.arms)
+        if analysed and not listed.issuperset(map(label_key, group)):
+            findings.refuse(
+                "treatment.column",
+                f"in column {treatment.column}, {listing(map(repr, sorted(group)))} differ only in case or spaces. "
+                "Spell each arm one way or, if they are different arms, list them all in `treatment.arms`.",
+            )
+    if treatment.arms is None:
+        for code, name in enumerate(labels.names):
+            if name != treatment.control and (means_missing(name) or _NOT_RANDOMIZED.fullmatch(name)):
+                findings.refuse(
+                    "treatment.column",
+                    f"column {treatment.column} is {repr(name) if name else 'blank'} in "
+                    f"{table.cite(labels.codes == code)}, which is no randomized arm. "
+                    "List the arms in `treatment.arms`, or exclude those rows with `data.where`.",
+                )

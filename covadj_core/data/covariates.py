@@ -1,0 +1,39 @@
+"""The covariates as read: all that preparation is ever given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.data.cells import read_labels, read_numbers
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings
+from covadj_core.phrases import listing
+from covadj_core.plan.schema import Covariates
+
+
+@dataclass(frozen=True)
+class Covariate:
+    name: str
+    values: Floats
+    """Numbers with NaN for gaps, or positions in `levels`."""
+    levels: tuple[str, ...] | None = None
+    """The labels of a categorical covariate; the empty one marks gaps."""
+
+
+def read_covariates(table: Table, declared: Covariates, findings: Findings) -> tuple[Covariate, ...]:
+    """Those that can be read; the others are refused."""
+    covariates = []
+    for name in filter(table.has, declared.numeric):
+        if (values := read_numbers(table, name, "covariates.numeric", findings)) is not None:
+            covariates.append(Covariate(name, values))
+    for name in filter(table.has, declared.categorical):
+        labels = read_labels(table, name)
+        for group in labels.lookalikes()[:5]:
+            findings.warn(
+                "covariates.categorical",
+                f"in column {name}, {listing(map(repr, sorted(group)))} count as different levels. "
+                "If they are one, spell them alike.",
+            )
+        covariates.append(Covariate(name, labels.codes.astype(np.float64), labels.names))
+    return tuple(covariates)

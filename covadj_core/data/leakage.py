@@ -1,0 +1,46 @@
+"""Catch covariates that were not measured at baseline, by what they reveal of the arm."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.data.arms import Arms
+from covadj_core.data.prepare import Prepared
+from covadj_core.errors import Findings
+
+# Rare enough that a trial with a thousand baseline covariates is hardly ever warned.
+IMPLAUSIBLE = 1e-6
+
+
+def check_leakage(prepared: Prepared, arms: Arms, findings: Findings) -> None:
+    for variable in prepared.variables:
+        if variable.position is None or variable.dropped:
+            continue
+        values = prepared.values[variable.position][arms.rows]
+        if values.min() == values.max():
+            continue
+        if all(np.ptp(values[arms.codes == arm]) == 0 for arm in range(len(arms.names.labels))):
+            findings.refuse(
+                "covariates",
+                f"{variable.name} copies the arm: it is constant within each. Adjusting for it would remove the "
+                f"treatment effect. Remove {variable.covariate}.",
+            )
+        elif _imbalance_p_value(values, arms.codes, variable.levels is not None) < IMPLAUSIBLE:
+            findings.warn(
+                "covariates",
+                f"{variable.name} differs between the arms far more than randomization allows (p < {IMPLAUSIBLE:g}). "
+                "If it was measured after randomization, remove it: it biases every adjusted result.",
+            )
+
+
+def _imbalance_p_value(values: Floats, arm: Ints, categorical: bool) -> float:
+    """Pearson's test for levels; for numbers, the Kruskal-Wallis test, which outliers do not disturb."""
+    sizes = np.bincount(arm)
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if categorical:
+        seen = np.bincount(level * len(sizes) + arm, minlength=len(counts) * len(sizes)).reshape(len(counts), -1)
+        expected = np.outer(counts, sizes) / len(arm)
+        return float(chdtrc((len(counts) - 1) * (len(sizes) - 1), ((seen - expected) ** 2 / expected).sum()))
+    ranks = (np.cumsum(counts) - counts / 2)[level]
+    between = (np.bincount(arm, ranks - ranks.mean()) ** 2 / sizes).sum()
+    return float(chdtrc(len(sizes) - 1, between / ranks.var(ddof=1)))

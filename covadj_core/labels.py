@@ -1,0 +1,37 @@
+"""When two labels are the same label."""
+
+import re
+from decimal import Context, Decimal
+
+# A leading zero marks a code, such as site 010, which is not the number ten.
+_NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_EXACT = Context(prec=1000)
+
+
+def as_text(value: object) -> str:
+    """A cell or a plan's value as it would be typed."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+        return str(int(value))
+    return str(value).strip()
+
+
+def is_number(label: str) -> bool:
+    return _NUMBER.fullmatch(label) is not None
+
+
+def label_key(label: str) -> str:
+    """Equal for labels that match: numbers by value, true and false in any case, all else as typed."""
+    if is_number(label):
+        return format(Decimal(label).normalize(_EXACT), "f") if Decimal(label) else "0"
+    return label.lower() if label.lower() in ("true", "false") else label
+
+
+def loose_key(label: str) -> str:
+    """Equal for labels that differ only in case or inner spaces, and so are probably meant to be one."""
+    return "".join(label_key(label).casefold().split())
+
+
+def natural_order(label: str) -> list[tuple[int, str]]:
+    """A sort key that puts `5 mg` before `10 mg`."""
+    parts = re.split(r"([0-9]+)", label.casefold())
+    return [(len(part), part) if index % 2 else (0, part) for index, part in enumerate(parts)]

@@ -1,0 +1,133 @@
+"""The plan's keys, types and defaults."""
+
+from os import PathLike
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+
+from covadj_core.labels import as_text
+
+FORMAT_VERSION = 1
+UNADJUSTED = "unadjusted"
+
+
+def _text(value: Any) -> Any:
+    return as_text(value) if isinstance(value, str | int | float | PathLike) else value
+
+
+def _several(value: Any) -> Any:
+    if isinstance(value, set | frozenset):
+        raise ValueError("a set has no order. Give a list")
+    return value if isinstance(value, list | tuple | dict) else [value]
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Word = Annotated[str, StringConstraints(min_length=1), BeforeValidator(_text)]
+# Outcomes and analyses name files, so their names must fit in a file name once escaped.
+Name = Annotated[str, StringConstraints(min_length=1, max_length=60), BeforeValidator(_text)]
+Words = Annotated[tuple[Word, ...], BeforeValidator(_several)]
+Labels = Annotated[tuple[Text, ...], BeforeValidator(_several), Field(min_length=1)]
+
+Contrast = Literal["difference", "ratio", "odds_ratio"]
+SmallSample = Literal["auto", "paper", "stringent", "none"]
+Alternative = Literal["two_sided", "greater", "less"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_unset(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
+
+
+class Data(Section):
+    path: Word | None = Field(None, description="The trial's CSV file, relative to the plan.")
+    example: Word | None = Field(None, description="A public trial by name, in place of `path`.")
+    id: Word | None = Field(None, description="The column that identifies participants. Default: the row number.")
+    where: dict[Word, Labels] = Field({}, description="Keeps the rows in which each column has one of these values.")
+    fold_column: Word | None = Field(None, description="A column with your own folds for cross-fitting.")
+
+
+class Treatment(Section):
+    column: Word = Field(description="The column with each participant's randomized arm.")
+    control: Word = Field(description="The arm that the others are compared with.")
+    arms: Words | None = Field(None, description="The arms to analyse, in the order to show them. Default: all.")
+
+
+class Randomization(Section):
+    scheme: Literal["simple"] = Field("simple", description="How arms were assigned.")
+
+
+class Covariates(Section):
+    numeric: Words = Field((), description="Numeric columns measured before randomization.")
+    categorical: Words = Field((), description="Categorical columns measured before randomization.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.numeric + self.categorical
+
+
+class Outcome(Section):
+    column: Word = Field(description="The column with the outcome.")
+    type: Literal["continuous", "binary"] = Field(description="The kind of endpoint.")
+    event: Word | None = Field(None, description="Binary: the label that counts as 1.")
+    contrasts: Annotated[tuple[Contrast, ...], BeforeValidator(_several)] = Field(
+        ("difference",), min_length=1, description="How each arm is compared with the control."
+    )
+    missing: Literal["error", "complete_case", "non_response"] = Field(
+        "error", description="What to do about participants without an outcome."
+    )
+
+
+class Inference(Section):
+    confidence: float = Field(0.95, ge=0.5, lt=1, description="The level of the two-sided intervals.")
+    alternative: Alternative = Field("two_sided", description="The direction of the tests.")
+    small_sample: SmallSample = Field("auto", description="The correction for small trials.")
+
+
+class Analysis(Section):
+    estimator: Literal["unadjusted", "standardization", "aipw"] = Field(description="How predictions are used.")
+    learner: Word | None = Field(None, description="The plugin that predicts the outcome.")
+    options: dict[Word, Any] = Field({}, description="The learner's settings.")
+    terms: Words | None = Field(None, description="Candidate terms. Default: every covariate.")
+    forced: Words = Field((), description="Terms that selection never drops and no penalty shrinks.")
+    model: Literal["per_arm", "pooled"] = Field("per_arm", description="One model in each arm, or one for all.")
+    folds: int | None = Field(None, ge=1, description="Folds for cross-fitting; 1 means none.")
+    propensity: Literal["observed", "by_fold"] = Field("observed", description="The probability of each arm.")
+    small_sample: SmallSample | None = Field(None, description="Overrides the one under `inference`.")
+    outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse. Default: all.")
+
+
+class Plan(Section):
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="The version of the plan format.")
+    title: Text | None = Field(None, description="The report's title.")
+    seed: int = Field(1, ge=0, description="The only source of randomness.")
+    data: Data = Field(Data(), description="Where the data are, and who is in the population.")
+    treatment: Treatment = Field(description="The arms.")
+    randomization: Randomization = Field(Randomization(), description="The trial's design.")
+    covariates: Covariates = Field(Covariates(), description="Baseline data.")
+    outcomes: dict[Name, Outcome] = Field(description="What is compared between arms, by name.")
+    inference: Inference = Field(Inference(), description="Intervals and tests.")
+    analyses: dict[Name, Analysis] = Field({}, description="The analyses, by name; `unadjusted` is always added.")
+
+
+# Keys and values that the plan format reserves, and that this release cannot honour.
+RESERVED_KEYS: dict[type[BaseModel], set[str]] = {
+    Plan: {"simulation"},
+    Data: {"join", "missing_values", "encoding", "sheet"},
+    Randomization: {"strata", "allocation"},
+    Outcome: {"exposure", "levels", "status", "horizon", "margin"},
+    Analysis: {"repeats", "propensity_covariates", "calibrate", "variance", "permutations"},
+}
+RESERVED_VALUES = {
+    "scheme": {"permuted_block", "minimization"},
+    "type": {"count", "ordinal", "time_to_event"},
+    "contrasts": {"mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"},
+    "missing": {"weighted"},
+    "estimator": {"tmle", "strong_null"},
+    "propensity": {"known", "logistic"},
+}

@@ -1,0 +1,71 @@
+"""Turn pydantic's errors into messages that name the key, the cause and the repair."""
+
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from covadj_core.errors import Findings
+from covadj_core.phrases import suggestion
+from covadj_core.plan.schema import RESERVED_KEYS, RESERVED_VALUES
+
+_EXPECTED = {
+    "dict_type": "keys with values, as in {key: value}",
+    "model_type": "keys with values, as in {key: value}",
+    "tuple_type": "a list, as in [a, b]",
+    "string_type": "one piece of text (quote it if it has a colon or brackets, or is the word null)",
+    "int_parsing": "a whole number",
+    "int_from_float": "a whole number",
+    "float_parsing": "a number with a decimal point",
+    "bool_parsing": "true or false",
+}
+
+
+def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, findings: Findings) -> None:
+    details = error.errors()
+    for detail in details:
+        # A list whose items were refused is also reported as too short, which would only confuse.
+        if detail["type"] == "too_short" and detail["input"]:
+            continue
+        path = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
+        findings.refuse(".".join(filter(None, [prefix, *path])) or "plan", _explain(detail, model, path))
+
+
+def _explain(detail: ErrorDetails, model: type[BaseModel], path: list[str]) -> str:
+    kind, given = detail["type"], detail["input"]
+    section, key = _section_at(model, path[:-1]), path[-1] if path else ""
+    if kind == "extra_forbidden":
+        if key in RESERVED_KEYS.get(section, ()):
+            return "this release of covadj does not support this key yet. Remove it."
+        return f"unknown key. {suggestion(key, section.model_fields)}"
+    if kind == "missing":
+        description = section.model_fields[key].description if key in section.model_fields else None
+        return f"this key is required. Add it. {description or ''}".strip()
+    if kind == "literal_error":
+        reserved = section in RESERVED_KEYS and str(given) in RESERVED_VALUES.get(key, ())
+        cause = "is not supported by this release of covadj yet" if reserved else "is not a choice"
+        return f"{_shown(given)} {cause}. Use {detail['ctx']['expected'].replace(chr(39), '')}."
+    if kind == "value_error":
+        return f"{detail['ctx']['error']}".rstrip(".") + ("" if str(detail["ctx"]["error"]).endswith("?") else ".")
+    if kind in _EXPECTED:
+        return f"got {_shown(given)}. Give {_EXPECTED[kind]}."
+    if kind in ("too_short", "string_too_short"):
+        return "this is empty. Give it a value, or remove it."
+    return f"got {_shown(given)}. {detail['msg'].replace('Input', 'It').replace('String', 'It')}."
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict | list | tuple):
+        return "keys with values" if isinstance(value, dict) else "a list"
+    return "nothing" if value is None else str(value)[:80]
+
+
+def _section_at(model: type[BaseModel], path: list[str]) -> type[BaseModel]:
+    """The model that holds the keys found at `path`."""
+    if not path or path[0] not in model.model_fields:
+        return model
+    annotation = model.model_fields[path[0]].annotation
+    for candidate, depth in [(annotation, 1), *((argument, 2) for argument in get_args(annotation))]:
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return _section_at(candidate, path[depth:])
+    return model
