@@ -1,0 +1,167 @@
+"""Small dense linear algebra. A design `z` has a row for each column of the model, and row 0 is the intercept."""
+
+import numpy as np
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.kernel.compiler import compiled
+
+# A column is aliased when earlier ones explain all but this share of its variance.
+ALIASED = 1e-10
+# Rows are summed in blocks that stay in the processor's cache.
+_BLOCK = 512
+
+
+def by_column(x: Floats) -> Floats:
+    """The one memory layout that the kernel is compiled for."""
+    columns = np.ascontiguousarray(x.T, dtype=np.float64).view()
+    columns.flags.writeable = False
+    return columns
+
+
+@compiled
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@compiled
+def standardize(columns: Floats, used: Ints) -> tuple[Floats, Floats, Floats]:
+    """The design of the used columns, with their means and inverse deviations. A constant column becomes zero."""
+    rows = columns.shape[1]
+    z = np.empty((len(used) + 1, rows))
+    centre, inverse_scale = np.empty(len(used)), np.zeros(len(used))
+    for i in range(rows):
+        z[0, i] = 1.0
+    for j in range(len(used)):
+        source, target = columns[used[j]], z[j + 1]
+        first, shift = source[0], 0.0
+        for i in range(rows):
+            target[i] = source[i] - first
+            shift += target[i]
+        shift /= rows
+        for i in range(rows):
+            target[i] -= shift
+        centre[j] = first + shift
+        deviation = np.sqrt(dot(target, target) / rows)
+        if deviation > 1e-13 * abs(centre[j]):
+            inverse_scale[j] = 1 / deviation
+        for i in range(rows):
+            target[i] *= inverse_scale[j]
+    return z, centre, inverse_scale
+
+
+@compiled
+def gram(z: Floats, basis: Ints, weights: Floats) -> Floats:
+    """The weighted cross-products of the rows of `z` named in `basis`."""
+    size, rows = len(basis), z.shape[1]
+    result = np.zeros((size, size))
+    weighted = np.empty(min(_BLOCK, rows))
+    for start in range(0, rows, _BLOCK):
+        stop = min(start + _BLOCK, rows)
+        block_weights = weights[start:stop]
+        for j in range(size):
+            left = z[basis[j], start:stop]
+            for i in range(len(left)):
+                weighted[i] = left[i] * block_weights[i]
+            for k in range(j + 1):
+                result[j, k] += dot(z[basis[k], start:stop], weighted)
+    for j in range(size):
+        for k in range(j):
+            result[k, j] = result[j, k]
+    return result
+
+
+@compiled
+def submatrix(matrix: Floats, index: Ints) -> Floats:
+    result = np.empty((len(index), len(index)))
+    for j in range(len(index)):
+        for k in range(len(index)):
+            result[j, k] = matrix[index[j], index[k]]
+    return result
+
+
+@compiled
+def cholesky(matrix: Floats, tolerance: float) -> Floats:
+    """The lower factor. A column that earlier ones explain is skipped, and has zero on the diagonal."""
+    size = len(matrix)
+    factor = np.zeros((size, size))
+    for j in range(size):
+        remainder = matrix[j, j]
+        for k in range(j):
+            if factor[k, k] > 0:
+                value = matrix[j, k]
+                for m in range(k):
+                    value -= factor[j, m] * factor[k, m]
+                factor[j, k] = value / factor[k, k]
+                remainder -= factor[j, k] ** 2
+        if remainder > tolerance * matrix[j, j]:
+            factor[j, j] = np.sqrt(remainder)
+    return factor
+
+
+@compiled
+def forward_solve(factor: Floats, vector: Floats) -> Floats:
+    result = np.zeros(len(vector))
+    for j in range(len(vector)):
+        if factor[j, j] > 0:
+            value = vector[j]
+            for k in range(j):
+                value -= factor[j, k] * result[k]
+            result[j] = value / factor[j, j]
+    return result
+
+
+@compiled
+def back_solve(factor: Floats, vector: Floats) -> Floats:
+    result = np.zeros(len(vector))
+    for j in range(len(vector) - 1, -1, -1):
+        if factor[j, j] > 0:
+            value = vector[j]
+            for k in range(j + 1, len(vector)):
+                value -= factor[k, j] * result[k]
+            result[j] = value / factor[j, j]
+    return result
+
+
+@compiled
+def cholesky_solve(factor: Floats, vector: Floats) -> Floats:
+    return back_solve(factor, forward_solve(factor, vector))
+
+
+@compiled
+def kept_of(index: Ints, factor: Floats) -> Ints:
+    """The entries of `index` whose columns the factorization did not skip."""
+    kept = np.empty(len(index), dtype=np.int64)
+    count = 0
+    for j in range(len(index)):
+        if factor[j, j] > 0:
+            kept[count] = index[j]
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def project(z: Floats, basis: Ints, vector: Floats) -> Floats:
+    result = np.empty(len(basis))
+    for j in range(len(basis)):
+        result[j] = dot(z[basis[j]], vector)
+    return result
+
+
+@compiled
+def combine(z: Floats, basis: Ints, coefficients: Floats) -> Floats:
+    result = np.zeros(z.shape[1])
+    for j in range(len(basis)):
+        coefficient, row = coefficients[j], z[basis[j]]
+        if coefficient != 0:
+            for i in range(len(result)):
+                result[i] += coefficient * row[i]
+    return result
+
+
+@compiled
+def add_scaled(target: Floats, scale: float, vector: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += scale * vector[i]

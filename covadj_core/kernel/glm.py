@@ -1,0 +1,178 @@
+"""Maximum likelihood for a canonical GLM, by Newton's method with step halving."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.kernel.algebra import (
+    ALIASED,
+    add_scaled,
+    back_solve,
+    by_column,
+    cholesky,
+    cholesky_solve,
+    combine,
+    dot,
+    gram,
+    kept_of,
+    project,
+    standardize,
+)
+from covadj_core.kernel.compiler import compiled
+
+GAUSSIAN, BINOMIAL = 0, 1
+FAMILIES = {"gaussian": GAUSSIAN, "binomial": BINOMIAL}
+CONVERGED, SEPARATED, NOT_CONVERGED = 0, 1, 2
+WARNINGS: dict[int, tuple[str, ...]] = {
+    CONVERGED: (),
+    SEPARATED: ("separation: the terms predict some outcomes perfectly, so some probabilities are 0 or 1",),
+    NOT_CONVERGED: ("the fit did not converge",),
+}
+
+_TOLERANCE = 1e-10
+_MOST_STEPS = 60
+
+
+class Solution(NamedTuple):
+    intercept: float
+    centre: Floats
+    slopes: Floats
+    independent: Bools
+    """The used columns that earlier ones do not explain."""
+    status: int
+
+
+def solve(
+    x: Floats, used: Bools, y: Floats, family: str, weights: Floats | None = None, offset: Floats | None = None
+) -> Solution:
+    """Fit an intercept and the used columns of `x`."""
+    weights = np.ones(len(y)) if weights is None else np.array(weights, dtype=np.float64)
+    offset = np.zeros(len(y)) if offset is None else np.array(offset, dtype=np.float64)
+    response = np.array(y, dtype=np.float64)
+    return Solution(*_solve(by_column(x), np.flatnonzero(used), response, FAMILIES[family], weights, offset))
+
+
+def rank(x: Floats) -> int:
+    """The rank of `x` together with an intercept."""
+    return 1 + int(solve(x, np.ones(x.shape[1], dtype=bool), np.zeros(len(x)), "gaussian").independent.sum())
+
+
+@compiled
+def evaluate(linear: Floats, y: Floats, family: int, weights: Floats, score: Floats, curvature: Floats) -> float:
+    """The deviance at `linear`. Fills each row's weighted residual and weighted variance."""
+    deviance = 0.0
+    if family == GAUSSIAN:
+        for i in range(len(y)):
+            score[i] = weights[i] * (y[i] - linear[i])
+            curvature[i] = weights[i]
+            deviance += score[i] * (y[i] - linear[i])
+        return deviance
+    for i in range(len(y)):
+        odds = np.exp(-abs(linear[i]))
+        smaller = odds / (1 + odds)
+        # Written from the nearer end, so that a probability close to 1 keeps its digits.
+        distance = y[i] - 1 if linear[i] > 0 else y[i]
+        score[i] = weights[i] * (distance + smaller if linear[i] > 0 else distance - smaller)
+        curvature[i] = weights[i] * smaller * (1 - smaller)
+        deviance += weights[i] * (np.log1p(odds) - distance * linear[i])
+    return 2 * deviance
+
+
+@compiled
+def newton(
+    z: Floats, basis: Ints, y: Floats, family: int, weights: Floats, offset: Floats, coefficients: Floats
+) -> tuple[float, int, Floats]:
+    """Improve `coefficients` in place. Returns the deviance, the status and the last factor of the information."""
+    score, curvature, trial = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
+    linear = combine(z, basis, coefficients)
+    add_scaled(linear, 1.0, offset)
+    deviance = evaluate(linear, y, family, weights, score, curvature)
+    factor = cholesky(gram(z, basis, curvature), 1e-14)
+    for iteration in range(_MOST_STEPS):
+        gradient = project(z, basis, score)
+        step = cholesky_solve(factor, gradient)
+        gain, move = dot(gradient, step), combine(z, basis, step)
+        # Least squares is exact after one step; a second removes the rounding error of the first.
+        if (iteration == 1) if family == GAUSSIAN else (gain < _TOLERANCE * (deviance + 0.1)):
+            add_scaled(coefficients, 1.0, step)
+            return deviance - gain, SEPARATED if family != GAUSSIAN and _diverges(move, linear) else CONVERGED, factor
+        length, before = 1.0, deviance
+        while True:
+            for i in range(len(y)):
+                trial[i] = linear[i] + length * move[i]
+            deviance = evaluate(trial, y, family, weights, score, curvature)
+            if deviance <= before or family == GAUSSIAN:
+                break
+            length /= 2
+            if length < 1e-12:
+                return before, SEPARATED if _diverges(move, linear) else NOT_CONVERGED, factor
+        add_scaled(coefficients, length, step)
+        linear, trial = trial, linear
+        if family != GAUSSIAN:
+            factor = cholesky(gram(z, basis, curvature), 1e-14)
+    return deviance, NOT_CONVERGED, factor
+
+
+@compiled
+def _diverges(move: Floats, linear: Floats) -> bool:
+    """At a finite maximum the last step is tiny. Under separation it still pushes extreme rows further out."""
+    for i in range(len(move)):  # noqa: SIM110 (numba compiles no generators)
+        if abs(move[i]) > 0.1 and abs(linear[i]) > 10:
+            return True
+    return False
+
+
+@compiled
+def null_start(size: int, y: Floats, family: int, weights: Floats, offset: Floats) -> Floats:
+    """Coefficients at which every row has about the mean response."""
+    total = weights.sum()
+    mean = dot(weights, y) / total
+    if family == BINOMIAL:
+        mean = min(max(mean, 1e-10), 1 - 1e-10)
+        mean = np.log(mean / (1 - mean))
+    coefficients = np.zeros(size)
+    coefficients[0] = mean - dot(weights, offset) / total
+    return coefficients
+
+
+@compiled
+def _shortest(coefficients: Floats, factor: Floats) -> None:
+    """Among coefficients that fit equally well, move to those of least norm, which no column order affects."""
+    directions = np.empty((len(coefficients), len(coefficients)))
+    found = 0
+    for j in range(len(coefficients)):
+        if factor[j, j] == 0:
+            direction = back_solve(factor, factor[j])
+            direction[j] = -1.0
+            for earlier in range(found):
+                add_scaled(direction, -dot(directions[earlier], direction), directions[earlier])
+            length = np.sqrt(dot(direction, direction))
+            for k in range(len(direction)):
+                directions[found, k] = direction[k] / length
+            add_scaled(coefficients, -dot(directions[found], coefficients), directions[found])
+            found += 1
+
+
+@compiled
+def _solve(
+    columns: Floats, used: Ints, y: Floats, family: int, weights: Floats, offset: Floats
+) -> tuple[float, Floats, Floats, Bools, int]:
+    z, used_centre, inverse_scale = standardize(columns, used)
+    everything = np.arange(len(z))
+    factor = cholesky(gram(z, everything, weights), ALIASED)
+    basis = kept_of(everything, factor)
+    fitted = null_start(len(basis), y, family, weights, offset)
+    _, status, _ = newton(z, basis, y, family, weights, offset, fitted)
+    coefficients = np.zeros(len(z))
+    for j in range(len(basis)):
+        coefficients[basis[j]] = fitted[j]
+    if len(basis) < len(z):
+        _shortest(coefficients, factor)
+    centre, slopes = np.zeros(len(columns)), np.zeros(len(columns))
+    independent = np.zeros(len(columns), dtype=np.bool_)
+    for j in range(len(used)):
+        centre[used[j]] = used_centre[j]
+        slopes[used[j]] = coefficients[j + 1] * inverse_scale[j]
+        independent[used[j]] = factor[j + 1, j + 1] > 0
+    return coefficients[0], centre, slopes, independent, status

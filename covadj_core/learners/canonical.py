@@ -1,0 +1,60 @@
+"""The unpenalized canonical GLM: the last step of `standardization`, and a building block for learners."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covadj_core.arrays import Bools, Floats
+from covadj_core.learners.contract import Fit, Training
+from covadj_core.phrases import listing
+from covadj_core.sample import Family
+
+
+def inverse_link(linear: Floats, family: Family) -> Floats:
+    return 1 / (1 + np.exp(np.minimum(-linear, 700))) if family == "binomial" else linear
+
+
+@dataclass(frozen=True)
+class GlmModel:
+    """A linear predictor with the family's canonical link."""
+
+    family: Family
+    intercept: float
+    """The linear predictor at `centre`."""
+    centre: Floats
+    slopes: Floats
+
+    def linear_predictor(self, x: Floats) -> Floats:
+        return (x - self.centre) @ self.slopes + self.intercept
+
+    def predict(self, x: Floats) -> Floats:
+        return inverse_link(self.linear_predictor(x), self.family)
+
+
+@dataclass(frozen=True)
+class CanonicalGlm(GlmModel):
+    """A `GlmModel` that maximizes the likelihood, and so needs no refit under `standardization`."""
+
+
+def fit_glm(training: Training, selected: Bools | None = None) -> Fit:
+    """Fit the selected terms (by default all), the forced ones and an intercept by maximum likelihood.
+
+    Collinear columns share their coefficient, so predictions depend on no column's position, and a level that the
+    training rows lack is predicted as an average of the others.
+    """
+    from covadj_core.kernel import glm
+
+    terms = training.terms
+    selected = np.ones(len(terms.names), dtype=bool) if selected is None else selected | terms.forced
+    solution = glm.solve(training.x, selected[terms.of_column], training.y, training.family)
+    details = {}
+    ranks = np.bincount(terms.of_column[solution.independent], minlength=len(selected))
+    if (aliased := selected & (ranks == 0)).any():
+        details["collinear or constant"] = listing(terms.names[term] for term in np.flatnonzero(aliased))
+    return Fit(
+        model=CanonicalGlm(training.family, solution.intercept, solution.centre, solution.slopes),
+        selected=selected,
+        parameters=int(ranks.sum()),
+        details=details,
+        warnings=glm.WARNINGS[solution.status],
+    )

@@ -1,0 +1,102 @@
+"""What a learner is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.sample import Family
+from covadj_core.seeds import deal
+
+
+class LearnerOptions(BaseModel):
+    """Subclass this with a typed field for each option. Plans give every value as text; the types convert it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    families: tuple[str, ...] = ("gaussian", "binomial")
+    """The kinds of response served: `gaussian` is any number, and `binomial` is 0 or 1."""
+    parametric: bool = False
+    """The model has a countable number of parameters, given in `Fit.parameters`, so it may run without folds."""
+    selects_terms: bool = False
+    """`Fit.selected` says which terms belong in a canonical GLM, so `standardization` may use the learner."""
+    honours_forced: bool = False
+    """Forced terms are never dropped or shrunk. Without this, a plan that sets `forced` is refused."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """How the columns of `x` group into terms: a factor or a spline has several."""
+
+    names: tuple[str, ...]
+    of_column: Ints
+    """Each column's term, in rising order."""
+    forced: Bools
+    contains: Bools
+    """True at [i, j] when term i is an interaction that contains term j."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """The rows that one model is fitted on. `x` is finite and has no intercept, and `y` is never constant."""
+
+    x: Floats
+    y: Floats
+    family: Family
+    terms: Terms
+    seed: int
+    threads: int = 1
+
+    def inner_folds(self, wanted: int) -> Ints | None:
+        """Each row's fold for tuning, counting from 0, or None when the rows are too few to validate on.
+
+        For a binary response, every fold holds both values, so rare events give fewer folds than wanted.
+        """
+        if self.family == "binomial":
+            events = int(self.y.sum())
+            folds, balance = min(wanted, events, len(self.y) - events), [self.y.astype(np.int64)]
+        else:
+            folds, balance = min(wanted, len(self.y) // 2), []
+        return deal(len(self.y), folds, self.seed, *balance) if folds >= 2 else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A fitted model, and what the report should show of it."""
+
+    model: Any
+    """Whatever `predict` needs. It must pickle."""
+    selected: Bools | None = None
+    """For each term, whether the model uses it."""
+    parameters: int | None = None
+    """The model's rank, not counting the intercept."""
+    importance: Floats | None = None
+    """A non-negative weight for each column of `x`."""
+    details: Mapping[str, float | int | str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class Learner(ABC):
+    """Predicts a response's mean from baseline data. One instance serves many fits at once, so it keeps no state."""
+
+    Options: ClassVar[type[LearnerOptions]] = LearnerOptions
+    abilities: Abilities = Abilities()
+    libraries: ClassVar[tuple[str, ...]] = ()
+    """Modules that the learner imports late. covadj loads them before a fit and records their versions."""
+
+    def __init__(self, options: Any) -> None:
+        self.options = options
+
+    @abstractmethod
+    def fit(self, training: Training) -> Fit: ...
+
+    @abstractmethod
+    def predict(self, model: Any, x: Floats) -> Floats:
+        """The response's mean for each row: for `binomial`, a probability."""

@@ -1,0 +1,76 @@
+"""Call a learner, and trust nothing that it returns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.errors import LearnerError
+from covadj_core.learners.contract import Fit, Learner, Training
+from covadj_core.runtime import captured_warnings
+from covadj_core.sample import Family
+
+CONSTANT_RESPONSE = "the response is constant in the training rows, so the fit predicts that constant"
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True)
+class GuardedLearner:
+    name: str
+    learner: Learner
+
+    def fit(self, training: Training) -> Fit:
+        if training.y.min() == training.y.max():
+            return Fit(model=Constant(float(training.y[0])), parameters=0, warnings=(CONSTANT_RESPONSE,))
+        # The arrays serve later fits too.
+        training.x.flags.writeable = training.y.flags.writeable = False
+        with captured_warnings() as caught:
+            try:
+                fit = self.learner.fit(training)
+            except Exception as error:
+                raise self._fault(f"failed to fit ({type(error).__name__}: {error})") from error
+        if fault := self._fault_in(fit, training):
+            raise self._fault(fault)
+        return replace(fit, warnings=(*fit.warnings, *dict.fromkeys(caught))) if caught else fit
+
+    def predict(self, fit: Fit, x: Floats, family: Family) -> Floats:
+        if isinstance(fit.model, Constant):
+            return np.full(len(x), fit.model.value)
+        x.flags.writeable = False
+        try:
+            predictions = np.asarray(self.learner.predict(fit.model, x), dtype=np.float64)
+        except Exception as error:
+            raise self._fault(f"failed to predict ({type(error).__name__}: {error})") from error
+        if predictions.shape != (len(x),):
+            raise self._fault(f"returned predictions of shape {predictions.shape} where {(len(x),)} was needed")
+        lowest, highest = predictions.min(), predictions.max()
+        if not -np.inf < lowest <= highest < np.inf:
+            raise self._fault("returned predictions that are NaN or infinite")
+        if family == "binomial" and not 0 <= lowest <= highest <= 1:
+            raise self._fault("returned probabilities outside 0 to 1")
+        return predictions
+
+    def _fault_in(self, fit: object, training: Training) -> str | None:
+        if not isinstance(fit, Fit):
+            return f"returned a {type(fit).__name__} from fit() where a Fit was needed"
+        abilities, terms = self.learner.abilities, training.terms
+        if abilities.parametric and not (isinstance(fit.parameters, int | np.integer) and fit.parameters >= 0):
+            return "declares itself parametric but did not count its parameters"
+        if abilities.selects_terms or fit.selected is not None:
+            selected = fit.selected
+            if not isinstance(selected, np.ndarray) or selected.shape != terms.forced.shape or selected.dtype != bool:
+                return "did not return `selected` as a boolean array with an entry for each term"
+            if abilities.honours_forced and (terms.forced > selected).any():
+                return "dropped a forced term"
+        if fit.importance is not None and np.shape(fit.importance) != terms.of_column.shape:
+            return "did not return `importance` with an entry for each column"
+        if isinstance(fit.warnings, str):
+            return "returned `warnings` as text where a tuple of texts was needed"
+        return None
+
+    def _fault(self, what: str) -> LearnerError:
+        return LearnerError(f"The learner {self.name} {what}. Check its options, or tell its authors.")

@@ -1,0 +1,98 @@
+"""Find learners through entry points. Only those that are asked for get imported."""
+
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+
+from covadj_core.learners.contract import Abilities, Learner, LearnerOptions
+from covadj_core.phrases import listing, suggestion
+from covadj_core.runtime import import_late
+from covadj_core.versions import library_version, source_digest
+
+GROUP = "covadj.learners"
+
+
+class UnavailableError(Exception):
+    """A learner cannot be used; the message gives the cause and the repair."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    learner_class: type[Learner]
+    distribution: str
+    version: str
+
+    def versions(self) -> dict[str, str]:
+        libraries = {module.partition(".")[0] for module in self.learner_class.libraries} - {"covadj_core"}
+        return {self.distribution: self.version} | {name: library_version(name) for name in sorted(libraries)}
+
+    def source_digests(self) -> list[str]:
+        """These notice an edit to a plugin under development, whose version number stands still."""
+        own = [base for base in self.learner_class.__mro__ if issubclass(base, Learner)]
+        packages = {base.__module__.partition(".")[0] for base in own}
+        return [source_digest(name) for name in sorted(packages) if name in sys.modules]
+
+    def import_libraries(self) -> None:
+        for module in self.learner_class.libraries:
+            try:
+                import_late(module)
+            except Exception as error:
+                raise UnavailableError(
+                    f"the learner {self.name} needs {module}, which fails to import ({_cause(error)}). Reinstall it."
+                ) from error
+
+
+@cache
+def _entry_points() -> dict[str, list[EntryPoint]]:
+    found = defaultdict(list)
+    for entry in entry_points(group=GROUP):
+        found[entry.name].append(entry)
+    return dict(found)
+
+
+def installed_names() -> list[str]:
+    return sorted(_entry_points())
+
+
+def load_plugin(name: str) -> Plugin:
+    entries = _entry_points().get(name)
+    if not entries:
+        raise UnavailableError(f"no learner named {name} is installed. {suggestion(name, installed_names())}")
+    owners = [(entry.dist.name, entry.dist.version) if entry.dist else (entry.module, "unknown") for entry in entries]
+    if len(entries) > 1:
+        raise UnavailableError(
+            f"{listing(sorted(owner for owner, _ in owners))} each provide a learner named {name}. Keep one installed."
+        )
+    (entry,), ((distribution, version),) = entries, owners
+    try:
+        import_late(entry.module)
+        learner_class = entry.load()
+        _check_class(learner_class)
+    except (Exception, SystemExit) as error:
+        raise UnavailableError(
+            f"the learner {name} from {distribution} fails to load ({_cause(error)}). "
+            f"Repair or reinstall {distribution}, or choose another learner."
+        ) from error
+    return Plugin(name, learner_class, distribution, version)
+
+
+def _check_class(candidate: object) -> None:
+    if not (isinstance(candidate, type) and issubclass(candidate, Learner)):
+        raise TypeError("its entry point is not a subclass of covadj_core.learners.Learner")
+    if candidate.__abstractmethods__:
+        raise TypeError(f"it does not define {listing(sorted(candidate.__abstractmethods__))}")
+    if not issubclass(candidate.Options, LearnerOptions):
+        raise TypeError("its Options is not a subclass of covadj_core.learners.LearnerOptions")
+    if not isinstance(candidate.abilities, Abilities):
+        raise TypeError("its abilities is not a covadj_core.learners.Abilities")
+    for module in candidate.libraries:
+        if find_spec(module.partition(".")[0]) is None:
+            raise ModuleNotFoundError(f"it needs {module}, which is not installed")
+
+
+def _cause(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

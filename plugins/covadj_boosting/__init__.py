@@ -1,0 +1,6 @@
+"""What the boosting learners share: defaults that follow the trial's size, and early stopping."""
+
+from covadj_boosting.learner import Boosting, Features, Grower
+from covadj_boosting.settings import Settings
+
+__all__ = ["Boosting", "Features", "Grower", "Settings"]

@@ -1,0 +1,145 @@
+"""Boost from a GLM of the forced terms, and stop early on rows held out of the training fold."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from covadj_boosting.settings import BoostingOptions, Settings
+from covadj_core.arrays import Bools, Floats
+from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
+
+Features = NDArray[np.float32]
+
+MOST_ROUNDS = 1000
+ROUNDS_BETWEEN_CHECKS = 5
+CHECKS_OF_PATIENCE = 5
+INNER_FOLDS = 5
+# From here on one held-out tenth measures the loss well enough, at a fifth of the cost.
+ROWS_FOR_ONE_HOLDOUT = 5000
+TOO_FEW = "too few rows or events to stop early by cross-validation, so no trees were grown"
+
+
+class Grower(Protocol):
+    """One booster in training. Margins are the trees' sum alone, without the offset."""
+
+    def grow(self, rounds: int) -> None: ...
+
+    def validation_margin(self) -> Floats: ...
+
+    def finish(self, rounds: int) -> tuple[Any, Floats]:
+        """The trees of the first `rounds`, and their gain by column."""
+
+
+@dataclass(frozen=True)
+class _Scaler:
+    """Boosters work in single precision. Scaling first makes their splits independent of a covariate's units."""
+
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def fit(cls, x: Floats) -> "_Scaler":
+        some = x[:: max(len(x) // 2000, 1)]
+        spread = np.ptp(some, axis=0)
+        return cls(np.quantile(some, 0.5, axis=0, method="lower"), np.where(spread > 0, spread, 1.0))
+
+    def apply(self, x: Floats) -> Features:
+        features = np.empty(x.shape, dtype=np.float32, order="F")
+        for column in range(x.shape[1]):
+            features[:, column] = np.clip((x[:, column] - self.centre[column]) / self.scale[column], -1e30, 1e30)
+        return features
+
+
+@dataclass(frozen=True)
+class BoostedModel:
+    base: GlmModel
+    scaler: _Scaler
+    unit: float
+    """What one unit of margin adds to the linear predictor."""
+    boosters: list[Any]
+
+
+class Boosting(Learner):
+    Options = BoostingOptions
+    options: BoostingOptions
+    abilities = Abilities(honours_forced=True)
+
+    @abstractmethod
+    def start(self, settings: Settings, x: Features, y: Floats, offset: Floats, validation: Features) -> Grower: ...
+
+    @abstractmethod
+    def margin(self, booster: Any, x: Features) -> Floats: ...
+
+    def fit(self, training: Training) -> Fit:
+        settings, scaler, base = Settings.adapt(self.options, training), _Scaler.fit(training.x), _base_fit(training)
+        x, y, offset, unit = scaler.apply(training.x), training.y, _offset(base.model, training.x), 1.0
+        if not settings.binary:
+            unit = float(np.std(y))
+            y, offset = (y - offset) / unit, np.zeros(len(y))
+        warnings = base.warnings
+        if rounds := self.options.rounds or 0:
+            growers = [self.start(settings, x, y, offset, x[:0])]
+            growers[0].grow(rounds)
+        else:
+            held_out = _validation_sets(training)
+            growers = [self.start(settings, x[~rows], y[~rows], offset[~rows], x[rows]) for rows in held_out]
+            if growers:
+                rounds = _stop_early(growers, held_out, y, offset, settings.binary)
+            else:
+                warnings += (TOO_FEW,)
+        finished = [grower.finish(rounds) for grower in growers if rounds]
+        return Fit(
+            model=BoostedModel(base.model, scaler, unit, [booster for booster, _ in finished]),
+            importance=sum((gain for _, gain in finished), np.zeros(x.shape[1])),
+            details={"rounds": rounds, "depth": settings.max_depth, "leaf size": settings.min_leaf_size},
+            warnings=warnings,
+        )
+
+    def predict(self, model: BoostedModel, x: Floats) -> Floats:
+        linear = _offset(model.base, x)
+        if model.boosters:
+            features = model.scaler.apply(x)
+            linear += model.unit * np.mean([self.margin(booster, features) for booster in model.boosters], axis=0)
+        return expit(linear) if model.base.family == "binomial" else linear
+
+
+def _base_fit(training: Training) -> Fit:
+    if training.terms.forced.any():
+        return fit_glm(training, training.terms.forced)
+    mean, zeros = training.y.mean(), np.zeros(training.x.shape[1])
+    return Fit(model=GlmModel(training.family, logit(mean) if training.family == "binomial" else mean, zeros, zeros))
+
+
+def _offset(base: GlmModel, x: Floats) -> Floats:
+    linear = base.linear_predictor(x) if base.slopes.any() else np.full(len(x), base.intercept)
+    return np.clip(linear, -15, 15) if base.family == "binomial" else linear
+
+
+def _validation_sets(training: Training) -> list[Bools]:
+    large = len(training.y) >= ROWS_FOR_ONE_HOLDOUT
+    fold = training.inner_folds(10 if large else INNER_FOLDS)
+    return [] if fold is None else [fold == index for index in range(1 if large else fold.max() + 1)]
+
+
+def _stop_early(growers: list[Grower], held_out: list[Bools], y: Floats, offset: Floats, binary: bool) -> int:
+    """Grow all boosters in step, and return the rounds at which their joint held-out loss was least."""
+
+    def loss(rows: Bools, margin: Floats | float) -> float:
+        linear = offset[rows] + margin
+        return (np.logaddexp(0, linear) - y[rows] * linear if binary else (y[rows] - linear) ** 2).sum()
+
+    best_rounds, best_loss = 0, sum(loss(rows, 0.0) for rows in held_out)
+    for rounds in range(ROUNDS_BETWEEN_CHECKS, MOST_ROUNDS + 1, ROUNDS_BETWEEN_CHECKS):
+        total = 0.0
+        for grower, rows in zip(growers, held_out, strict=True):
+            grower.grow(ROUNDS_BETWEEN_CHECKS)
+            total += loss(rows, grower.validation_margin())
+        if total < best_loss * (1 - 1e-4):
+            best_rounds, best_loss = rounds, total
+        elif rounds - best_rounds >= CHECKS_OF_PATIENCE * ROUNDS_BETWEEN_CHECKS:
+            break
+    return best_rounds

@@ -1,0 +1,43 @@
+"""Boosting's options, and the defaults that fill them in for a given number of rows."""
+
+from bisect import bisect
+from dataclasses import dataclass
+from math import sqrt
+
+from pydantic import Field
+
+from covadj_core.learners import LearnerOptions, Training
+
+
+class BoostingOptions(LearnerOptions):
+    rounds: int | None = Field(None, ge=1, description="A fixed number of trees. Default: stop early, by 1,000.")
+    learning_rate: float = Field(0.1, gt=0, le=1, description="The shrinkage of each tree.")
+    max_depth: int | None = Field(
+        None, ge=1, le=16, description="Default: 1, and one more at 100, 1,000, 5,000 and 20,000 rows."
+    )
+    min_leaf_size: int | None = Field(None, ge=1, description="Rows in a leaf. Default: √rows ÷ 2, from 2 to 50.")
+    subsample: float = Field(0.8, gt=0, le=1, description="The share of rows that each tree sees.")
+    column_subsample: float = Field(1.0, gt=0, le=1, description="The share of columns that each tree sees.")
+    l2_penalty: float = Field(1.0, ge=0, description="The ridge penalty on leaf values.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    options: BoostingOptions
+    max_depth: int
+    min_leaf_size: int
+    binary: bool
+    seed: int
+    threads: int
+
+    @classmethod
+    def adapt(cls, options: BoostingOptions, training: Training) -> "Settings":
+        rows = len(training.y)
+        return cls(
+            options=options,
+            max_depth=options.max_depth or 1 + bisect((100, 1_000, 5_000, 20_000), rows),
+            min_leaf_size=options.min_leaf_size or min(max(round(sqrt(rows) / 2), 2), 50),
+            binary=training.family == "binomial",
+            seed=training.seed,
+            threads=training.threads,
+        )

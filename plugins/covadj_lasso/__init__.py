@@ -1,0 +1,73 @@
+"""The `lasso` learner."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
+
+TOO_FEW = "too few rows or events to choose a penalty by cross-validation, so only forced terms were kept"
+
+
+class LassoOptions(LearnerOptions):
+    inner_folds: int = Field(10, ge=2, description="Folds for choosing the penalty; fewer when events are rare.")
+    rule: Literal["min", "one_se"] = Field(
+        "min", description="The penalty with the least deviance, or the largest within one standard error of it."
+    )
+    penalty: float | None = Field(None, gt=0, description="A fixed penalty, as glmnet's lambda. Default: tuned.")
+
+    @model_validator(mode="after")
+    def _fixed_penalty_stands_alone(self) -> Self:
+        if self.penalty is not None and (self.inner_folds, self.rule) != (10, "min"):
+            raise ValueError("a fixed `penalty` needs no cross-validation. Remove it, or `inner_folds` and `rule`")
+        return self
+
+
+class Lasso(Learner):
+    """L1-penalized linear or logistic regression, tuned by cross-validation inside the training rows."""
+
+    Options = LassoOptions
+    options: LassoOptions
+    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True)
+    libraries = ("covadj_core.kernel.lasso",)
+
+    def fit(self, training: Training) -> Fit:
+        from covadj_core.kernel import glm, lasso
+
+        x, y, terms = training.x, training.y, training.terms
+        penalized = ~terms.forced[terms.of_column]
+        if not penalized.any():
+            return fit_glm(training)
+        if self.options.penalty is not None:
+            path = lasso.path(x, penalized, y, training.family, self.options.penalty * np.geomspace(1000, 1, 30))
+            best = len(path.penalties) - 1
+        elif (fold := training.inner_folds(self.options.inner_folds)) is not None:
+            path = lasso.path(x, penalized, y, training.family)
+            best = self._choose(lasso.validation_losses(x, penalized, y, training.family, path.penalties, fold), fold)
+        else:
+            fit = fit_glm(training, terms.forced)
+            return replace(fit, warnings=(TOO_FEW, *fit.warnings))
+        slopes = path.slopes[best]
+        used = (slopes != 0) | ~penalized
+        return Fit(
+            model=GlmModel(training.family, float(path.intercepts[best]), path.centre, slopes),
+            selected=np.bincount(terms.of_column, used) > 0,
+            parameters=glm.rank(x[:, used]) - 1,
+            details={"penalty": float(path.penalties[best])},
+            warnings=glm.WARNINGS[path.statuses[best]],
+        )
+
+    def predict(self, model: GlmModel, x: Floats) -> Floats:
+        return model.predict(x)
+
+    def _choose(self, losses: Floats, fold: Ints) -> int:
+        weights = np.bincount(fold) / len(fold)
+        mean = weights @ losses
+        best = int(mean.argmin())
+        if self.options.rule == "one_se":
+            error = np.sqrt(weights @ (losses[:, best] - mean[best]) ** 2 / (len(weights) - 1))
+            return int(np.argmax(mean <= mean[best] + error))
+        return best

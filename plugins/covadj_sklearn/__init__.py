@@ -1,0 +1,85 @@
+"""The `sklearn` learner."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from covadj_core.arrays import Floats
+from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Training
+from covadj_sklearn.estimators import build, classes_by_family, typed
+
+
+class ScikitLearnOptions(LearnerOptions):
+    estimator: str = Field(
+        "RandomForest",
+        description="A scikit-learn class. Without its ending, Regressor or Classifier, the outcome decides.",
+    )
+    parameters: dict[str, Any] = Field({}, description="The estimator's own parameters.")
+    standardize: bool = Field(True, description="Scale the columns, and a continuous outcome, to unit variance.")
+
+    @field_validator("parameters")
+    @classmethod
+    def _type_parameters(cls, parameters: dict[str, Any]) -> dict[str, Any]:
+        return {name: typed(value) for name, value in parameters.items()}
+
+    @model_validator(mode="after")
+    def _estimator_takes_parameters(self) -> Self:
+        classes_by_family(self.estimator, self.parameters)
+        return self
+
+
+@dataclass(frozen=True)
+class _Model:
+    estimator: Any
+    binary: bool
+    x_centre: Floats | float
+    x_scale: Floats | float
+    y_centre: float
+    y_scale: float
+
+
+class ScikitLearn(Learner):
+    """Any scikit-learn regressor, or classifier with probabilities, by name."""
+
+    Options = ScikitLearnOptions
+    options: ScikitLearnOptions
+    libraries = ("sklearn",)
+
+    def __init__(self, options: ScikitLearnOptions) -> None:
+        super().__init__(options)
+        self._classes = classes_by_family(options.estimator, options.parameters)
+        self.abilities = Abilities(families=tuple(self._classes))
+
+    def fit(self, training: Training) -> Fit:
+        x, y, binary = training.x, training.y, training.family == "binomial"
+        estimator = build(self._classes[training.family], self.options.parameters)
+        owned = {"random_state": training.seed, "n_jobs": training.threads}
+        estimator.set_params(**{name: value for name, value in owned.items() if name in estimator.get_params()})
+        x_scaling = (x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0))
+        x_centre, x_scale = x_scaling if self.options.standardize else (0.0, 1.0)
+        y_centre, y_scale = (y.mean(), y.std()) if self._scales_outcome(estimator) and not binary else (0.0, 1.0)
+        estimator.fit((x - x_centre) / x_scale, (y - y_centre) / y_scale)
+        return Fit(
+            model=_Model(estimator, binary, x_centre, x_scale, y_centre, y_scale),
+            importance=getattr(estimator, "feature_importances_", None),
+            details={"estimator": type(estimator).__name__},
+        )
+
+    def predict(self, model: _Model, x: Floats) -> Floats:
+        from sklearn.base import is_classifier
+
+        scaled = (x - model.x_centre) / model.x_scale
+        if is_classifier(model.estimator):
+            return model.estimator.predict_proba(scaled)[:, 1]
+        predictions = np.ravel(model.estimator.predict(scaled)) * model.y_scale + model.y_centre
+        return np.clip(predictions, 0, 1) if model.binary else predictions
+
+    def _scales_outcome(self, estimator: Any) -> bool:
+        from sklearn.utils import get_tags
+
+        # Centring would make a positive outcome negative, which Poisson and gamma losses refuse.
+        losses = {self.options.parameters.get("loss"), self.options.parameters.get("criterion")}
+        positive = get_tags(estimator).target_tags.positive_only or losses & {"poisson", "gamma"}
+        return self.options.standardize and not positive

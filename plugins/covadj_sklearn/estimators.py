@@ -1,0 +1,75 @@
+"""Find a scikit-learn estimator by name, and check its parameters. A plan can import nothing else."""
+
+from contextlib import suppress
+from functools import cache
+from math import isfinite
+from typing import Any
+
+from covadj_core.phrases import suggestion
+
+_WORDS = {"true": True, "false": False, "none": None}
+_OWNED = {"random_state": "the plan's `seed` sets it", "n_jobs": "covadj sets each job's threads"}
+
+
+def typed(value: Any) -> Any:
+    """Plans hold text, and scikit-learn tells 1 from 1.0 and from "1"."""
+    if isinstance(value, list | tuple):
+        return [typed(item) for item in value]
+    if isinstance(value, dict):
+        return {typed(key): typed(item) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        with suppress(ValueError):
+            if isfinite(number(value)):
+                return number(value)
+    return _WORDS.get(value.lower(), value)
+
+
+@cache
+def _catalogue() -> dict[str, type]:
+    from sklearn.utils import all_estimators
+
+    return dict(all_estimators(type_filter=["regressor", "classifier"]))
+
+
+def classes_by_family(name: str, parameters: dict[str, Any]) -> dict[str, type]:
+    """The class that serves each family. A regressor serves a binary outcome when no classifier does."""
+    from sklearn.base import is_classifier
+
+    stem = name.rpartition(".")[2] if name.startswith("sklearn.") else name
+    names = [stem] if stem in _catalogue() else [f"{stem}Regressor", f"{stem}Classifier"]
+    found = [_catalogue()[candidate] for candidate in names if candidate in _catalogue()]
+    if not found:
+        raise ValueError(f"scikit-learn has no regressor or classifier {name}. {suggestion(stem, _catalogue())}")
+    classes: dict[str, type] = {}
+    for estimator_class in found:
+        estimator = build(estimator_class, parameters)
+        if not is_classifier(estimator):
+            classes = {"gaussian": estimator_class, "binomial": estimator_class}
+        elif hasattr(estimator, "predict_proba"):
+            classes["binomial"] = estimator_class
+        elif not classes:
+            raise ValueError(
+                f"as set, {estimator_class.__name__} gives no probabilities. Choose one with predict_proba"
+            )
+    return classes
+
+
+def build(estimator_class: type, parameters: dict[str, Any]) -> Any:
+    name = estimator_class.__name__
+    try:
+        estimator = estimator_class()
+    except TypeError:
+        raise ValueError(f"{name} wraps other estimators, which a plan cannot hold. Write it as a learner") from None
+    known = estimator.get_params(deep=False)
+    for parameter in parameters:
+        if parameter in _OWNED:
+            raise ValueError(f"{parameter} cannot be set, because {_OWNED[parameter]}. Remove it")
+        if parameter not in known:
+            raise ValueError(f"{name} has no parameter {parameter}. {suggestion(parameter, known)}")
+    estimator.set_params(**parameters)
+    # Private, but the only way to check values without a fit. Should it go, the fit reports the same error.
+    if hasattr(estimator, "_validate_params") and hasattr(estimator, "_parameter_constraints"):
+        estimator._validate_params()
+    return estimator

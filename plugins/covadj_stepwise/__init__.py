@@ -1,0 +1,46 @@
+"""The `stepwise` learner."""
+
+from dataclasses import replace
+from math import log
+from typing import Literal
+
+from pydantic import Field
+
+from covadj_core.arrays import Floats
+from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
+
+SATURATED = "all the candidates together fit every row exactly, so the search ran forward, to at most half the rows"
+
+
+class StepwiseOptions(LearnerOptions):
+    direction: Literal["backward", "forward", "both"] = Field(
+        "backward", description="backward and both start from every candidate, forward from the forced terms."
+    )
+    criterion: Literal["aic", "bic"] = Field("aic", description="The price of a parameter: 2, or log n.")
+
+
+class Stepwise(Learner):
+    """Linear or logistic regression on the terms that R's step() would choose."""
+
+    Options = StepwiseOptions
+    options: StepwiseOptions
+    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True)
+    libraries = ("covadj_core.kernel.stepwise",)
+
+    def fit(self, training: Training) -> Fit:
+        from covadj_core.kernel.glm import rank
+        from covadj_core.kernel.stepwise import search
+
+        (rows, columns), direction = training.x.shape, self.options.direction
+        penalty = 2.0 if self.options.criterion == "aic" else log(rows)
+        # A model with no residuals has no criterion, and R's step() stops with an error.
+        if columns + 1 >= rows and rank(training.x) >= rows:
+            fit = fit_glm(training, search(training, penalty, drop=False, add=True, largest_rank=rows // 2))
+            return replace(fit, warnings=(SATURATED, *fit.warnings))
+        selected = search(
+            training, penalty, drop=direction != "forward", add=direction != "backward", largest_rank=rows
+        )
+        return fit_glm(training, selected)
+
+    def predict(self, model: GlmModel, x: Floats) -> Floats:
+        return model.predict(x)
