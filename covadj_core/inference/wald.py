@@ -1,0 +1,18 @@
+"""Wald intervals and tests. Infinite degrees of freedom mean normal quantiles."""
+
+from functools import lru_cache
+from math import inf
+
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+
+@lru_cache(maxsize=1024)
+def critical_value(confidence: float, freedom: float) -> float:
+    tail = (1 - confidence) / 2
+    return -float(ndtri(tail) if freedom == inf else stdtrit(freedom, tail))
+
+
+def p_value(statistic: float, freedom: float, alternative: str) -> float:
+    toward_tail = {"less": statistic, "greater": -statistic, "two_sided": -abs(statistic)}[alternative]
+    tail = float(ndtr(toward_tail) if freedom == inf else stdtr(freedom, toward_tail))
+    return 2 * tail if alternative == "two_sided" else tail

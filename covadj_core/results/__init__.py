@@ -1,0 +1,1 @@
+"""Turn predicted folds into results, and results into the published tables."""

@@ -1,0 +1,35 @@
+"""Numbers for people to read. Files keep every digit."""
+
+from collections.abc import Iterable
+from math import floor, isfinite, isnan, log10
+
+EMPTY = "–"
+
+
+def decimals_for(std_errors: Iterable[float]) -> int:
+    """Enough decimals to show two digits of the smallest standard error."""
+    positive = [error for error in std_errors if 0 < error < float("inf")]
+    return max(1 - floor(log10(min(positive))), 0) if positive else 3
+
+
+def number(value: float, decimals: int) -> str:
+    if isnan(value):
+        return EMPTY
+    ordinary = isfinite(value) and abs(value) < 1e9 and decimals <= 8
+    return (f"{value:z.{decimals}f}" if ordinary else f"{value:.3g}").replace("-", "−")
+
+
+def interval(lower: float, upper: float, decimals: int) -> str:
+    return EMPTY if isnan(lower) else f"{number(lower, decimals)} to {number(upper, decimals)}"
+
+
+def p_value(value: float) -> str:
+    return "<0.0001" if value < 0.0001 else number(value, 4)
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return EMPTY if isnan(share) else f"{number(100 * share, decimals)}%"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")

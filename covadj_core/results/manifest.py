@@ -1,0 +1,32 @@
+"""The manifest: what was analysed, with what, and the hash of every published file."""
+
+import json
+from collections.abc import Mapping
+from hashlib import file_digest
+from pathlib import Path
+
+from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
+from covadj_core.study.study import Overview
+from covadj_core.versions import core_versions
+
+
+def manifest_text(overview: Overview, run_key: str, covariates_sha256: str, files: Mapping[str, Path]) -> str:
+    manifest = {
+        "format": MANIFEST_FORMAT,
+        "format_version": MANIFEST_VERSION,
+        "run_key": run_key,
+        "plan": overview.plan_json(),
+        "data": {"source": overview.source, "sha256": overview.source_sha256, "rows": overview.rows_read},
+        "population": overview.population,
+        "covariates_sha256": covariates_sha256,
+        "versions": core_versions(),
+        "learners": overview.learner_versions,
+        "warnings": overview.warnings,
+        "files": {name: _sha256(path) for name, path in files.items()},
+    }
+    return json.dumps(manifest, indent=2, ensure_ascii=False) + "\n"
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()

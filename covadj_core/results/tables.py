@@ -1,0 +1,84 @@
+"""The tables of estimates and of predictions."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from math import nan
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.data.arms import ArmNames
+from covadj_core.inference.estimate import MEAN
+from covadj_core.inference.inputs import Predictions
+from covadj_core.labels import is_number
+from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.results.conclude import TaskResult
+from covadj_core.sample import Sample
+from covadj_core.study.study import Overview
+
+COLUMNS = (
+    *("outcome", "analysis", "estimator", "learner", "contrast", "arm", "reference"),
+    *("estimate", "std_error", "ci_lower", "ci_upper", "p_value", "n", "variance_reduction"),
+    *("small_sample_factor", "degrees_of_freedom", "warnings"),
+)
+WARNING_SEPARATOR = " | "
+
+
+def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.DataFrame:
+    arms = overview.arms
+    plain_errors = {
+        (result.outcome, row.contrast, row.arm): row.std_error
+        for result in results
+        if result.analysis == UNADJUSTED
+        for row in result.estimates
+    }
+    records = []
+    for result in results:
+        analysis = overview.plan.analyses[result.analysis]
+        contrasts = [MEAN, *overview.plan.outcomes[result.outcome].contrasts]
+        for row in sorted(result.estimates, key=lambda row: (contrasts.index(row.contrast), arms.order.index(row.arm))):
+            plain = plain_errors[result.outcome, row.contrast, row.arm]
+            labels = {
+                "outcome": result.outcome,
+                "analysis": result.analysis,
+                "estimator": analysis.estimator,
+                "learner": analysis.learner or "",
+                "arm": arms.labels[row.arm],
+                "reference": "" if row.contrast == MEAN else arms.labels[0],
+                "variance_reduction": 1 - (row.std_error / plain) ** 2 if plain > 0 else nan,
+                "warnings": WARNING_SEPARATOR.join(row.warnings + overview.warnings),
+            }
+            records.append(asdict(row) | labels)
+    return pd.DataFrame(records, columns=COLUMNS)
+
+
+def predictions_table(
+    ids: Sequence[str], arms: ArmNames, response_names: Sequence[str], sample: Sample, predictions: Predictions
+) -> pd.DataFrame:
+    """The learner's own predictions, before any shift."""
+    shared = {
+        "id": np.array(ids, dtype=object)[sample.rows],
+        "arm": np.array(arms.labels, dtype=object)[sample.arm],
+    }
+    return pd.concat(
+        pd.DataFrame(
+            shared
+            | {"response": sample.responses[response], "repeat": 1, "fold": predictions.fold + 1}
+            | {f"prediction_{arms.labels[arm]}": predictions.values[response, arm] for arm in arms.order}
+            | {"response_name": name}
+        )
+        for response, name in enumerate(response_names)
+    )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    inert = table.copy(deep=False)
+    for column in table.select_dtypes(exclude="number"):
+        inert[column] = table[column].map(_inert)
+    inert.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _inert(text: str) -> str:
+    """Stop a spreadsheet from running a label as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) and len(text) > 1 and not is_number(text) else text

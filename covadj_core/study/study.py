@@ -1,0 +1,71 @@
+"""A plan that has passed every check, with its data read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from covadj_core.data.arms import ArmNames
+from covadj_core.data.covariates import Covariate
+from covadj_core.data.prepare import Prepared
+from covadj_core.inference.inputs import Method
+from covadj_core.learners.registry import Plugin
+from covadj_core.modelling.spec import ModelSpec
+from covadj_core.plan.schema import Plan
+from covadj_core.sample import Sample
+
+
+@dataclass(frozen=True)
+class Task:
+    """One analysis of one outcome."""
+
+    outcome: str
+    analysis: str
+    model: ModelSpec | None
+    method: Method
+    warnings: tuple[str, ...] = ()
+
+    def title(self, fold: int | None = None) -> str:
+        return f"outcome {self.outcome}, analysis {self.analysis}" + ("" if fold is None else f", fold {fold + 1}")
+
+
+@dataclass(frozen=True)
+class OutcomeCounts:
+    """By arm."""
+
+    analysed: tuple[int, ...]
+    missing: tuple[int, ...]
+    events: tuple[int, ...] | None
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What results and reports say of the trial. It holds nothing about any one participant."""
+
+    plan: Plan
+    """With its defaults filled in."""
+    source: str
+    source_sha256: str | None
+    rows_read: int
+    population: int
+    arms: ArmNames
+    arm_sizes: tuple[int, ...]
+    outcomes: dict[str, OutcomeCounts]
+    learner_versions: dict[str, dict[str, str]]
+    warnings: tuple[str, ...]
+
+    def plan_json(self) -> dict[str, Any]:
+        """A valid plan in its own right, so it leaves out the keys that an analysis would refuse."""
+        plan = self.plan.model_dump(mode="json")
+        for name, analysis in self.plan.analyses.items():
+            plan["analyses"][name] = analysis.model_dump(mode="json", exclude_unset=True)
+        return plan
+
+
+@dataclass(frozen=True)
+class Study:
+    overview: Overview
+    ids: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    prepared: Prepared
+    samples: dict[str, Sample]
+    plugins: dict[str, Plugin]
+    tasks: tuple[Task, ...]
