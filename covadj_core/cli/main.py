@@ -1,0 +1,62 @@
+"""Parse the command line, and turn errors into exit statuses."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+from covadj_core.cli.terminal import print_problems
+from covadj_core.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    arguments = _parser().parse_args(words[:split])
+    arguments.snakemake_args = words[split + 1 :]
+    try:
+        return import_module(f"covadj_core.cli.{arguments.command}").main(arguments)
+    except InputError as error:
+        print_problems(error.problems)
+        return 2
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes from the cache.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it flushes
+        return 1
+    except OSError as error:
+        print(f"covadj: {error}", file=sys.stderr)
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="covadj", description="Covariate adjustment in randomized trials.")
+    parser.add_argument("--version", action="version", version=f"covadj {version('covadj')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    run = commands.add_parser(
+        "run", help="run a plan and write the report", epilog="Arguments after -- go to Snakemake.", allow_abbrev=False
+    )
+    run.add_argument("plan", type=Path, metavar="PLAN")
+    run.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+    run.add_argument("--cores", type=_positive, metavar="N", help="jobs at once; default: every available core")
+    run.add_argument("--profile", metavar="NAME", help="a Snakemake profile")
+
+    check = commands.add_parser("check", help="validate a plan against its data, and fit nothing")
+    check.add_argument("plan", type=Path, metavar="PLAN")
+
+    init = commands.add_parser("init", help="print a starter plan for a data file")
+    init.add_argument("data", type=Path, metavar="DATA")
+
+    commands.add_parser("learners", help="list the installed learners and their options")
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"got {text}; give a whole number from 1")
+    return int(text)

@@ -1,0 +1,60 @@
+"""The forest plot."""
+
+import io
+from base64 import b64encode
+from math import isfinite
+from textwrap import shorten
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.runtime import captured_warnings
+
+# Blue and grey differ in lightness, and the markers in shape, so no reader needs colour.
+_ADJUSTED, _PLAIN = "#0b5c9e", "#6b7280"
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
+
+
+def forest_plot(rows: pd.DataFrame, axis_label: str, null: float, log_scale: bool) -> str | None:
+    """The analyses of one comparison against the unadjusted interval, as a data URL. None if there is no estimate."""
+    if rows["estimate"].isna().all():
+        return None
+    height = 0.75 + 0.3 * len(rows)
+    # Matplotlib warns of glyphs that its own font lacks, but the browser draws this text.
+    with captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(7.5, height))
+        axes = figure.add_axes((0.25, 0.65 / height, 0.72, 1 - 0.7 / height))
+        _draw(axes, rows, null, log_scale)
+        axes.set_xlabel(shorten(axis_label, 90, placeholder="…"))
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, null: float, log_scale: bool) -> None:
+    for position, row in enumerate(rows.itertuples()):
+        plain = row.analysis == UNADJUSTED
+        colour = _PLAIN if plain else _ADJUSTED
+        if isfinite(row.ci_lower) and isfinite(row.ci_upper):
+            axes.plot([row.ci_lower, row.ci_upper], [position] * 2, color=colour, linewidth=2, solid_capstyle="butt")
+            if plain:
+                axes.axvspan(row.ci_lower, row.ci_upper, color=_PLAIN, alpha=0.13, linewidth=0)
+        axes.plot(row.estimate, position, "s" if plain else "o", color=colour, markersize=6)
+    axes.use_sticky_edges = False
+    axes.axvline(null, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
+    if log_scale:
+        axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        steps = (1, 2, 5) if high / low < 300 else (1,)
+        axes.xaxis.set_major_locator(MaxNLocator(6) if high / low < 8 else LogLocator(subs=steps))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    names = [name if len(name) <= 22 else f"{name[:21]}…" for name in rows["analysis"]]
+    axes.set_yticks(range(len(rows)), names)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right", "left"]].set_visible(False)

@@ -1,0 +1,69 @@
+"""Arrange what each fit chose as a grid: a row for each term, and a column for each fold and arm."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from covadj_core.data.arms import ArmNames
+from covadj_core.modelling.summaries import FitSummary
+from covadj_core.phrases import listing
+from covadj_core.results.conclude import TaskResult
+
+KEPT = "●"
+
+
+@dataclass(frozen=True)
+class ModelGrid:
+    analysis: str
+    groups: list[tuple[str, int]]
+    """Each model's heading, and its number of folds."""
+    folds: list[int]
+    terms: list[tuple[str, list[str]]]
+    facts: list[tuple[str, list[str]]]
+    notes: list[str]
+    shows_importance: bool
+
+
+def model_grid(result: TaskResult, arms: ArmNames) -> ModelGrid:
+    fits = sorted(result.fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.fold))
+    groups = [(_model_name(arm, arms), len(list(members))) for arm, members in groupby(fits, lambda fit: fit.arm)]
+    shows_importance = all(fit.selected is None for fit in fits)
+    terms = [(term, [_cell(term, fit, shows_importance) for fit in fits]) for term in result.terms]
+    facts = [("rows fitted", [f"{fit.rows:,}" for fit in fits])]
+    if any(fit.parameters for fit in fits):
+        facts.append(("parameters", [str(fit.parameters) for fit in fits]))
+    for name in dict.fromkeys(
+        name for fit in fits for name, value in fit.details.items() if not isinstance(value, str)
+    ):
+        facts.append((name, [_short(fit.details.get(name, "")) for fit in fits]))
+    described = any(fit.selected is not None or fit.importance for fit in fits)
+    folds = [fit.fold + 1 for fit in fits]
+    return ModelGrid(
+        result.analysis, groups, folds, terms if described else [], facts, _notes(fits, arms), shows_importance
+    )
+
+
+def _model_name(arm: int | None, arms: ArmNames) -> str:
+    return "All arms" if arm is None else f"Arm {arms.labels[arm]}"
+
+
+def _cell(term: str, fit: FitSummary, importance: bool) -> str:
+    if importance:
+        return f"{100 * fit.importance[term]:.0f}" if term in fit.importance else ""
+    return KEPT if term in (fit.selected or ()) else ""
+
+
+def _short(value: float | int | str) -> str:
+    return f"{value:.2g}" if isinstance(value, float) else str(value)
+
+
+def _notes(fits: list[FitSummary], arms: ArmNames) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for fit in fits:
+        notes = [f"{name}: {value}" for name, value in fit.details.items() if isinstance(value, str)]
+        if fit.unvarying:
+            notes.append(f"constant in the rows fitted, and so unused: {listing(fit.unvarying)}")
+        for note in notes:
+            places.setdefault(note, []).append(f"{_model_name(fit.arm, arms)}, fold {fit.fold + 1}")
+    return [
+        f"{'Every fit' if len(where) == len(fits) else '; '.join(where)} – {note}" for note, where in places.items()
+    ]

@@ -1,0 +1,109 @@
+"""Arrange the estimates for the report: by outcome, then by comparison."""
+
+from dataclasses import dataclass
+from math import isnan
+from typing import Any
+
+import pandas as pd
+
+from covadj_core.inference.contrasts import CONTRASTS
+from covadj_core.inference.estimate import MEAN
+from covadj_core.plan.schema import UNADJUSTED, Outcome
+from covadj_core.report.forest import forest_plot
+from covadj_core.results import formats
+from covadj_core.results.tables import WARNING_SEPARATOR
+from covadj_core.study.study import Overview
+
+_CONTRAST_NAMES = {
+    ("continuous", "difference"): "Difference in means",
+    ("continuous", "ratio"): "Ratio of means",
+    ("binary", "difference"): "Risk difference",
+    ("binary", "ratio"): "Risk ratio",
+    ("binary", "odds_ratio"): "Marginal odds ratio",
+}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """One warning, with the analyses of an outcome that it applies to."""
+
+    number: int
+    outcome: str
+    analyses: list[str]
+    text: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    title: str
+    is_ratio: bool
+    plot: str | None
+    rows: list[dict[str, Any]]
+
+
+def gather_notices(overview: Overview, estimates: pd.DataFrame) -> dict[tuple[str, str], Notice]:
+    notices: dict[tuple[str, str], Notice] = {}
+    for row in estimates.itertuples():
+        for text in _own_warnings(row, overview):
+            notice = notices.setdefault((row.outcome, text), Notice(len(notices) + 1, row.outcome, [], text))
+            if row.analysis not in notice.analyses:
+                notice.analyses.append(row.analysis)
+    return notices
+
+
+def _own_warnings(row: Any, overview: Overview) -> list[str]:
+    """A row's warnings, without those of the whole plan, worded to stand apart from the row."""
+    text = row.warnings.removesuffix(WARNING_SEPARATOR.join(overview.warnings)).removesuffix(WARNING_SEPARATOR)
+    warnings = text.replace("this arm", f"arm {row.arm}").replace("the control arm", f"arm {overview.arms.labels[0]}")
+    return [warning for warning in warnings.split(WARNING_SEPARATOR) if warning]
+
+
+def comparisons(
+    name: str, overview: Overview, estimates: pd.DataFrame, notices: dict[tuple[str, str], Notice]
+) -> list[Comparison]:
+    outcome = overview.plan.outcomes[name]
+    chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] != MEAN)]
+    found = []
+    for (contrast, arm), rows in chosen.groupby(["contrast", "arm"], sort=False):
+        is_ratio = CONTRASTS[contrast].is_ratio
+        title = f"{_CONTRAST_NAMES[outcome.type, contrast]}: {arm} against {overview.arms.labels[0]}"
+        decimals = formats.decimals_for(rows["std_error"])
+        table = [
+            _cells(row, decimals) | {"notices": [notices[name, text].number for text in _own_warnings(row, overview)]}
+            for row in rows.itertuples()
+        ]
+        label = f"{title} (log scale)" if is_ratio else title
+        found.append(Comparison(title, is_ratio, forest_plot(rows, label, float(is_ratio), is_ratio), table))
+    return found
+
+
+def _cells(row: Any, decimals: int) -> dict[str, Any]:
+    reduction, plain = row.variance_reduction, row.analysis == UNADJUSTED
+    return {
+        "analysis": row.analysis,
+        "plain": plain,
+        "estimate": formats.number(row.estimate, decimals),
+        "interval": formats.interval(row.ci_lower, row.ci_upper, decimals),
+        "std_error": formats.number(row.std_error, decimals + 1),
+        "p_value": formats.p_value(row.p_value),
+        "reduction": "" if plain else formats.percent(reduction),
+        "worth": "" if plain or isnan(reduction) else f"{row.n * reduction / (1 - reduction):+z,.0f}".replace("-", "−"),
+    }
+
+
+def arm_means(name: str, estimates: pd.DataFrame) -> dict[str, list[str]]:
+    """Each analysis's means with their intervals, arm by arm."""
+    chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] == MEAN)]
+    decimals = formats.decimals_for(chosen["std_error"])
+    means: dict[str, list[str]] = {}
+    for row in chosen.itertuples():
+        limits = formats.interval(row.ci_lower, row.ci_upper, decimals)
+        means.setdefault(row.analysis, []).append(f"{formats.number(row.estimate, decimals)} ({limits})")
+    return means
+
+
+def estimand(outcome: Outcome) -> str:
+    quantity = f"mean of {outcome.column}"
+    if outcome.type == "binary":
+        quantity = f"risk that {outcome.column} is {outcome.event or '1 (true)'}"
+    return f"The {quantity} had everybody been assigned to each arm, compared with the control."

@@ -1,0 +1,1 @@
+"""The workflow side: keys, the snapshot that jobs read, the jobs themselves, and publishing."""

@@ -1,0 +1,49 @@
+"""Write files so that a reader sees either the whole of one or none of it."""
+
+import os
+import pickle
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+from uuid import uuid4
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to. It becomes `path` if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def save(path: Path, value: object) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        pickle.dump(value, file, protocol=pickle.HIGHEST_PROTOCOL)
+
+
+def load(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)
+
+
+def file_name(name: str) -> str:
+    """A user's name for something as one safe path component, percent-encoded as in a URL."""
+    safe = re.sub(r"^[.-]|[^\w.-]|\.$", lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()), name)
+    if len(safe.encode()) > 200:
+        return f"{quote(name, safe='')[:150].lstrip('.-')}~{sha256(name.encode()).hexdigest()[:16]}"
+    return safe

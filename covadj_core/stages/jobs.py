@@ -1,0 +1,88 @@
+"""What each rule does: read its inputs, call the code that `analyze()` calls, and write its outputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covadj_core.data.design import Design
+from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.modelling.build import build_modeller
+from covadj_core.modelling.folds import assign_folds
+from covadj_core.modelling.summaries import predict_fold
+from covadj_core.results.conclude import conclude
+from covadj_core.results.manifest import manifest_text
+from covadj_core.results.tables import estimates_table, predictions_table, write_csv
+from covadj_core.runtime import import_late
+from covadj_core.stages.files import load, replacing, save, write_text
+from covadj_core.stages.folder import ESTIMATES, REPORT
+
+
+@dataclass(frozen=True)
+class Work:
+    key: str
+    instruction: Any
+    inputs: dict[str, list[Path]]
+    outputs: dict[str, Path]
+
+    def read(self, name: str) -> Any:
+        return load(self.inputs[name][0])
+
+    def read_all(self, name: str) -> list[Any]:
+        return [load(path) for path in self.inputs[name]]
+
+    def prepared(self) -> Prepared:
+        variables, matrix = self.inputs["prepared"]
+        return replace(load(variables), values=np.asarray(np.load(matrix, mmap_mode="r")))
+
+
+def prepare_job(work: Work) -> None:
+    prepared = prepare(work.read("covariates"))
+    with replacing(work.outputs["matrix"]) as temporary, temporary.open("wb") as file:
+        np.save(file, prepared.values)
+    save(work.outputs["variables"], replace(prepared, values=np.empty((0, 0))))
+
+
+def fit_job(work: Work) -> None:
+    (model, fold), sample = work.instruction, work.read("sample")
+    modeller = build_modeller(model, Design(work.prepared(), model.candidates, model.forced))
+    save(work.outputs["models"], modeller.fit(sample, assign_folds(sample, model), fold))
+
+
+def predict_job(work: Work) -> None:
+    (model, fold), sample = work.instruction, work.read("sample")
+    design = Design(work.prepared(), model.candidates, model.forced)
+    modeller = build_modeller(model, design)
+    predicted = predict_fold(modeller, design, sample, assign_folds(sample, model), fold, work.read("models"))
+    save(work.outputs["predictions"], predicted)
+
+
+def estimate_job(work: Work) -> None:
+    (task, arms, response_names), sample = work.instruction, work.read("sample")
+    result, predictions = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
+    with replacing(work.outputs["predictions"]) as temporary:
+        write_csv(predictions_table(work.read("ids"), arms, response_names, sample, predictions), temporary)
+    save(work.outputs["result"], result)
+
+
+def report_job(work: Work) -> None:
+    (overview, prediction_names), prepared, results = work.instruction, work.prepared(), work.read_all("results")
+    estimates = estimates_table(overview, results)
+    with replacing(work.outputs["estimates"]) as temporary:
+        write_csv(estimates, temporary)
+    page = import_late("covadj_core.report.page").render_report(overview, prepared, results, estimates)
+    write_text(work.outputs["report"], page)
+    files = {ESTIMATES: work.outputs["estimates"], REPORT: work.outputs["report"]}
+    files |= dict(zip(prediction_names, work.inputs["predictions"], strict=True))
+    write_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, files))
+
+
+STAGES: dict[str, Callable[[Work], None]] = {
+    "prepare": prepare_job,
+    "fit": fit_job,
+    "predict": predict_job,
+    "estimate": estimate_job,
+    "report": report_job,
+}

@@ -1,0 +1,95 @@
+"""What the Snakefile knows of a run: paths for its rules, and a way to execute a job."""
+
+import os
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from covadj_core.errors import InputError, LearnerError
+from covadj_core.runtime import import_late, use_one_thread
+from covadj_core.stages.files import load, write_text
+from covadj_core.stages.folder import Folder
+from covadj_core.stages.graph import OUTPUTS, Graph, outputs_of
+
+# Names the snapshot for Snakemake and its workers, so that none of them reads the plan or the data again.
+SNAPSHOT_VARIABLE = "COVADJ_SNAPSHOT"
+
+
+class Run:
+    def __init__(self, snapshot: Path, lock: IO[bytes] | None = None) -> None:
+        self.graph, self.folder, self._lock = Graph.load(snapshot), Folder(snapshot.parents[2]), lock
+        self._instructions: dict[str, Any] | None = None
+        self._starting = threading.Lock()
+        # Relative paths keep the folder's name, with any braces in it, out of Snakemake's patterns.
+        self._cache, self._logs = (Path(os.path.relpath(path)) for path in (self.folder.cache, self.folder.logs))
+
+    def inputs(self, name: str) -> Callable[[Any], list[str]]:
+        return lambda wildcards: [str(self._cache / path) for path in self.graph.jobs[wildcards.key].inputs[name]]
+
+    def outputs(self, stage: str) -> dict[str, str]:
+        return {name: str(self._cache / pattern) for name, pattern in OUTPUTS[stage].items()}
+
+    def log(self, stage: str) -> str:
+        return str(self._logs / stage / "{key}.log")
+
+    def results(self) -> list[str]:
+        return [str(self._cache / path) for path in self.graph.published.values()]
+
+    def publish(self) -> None:
+        self.folder.publish({name: self.folder.cache / path for name, path in self.graph.published.items()})
+
+    def execute(self, key: str) -> None:
+        job, cache, start = self.graph.jobs[key], self.folder.cache, time.perf_counter()
+        log, heading = self.folder.logs / job.stage / f"{key}.log", f"{job.stage}: {job.title}"
+        log.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            jobs = import_late("covadj_core.stages.jobs")
+            inputs = {name: [cache / path for path in paths] for name, paths in job.inputs.items()}
+            outputs = {name: cache / path for name, path in outputs_of(job.stage, key).items()}
+            jobs.STAGES[job.stage](jobs.Work(key, self._instruction(key), inputs, outputs))
+        except Exception as error:
+            cause = str(error) if isinstance(error, LearnerError) else f"{type(error).__name__}: {error}"
+            message = f"Could not {job.stage} {job.title}. {cause}\nThe log is {log}"
+            log.write_text(f"{heading}\n{traceback.format_exc()}", encoding="utf-8")
+            write_text(self.folder.failures / f"{key}.txt", message)
+            raise RuntimeError(message) from None
+        log.write_text(f"{heading}\ndone in {time.perf_counter() - start:.3f} s\n", encoding="utf-8")
+
+    def _instruction(self, key: str) -> Any:
+        with self._starting:
+            if self._instructions is None:
+                use_one_thread()
+                self._instructions = load(self.folder.cache / self.graph.instructions)
+        return self._instructions[key]
+
+
+def open_run(default_plan: Path, configfiles: Sequence[Path], overrides: Mapping[str, Any], is_worker: bool) -> Run:
+    """The run that `covadj run` laid out, or else that of the plan given to Snakemake.
+
+    Snakemake would merge `--configfile` into the default plan, so the example's settings could leak into a real
+    trial. The plan is therefore read here, whole, and Snakemake's `config` is never used.
+    """
+    snapshot = os.environ.get(SNAPSHOT_VARIABLE)
+    try:
+        if overrides:
+            raise InputError("--config: a plan must stand whole in one file, to be archived. Edit the plan instead.")
+        if len(configfiles) + bool(snapshot and not is_worker) > 1:
+            raise InputError("--configfile: plans are never merged. Give just one plan.")
+        if snapshot:
+            return Run(Path(snapshot))
+        from covadj_core.stages.snapshot import write_snapshot
+        from covadj_core.study.open import open_study
+
+        study = open_study(configfiles[0] if configfiles else default_plan)
+        folder = Folder(Path("results").absolute())
+        lock = folder.claim()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        raise SystemExit(2) from None
+    path = Graph.path(folder.cache, write_snapshot(study, folder.cache).key)
+    os.environ[SNAPSHOT_VARIABLE] = str(path)
+    return Run(path, lock)
