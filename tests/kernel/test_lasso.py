@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.linear_model import LassoCV, lasso_path
+
+from covadj_core.kernel import lasso
+
+
+def data(binary=False, rows=120, columns=8, seed=0):
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(rows, columns)) + 0.7 * random.normal(size=(rows, 1))
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    y = x[:, 0] - 0.5 * x[:, 1] + random.logistic(size=rows) - 1
+    return x, (y > 0) * 1.0 if binary else y
+
+
+def test_linear_path_equals_scikit_learn():
+    x, y = data()
+    path = lasso.path(x, np.ones(8, bool), y, "gaussian", tolerance=1e-16)
+    expected = lasso_path(x, y - y.mean(), alphas=path.penalties, tol=1e-12, max_iter=100_000)[1].T
+    np.testing.assert_allclose(path.slopes, expected, atol=1e-6)
+    assert not path.slopes[0].any()
+    assert path.slopes[1].any()
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("shape", [(120, 8), (40, 60)])
+def test_every_point_is_optimal_and_forced_columns_and_intercept_are_unpenalized(binary, shape):
+    x, y = data(binary, *shape)
+    penalized = np.arange(x.shape[1]) != 2
+    path = lasso.path(x, penalized, y, "binomial" if binary else "gaussian", tolerance=1e-14)
+    for penalty, intercept, slopes in zip(path.penalties, path.intercepts, path.slopes, strict=True):
+        linear = intercept + x @ slopes
+        residuals = y - (expit(linear) if binary else linear)
+        pull, active = x.T @ residuals / len(y), (slopes != 0) | ~penalized
+        assert abs(residuals.mean()) < 1e-5
+        np.testing.assert_allclose(pull[active], (penalty * np.sign(slopes) * penalized)[active], atol=1e-5)
+        assert (np.abs(pull[~active]) <= penalty + 1e-5).all()
+
+
+def test_validation_losses_are_close_to_scikit_learn():
+    """Not equal, because covadj, like glmnet, standardizes again within each fold."""
+    (x, y), fold = data(rows=2000), np.arange(2000) % 4
+    penalties = np.geomspace(0.3, 0.001, 10)
+    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(4)]
+    expected = LassoCV(alphas=penalties, cv=splits).fit(x, y).mse_path_.T
+    np.testing.assert_allclose(
+        lasso.validation_losses(x, np.ones(8, bool), y, "gaussian", penalties, fold), expected, 5e-3
+    )

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from covadj_core.data.design import Design
+from covadj_core.kernel.stepwise import search
+from covadj_core.learners import Training
+from covadj_core.study.open import open_study
+from tests import naive
+from tests.trials import make_plan, make_training, make_trial, standardization
+
+TERMS = ["age", "weight", "site", "noise", "age:site", "age:weight"]
+
+
+@pytest.mark.parametrize("direction", ["backward", "forward", "both"])
+@pytest.mark.parametrize("outcome", ["score", "cured"])
+@pytest.mark.parametrize("seed", range(4))
+def test_chooses_what_a_naive_search_chooses(direction, outcome, seed):
+    trial = make_trial(90, seed=seed).assign(noise=np.random.default_rng(seed + 50).normal(size=90))
+    forced, bic = ["noise"] * (seed % 2), seed >= 2
+    covariates = {"numeric": ["age", "weight", "noise"], "categorical": ["site"]}
+    study = open_study(make_plan(standardization("stepwise", terms=TERMS, forced=forced), covariates=covariates), trial)
+    design = Design(study.prepared, study.tasks[1].model.candidates, study.tasks[1].model.forced)
+    sample = study.samples[outcome]
+    training = Training(
+        x=design.encode(sample.rows), y=sample.responses[0], family=sample.families[0], terms=design.terms, seed=1
+    )
+    moves = {"drop": direction != "forward", "add": direction != "backward"}
+    chosen = search(training, np.log(90) if bic else 2, largest_rank=90, **moves)
+    assert set(np.array(design.terms.names)[chosen]) == set(naive.step(trial, outcome, TERMS, forced, direction, bic))
+
+
+def test_the_last_aliased_term_goes_first():
+    a, b, error = np.random.default_rng(0).normal(size=(3, 100))
+    training = make_training(np.column_stack([a, b, a + b]), 5 * (a + b) + error)
+    assert search(training, 2, drop=True, add=False, largest_rank=100).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_wald_screen_changes_no_choice(family):
+    random = np.random.default_rng(0)
+    for _ in range(150):
+        rows = random.integers(30, 200)
+        x = np.column_stack([random.standard_t(3, (rows, 5)), random.random((rows, 5)) < random.uniform(0.03, 0.5, 5)])
+        y = x @ random.normal(0, 0.5, 10) + random.logistic(size=rows)
+        training = make_training(x, y > np.quantile(y, 0.75) if family == "binomial" else y, family)
+        screened, full = (search(training, 2, drop=True, add=False, largest_rank=rows, screen=s) for s in (True, False))
+        assert screened.tolist() == full.tolist()

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from covadj_core.data.design import Design
+from covadj_core.modelling.build import build_modeller
+from covadj_core.modelling.folds import assign_folds
+from covadj_core.study.open import open_study
+from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial
+
+
+def predictions(plan, trial, outcome):
+    study = open_study(plan, trial)
+    model, sample = study.tasks[1].model, study.samples[outcome]
+    modeller = build_modeller(model, Design(study.prepared, model.candidates))
+    folds, values = assign_folds(sample, model), np.empty((2, len(sample)))
+    for fold in range(model.folds):
+        values[:, folds == fold] = modeller.predict(sample, folds, fold, modeller.fit(sample, folds, fold))[0]
+    return values
+
+
+@pytest.mark.parametrize("learner", [*NAMED_LEARNERS, "sklearn"])
+@pytest.mark.parametrize(("outcome", "model"), [("score", "per_arm"), ("cured", "pooled")])
+def test_a_participants_outcome_never_reaches_their_own_prediction(learner, outcome, model):
+    trial, plan = make_trial(), make_plan(aipw(learner, model=model, folds=2))
+    before = predictions(plan, trial, outcome)
+    trial.loc[11, outcome] = 1 - trial.loc[11, outcome]
+    after = predictions(plan, trial, outcome)
+    assert np.array_equal(before[:, 11], after[:, 11])
+    assert not np.array_equal(before, after)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_folds_are_balanced_overall_and_by_arm(seed):
+    trial = make_trial(200, ("ctl", "trt", "high"), seed).iloc[: 83 + seed]
+    study = open_study(make_plan(aipw(), seed=seed), trial)
+    sample = study.samples["score"]
+    folds = assign_folds(sample, study.tasks[1].model)
+    for members in [folds, *(folds[sample.arm == arm] for arm in range(3))]:
+        assert np.ptp(np.bincount(members, minlength=5)) <= 1
