@@ -11,6 +11,10 @@ from statistics import median
 
 BIN = Path(sys.executable).parent
 PLAN = Path(__file__).resolve().parents[1] / "config.yaml"
+COMMANDS: dict[str, list[str | Path]] = {
+    "covadj run": [BIN / "covadj", "run", PLAN, "--cores", "2"],
+    "snakemake": [BIN / "snakemake", "--snakefile", PLAN.with_name("Snakefile"), "--cores", "2"],
+}
 
 
 def seconds(command: list[str | Path], folder: Path) -> float:
@@ -20,14 +24,15 @@ def seconds(command: list[str | Path], folder: Path) -> float:
 
 
 def one_round(folder: Path) -> dict[str, float]:
-    shutil.rmtree(folder / "results", ignore_errors=True)
-    run: list[str | Path] = [BIN / "covadj", "run", PLAN, "--cores", "2"]
-    return {
+    timings = {
         "start-up": seconds([BIN / "snakemake", "--cores", "2"], folder),
         "analyze()": seconds([sys.executable, "-c", f"import covadj_core; covadj_core.analyze({str(PLAN)!r})"], folder),
-        "cold run": seconds(run, folder),
-        "cached run": seconds(run, folder),
     }
+    for name, command in COMMANDS.items():
+        shutil.rmtree(folder / "results", ignore_errors=True)
+        timings[f"{name}, cold"] = seconds(command, folder)
+        timings[f"{name}, cached"] = seconds(command, folder)
+    return timings
 
 
 def main() -> None:
@@ -42,10 +47,11 @@ def main() -> None:
         timings = [one_round(folder) for _ in range(rounds)]
     typical = {step: median(timing[step] for timing in timings) for step in timings[0]}
     for step, value in typical.items():
-        print(f"{step:<11} {value:6.2f} s")
-    start_up = typical["start-up"]
-    print(f"cold run   = analyze() + {(typical['cold run'] - typical['analyze()']) / start_up:.2f} start-ups (limit 3)")
-    print(f"cached run = {typical['cached run'] / start_up:.2f} start-ups (limit 2)")
+        print(f"{step:<19} {value:6.2f} s")
+    for name in COMMANDS:
+        cold = (typical[f"{name}, cold"] - typical["analyze()"]) / typical["start-up"]
+        cached = typical[f"{name}, cached"] / typical["start-up"]
+        print(f"{name}: cold = analyze() + {cold:.2f} start-ups (limit 3); cached = {cached:.2f} start-ups (limit 2)")
 
 
 if __name__ == "__main__":

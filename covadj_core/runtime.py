@@ -9,7 +9,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 # These speak to a library's developers, not of the fit.
 _HOUSEKEEPING = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning, ImportWarning)
 
@@ -26,7 +28,7 @@ def use_one_thread() -> None:
     """Keep OpenMP and BLAS to one thread a job, for the life of the process."""
     from threadpoolctl import threadpool_limits
 
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for libraries still to be loaded
+    os.environ.update(ONE_THREAD)  # for libraries still to be loaded
     threadpool_limits(1)
 
 

@@ -1,61 +1,76 @@
 """Start Snakemake on a snapshot, and follow it to its end."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from covadj_core.cli.terminal import console, say
 from covadj_core.phrases import counted
+from covadj_core.runtime import ONE_THREAD
 from covadj_core.stages.folder import Folder
 from covadj_core.stages.graph import OUTPUTS, Graph, outputs_of
 from covadj_core.stages.run import SNAPSHOT_VARIABLE
 
 SECONDS_BETWEEN_LOG_LINES = 30
 
+Engine = subprocess.Popen[bytes]
+
+
+@contextmanager
+def start_engine() -> Iterator[Engine]:
+    """A process that is getting ready to run Snakemake. It ends with the block, however the block ends."""
+    command = [sys.executable, "-P", "-m", "covadj_core.cli.engine"]
+    environment = os.environ | ONE_THREAD
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as engine:
+        try:
+            yield engine
+        finally:
+            _signal(engine, signal.SIGKILL)
+            signal.signal(signal.SIGTERM, previous)
+
 
 def run_workflow(
-    graph: Graph, folder: Folder, lock: IO[bytes], cores: int | None, profile: str | None, extra: list[str]
+    engine: Engine, graph: Graph, folder: Folder, cores: int | None, profile: str | None, extra: list[str]
 ) -> bool:
     """Whether it succeeded. With `extra` arguments, the user sees Snakemake's own output in place of progress."""
-    root, log_path = _workflow_root(), folder.logs / "snakemake.log"
-    command = [
-        *(sys.executable, "-P", "-m", "snakemake", "--cores", str(cores or _available_cores())),
+    root, log, pending = _workflow_root(), None if extra else folder.logs / "snakemake.log", _pending(graph, folder)
+    total = sum(map(len, pending.values()))
+    say(f"{counted(total, 'job')} to run, {len(graph.jobs) - total:,} cached.", stderr=True)
+    if not (pending or profile or extra):
+        folder.publish(graph.published)
+        return True
+    arguments = [
+        *("--cores", str(cores or _available_cores())),
         *(["--profile", profile] if profile else []),
         *("--snakefile", str(root / "Snakefile"), "--workflow-profile", str(root / "profiles" / "default")),
         f"--directory={folder.cache}",
         *extra,
     ]
-    environment = os.environ | {SNAPSHOT_VARIABLE: str(Graph.path(folder.cache, graph.key))}
-    pending = _pending(graph, folder)
-    with log_path.open("wb") as log:
-        child = subprocess.Popen(
-            command,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=None if extra else log,
-            stderr=None if extra else log,
-            pass_fds=[lock.fileno()],  # so the folder stays locked for as long as either process lives
-            start_new_session=True,
-        )
-    previous = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGTERM, signal.SIGHUP)}
+    environment = {SNAPSHOT_VARIABLE: str(Graph.path(folder.cache, graph.key))}
+    orders = {"arguments": arguments, "environment": environment, "log": log and str(log)}
+    assert engine.stdin
+    engine.stdin.write(json.dumps(orders).encode() + b"\n")
     try:
         if not extra:
-            _show_progress(child, pending, len(graph.jobs))
-        child.wait()
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-        _stop(child)
-    if child.returncode:
-        _explain_failure(folder, None if extra else log_path)
-    return child.returncode == 0
+            _show_progress(engine, pending, total)
+        engine.wait()
+    except KeyboardInterrupt:
+        # Snakemake would wait for jobs that run as threads, however long they take, so it gets only a moment.
+        _signal(engine, signal.SIGINT, patience=2)
+        _signal(engine, signal.SIGKILL)
+        raise
+    if engine.returncode:
+        _explain_failure(folder, log)
+    return engine.returncode == 0
 
 
 def _workflow_root() -> Path:
@@ -76,16 +91,15 @@ def _pending(graph: Graph, folder: Folder) -> dict[str, list[Path]]:
     return {stage: paths for stage, paths in pending.items() if paths}
 
 
-def _show_progress(child: subprocess.Popen[bytes], pending: dict[str, list[Path]], jobs: int) -> None:
-    total, terminal = sum(map(len, pending.values())), console(stderr=True)
-    say(f"{counted(total, 'job')} to run, {jobs - total:,} cached.", stderr=True)
+def _show_progress(engine: Engine, pending: dict[str, list[Path]], total: int) -> None:
+    terminal = console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal) as progress:
         bars = {stage: progress.add_task(stage, total=len(paths)) for stage, paths in pending.items()}
         logged = time.monotonic()
-        while child.poll() is None:
+        while engine.poll() is None:
             with suppress(subprocess.TimeoutExpired):
-                child.wait(0.25 + total / 2000)
+                engine.wait(0.25 + total / 2000)
             for stage, paths in pending.items():
                 pending[stage] = [path for path in paths if not path.exists()]
                 progress.advance(bars[stage], len(paths) - len(pending[stage]))
@@ -94,13 +108,11 @@ def _show_progress(child: subprocess.Popen[bytes], pending: dict[str, list[Path]
                 say(f"{total - sum(map(len, pending.values())):,} of {total:,} jobs done.", stderr=True)
 
 
-def _stop(child: subprocess.Popen[bytes]) -> None:
-    """Snakemake waits for jobs that run as threads, however long they take, so after a moment it is killed."""
-    for number, patience in ((signal.SIGINT, 2), (signal.SIGKILL, None)):
-        if child.poll() is None:
-            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
-                os.killpg(child.pid, number)
-                child.wait(patience)
+def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
+    if engine.poll() is None:
+        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+            os.killpg(engine.pid, number)
+            engine.wait(patience)
 
 
 def _explain_failure(folder: Folder, log: Path | None) -> None:

@@ -1,7 +1,6 @@
 """Catch covariates that were not measured at baseline, by what they reveal of the arm."""
 
 import numpy as np
-from scipy.special import chdtrc
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.arms import Arms
@@ -25,7 +24,7 @@ def check_leakage(prepared: Prepared, arms: Arms, findings: Findings) -> None:
                 f"{variable.name} copies the arm: it is constant within each. Adjusting for it would remove the "
                 f"treatment effect. Remove {variable.covariate}.",
             )
-        elif _imbalance_p_value(values, arms.codes, variable.levels is not None) < IMPLAUSIBLE:
+        elif _is_implausible(*_imbalance(values, arms.codes, variable.levels is not None)):
             findings.warn(
                 "covariates",
                 f"{variable.name} differs between the arms far more than randomization allows (p < {IMPLAUSIBLE:g}). "
@@ -33,14 +32,22 @@ def check_leakage(prepared: Prepared, arms: Arms, findings: Findings) -> None:
             )
 
 
-def _imbalance_p_value(values: Floats, arm: Ints, categorical: bool) -> float:
-    """Pearson's test for levels; for numbers, the Kruskal-Wallis test, which outliers do not disturb."""
+def _is_implausible(statistic: float, freedom: int) -> bool:
+    if statistic < freedom + 19:  # below the critical value for any degrees of freedom, so SciPy need not load
+        return False
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(freedom, statistic) < IMPLAUSIBLE)
+
+
+def _imbalance(values: Floats, arm: Ints, categorical: bool) -> tuple[float, int]:
+    """A chi-square and its degrees of freedom: Pearson's for levels, and Kruskal and Wallis's for numbers."""
     sizes = np.bincount(arm)
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     if categorical:
         seen = np.bincount(level * len(sizes) + arm, minlength=len(counts) * len(sizes)).reshape(len(counts), -1)
         expected = np.outer(counts, sizes) / len(arm)
-        return float(chdtrc((len(counts) - 1) * (len(sizes) - 1), ((seen - expected) ** 2 / expected).sum()))
+        return ((seen - expected) ** 2 / expected).sum(), (len(counts) - 1) * (len(sizes) - 1)
     ranks = (np.cumsum(counts) - counts / 2)[level]
     between = (np.bincount(arm, ranks - ranks.mean()) ** 2 / sizes).sum()
-    return float(chdtrc(len(sizes) - 1, between / ranks.var(ddof=1)))
+    return between / ranks.var(ddof=1), len(sizes) - 1

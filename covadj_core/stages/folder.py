@@ -63,15 +63,15 @@ class Folder:
             return {}
         return manifest if isinstance(manifest, dict) and manifest.get("format") == MANIFEST_FORMAT else {}
 
-    def publish(self, files: Mapping[str, Path]) -> None:
-        """Copy everything beside its place first, and only then rename, the manifest last."""
+    def publish(self, files: Mapping[str, str]) -> None:
+        """From the cache, copy everything beside its place first, and only then rename, the manifest last."""
         outdated = set(self.manifest().get("files", ())) - set(files)
         with replacing(self.root / MANIFEST) as manifest:
-            shutil.copyfile(files[MANIFEST], manifest)
+            shutil.copyfile(self.cache / files[MANIFEST], manifest)
             with ExitStack() as renames:
                 for name, source in files.items():
                     if name != MANIFEST:
-                        shutil.copyfile(source, renames.enter_context(replacing(self.root / name)))
+                        shutil.copyfile(self.cache / source, renames.enter_context(replacing(self.root / name)))
             for path in list(self.root.glob(f"{PREDICTIONS}/*/*.csv")):
                 if path.relative_to(self.root).as_posix() in outdated:
                     path.unlink()

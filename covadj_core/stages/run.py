@@ -40,7 +40,7 @@ class Run:
         return [str(self._cache / path) for path in self.graph.published.values()]
 
     def publish(self) -> None:
-        self.folder.publish({name: self.folder.cache / path for name, path in self.graph.published.items()})
+        self.folder.publish(self.graph.published)
 
     def execute(self, key: str) -> None:
         job, cache, start = self.graph.jobs[key], self.folder.cache, time.perf_counter()
@@ -65,6 +65,13 @@ class Run:
                 use_one_thread()
                 self._instructions = load(self.folder.cache / self.graph.instructions)
         return self._instructions[key]
+
+
+def lift_rate_limit(workflow: Any) -> None:
+    """Snakemake's default limit on submissions protects clusters. Locally it only adds a second to every run."""
+    limit = workflow.scheduler.job_rate_limiter
+    if workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
 
 
 def open_run(default_plan: Path, configfiles: Sequence[Path], overrides: Mapping[str, Any], is_worker: bool) -> Run:

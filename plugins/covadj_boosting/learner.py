@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
 from covadj_boosting.settings import BoostingOptions, Settings
 from covadj_core.arrays import Bools, Floats
 from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
+from covadj_core.learners.canonical import inverse_link
 
 Features = NDArray[np.float32]
 
@@ -104,14 +104,15 @@ class Boosting(Learner):
         if model.boosters:
             features = model.scaler.apply(x)
             linear += model.unit * np.mean([self.margin(booster, features) for booster in model.boosters], axis=0)
-        return expit(linear) if model.base.family == "binomial" else linear
+        return inverse_link(linear, model.base.family)
 
 
 def _base_fit(training: Training) -> Fit:
     if training.terms.forced.any():
         return fit_glm(training, training.terms.forced)
     mean, zeros = training.y.mean(), np.zeros(training.x.shape[1])
-    return Fit(model=GlmModel(training.family, logit(mean) if training.family == "binomial" else mean, zeros, zeros))
+    intercept = np.log(mean / (1 - mean)) if training.family == "binomial" else mean
+    return Fit(model=GlmModel(training.family, intercept, zeros, zeros))
 
 
 def _offset(base: GlmModel, x: Floats) -> Floats:

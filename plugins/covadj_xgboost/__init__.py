@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from covadj_boosting import Boosting, Features, Grower, Settings
 from covadj_core.arrays import Floats
@@ -30,7 +29,7 @@ class _Grower:
 
         options = settings.options
         # XGBoost limits a leaf's total curvature, which for a binary response is p (1 − p) a row.
-        curvature = float(np.mean(expit(offset) * expit(-offset))) if settings.binary else 1.0
+        curvature = float(np.mean(0.5 / (1 + np.cosh(offset)))) if settings.binary else 1.0
         parameters = {
             "objective": "binary:logistic" if settings.binary else "reg:squarederror",
             "base_score": 0.5 if settings.binary else 0.0,  # a margin of zero
