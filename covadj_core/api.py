@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from covadj_core.data.design import Design
 from covadj_core.errors import LearnerError
 from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import assign_folds
-from covadj_core.modelling.spec import ModelSpec
+from covadj_core.modelling.folds import splits
 from covadj_core.modelling.summaries import PredictedFold, predict_fold
 from covadj_core.plan.load import PlanSource
 from covadj_core.results.conclude import conclude
@@ -43,24 +41,24 @@ def analyze(plan: PlanSource, data: pd.DataFrame | None = None) -> Result:
     results = []
     for task in study.tasks:
         folds = []
-        if task.model:
-            key = key_of(task.outcome, task.model)
+        for repeat in range(task.repeats if task.model else 0):
+            key = key_of(task.outcome, task.model, repeat)
             if key not in predicted:
-                predicted[key] = _predict(study, task, task.model)
-            folds = predicted[key]
+                predicted[key] = _predict(study, task, repeat)
+            folds += predicted[key]
         results.append(conclude(task, study.samples[task.outcome], study.prepared, study.overview.arms, folds)[0])
     return Result(estimates_table(study.overview, results), study.prepared.sha256)
 
 
-def _predict(study: Study, task: Task, model: ModelSpec) -> list[PredictedFold]:
-    sample, design = study.samples[task.outcome], Design(study.prepared, model.candidates, model.forced)
-    modeller, folds = build_modeller(model, design), assign_folds(sample, model)
+def _predict(study: Study, task: Task, repeat: int) -> list[PredictedFold]:
+    assert task.model
+    sample, modeller = study.samples[task.outcome], build_modeller(task.model, study.prepared)
     predicted = []
     # One thread, as in the workflow, so that sums add up in the same order.
     with threadpool_limits(1):
-        for fold in range(model.folds):
+        for split in splits(sample, task.model, repeat):
             try:
-                predicted.append(predict_fold(modeller, design, sample, folds, fold, modeller.fit(sample, folds, fold)))
+                predicted.append(predict_fold(modeller, sample, split, modeller.fit(sample, split)))
             except LearnerError as error:
-                raise LearnerError(f"{task.title(fold)}: {error}") from error
+                raise LearnerError(f"{task.title(split.fold, repeat)}: {error}") from error
     return predicted

@@ -2,13 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 
 Family = Literal["gaussian", "binomial"]
+
+
+def inverse_link(linear: Floats, family: Family) -> Floats:
+    return 1 / (1 + np.exp(np.minimum(-linear, 700))) if family == "binomial" else linear
+
+
+class OutcomeSummary(NamedTuple):
+    """By arm, among those with an outcome."""
+
+    counts: list[int]
+    means: Floats
+    """By response and arm."""
+    constant: list[bool]
+    resolution: float
+    """A standard error below this is rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +37,10 @@ class Sample:
     """By response and participant."""
     families: tuple[Family, ...]
     given_folds: Ints | None = None
+    strata: Ints | None = None
+    """From 0, with none empty."""
+    observed: Bools | None = None
+    """Set when participants without an outcome stay in the sample. Their responses are 0, and carry no weight."""
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -34,3 +53,25 @@ class Sample:
     @cached_property
     def arm_sizes(self) -> Ints:
         return np.bincount(self.arm, minlength=self.arm_count)
+
+    @cached_property
+    def stratum(self) -> Ints:
+        return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
+
+    @cached_property
+    def with_outcome(self) -> Floats:
+        """`membership`, less those whose outcome is missing."""
+        return self.membership if self.observed is None else self.membership * self.observed
+
+    @cached_property
+    def outcome_summary(self) -> OutcomeSummary:
+        by_arm = [self.responses[:, members > 0] for members in self.with_outcome]
+        limits = [(float(values.min()), float(values.max())) for values in by_arm]
+        low, high = min(low for low, _ in limits), max(high for _, high in limits)
+        counts = [values.shape[1] for values in by_arm]
+        return OutcomeSummary(
+            counts=counts,
+            means=self.responses @ self.with_outcome.T / counts,
+            constant=[low == high for low, high in limits],
+            resolution=1e-13 * max(-low, high) + 1e-9 * (high - low),
+        )

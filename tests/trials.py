@@ -78,3 +78,11 @@ def make_training(x, y, family="gaussian", of_column=None, forced=(), contains=(
     names = tuple(f"t{term}" for term in range(count))
     terms = Terms(names=names, of_column=of_column, forced=np.isin(np.arange(count), forced), contains=containing)
     return Training(x=x, y=np.asarray(y, dtype=float), family=family, terms=terms, seed=seed)
+
+
+def tmle(learner="glm", **settings):
+    return {"estimator": "tmle", "learner": learner, **settings}
+
+
+def strong_null(learner="glm", **settings):
+    return {"estimator": "strong_null", "learner": learner, **settings}

@@ -7,6 +7,7 @@ from covadj_core.data.prepare import Variable
 from covadj_core.errors import InputError
 from covadj_core.learners.registry import UnavailableError
 from covadj_core.phrases import counted
+from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Overview
 
@@ -24,8 +25,12 @@ def main(arguments: Namespace) -> int:
     print_table("Participants", ["", *headings], _counts(overview))
     if study.prepared.variables:
         print_table("Covariates", ["name", "kind", "note", "missing"], map(_covariate, study.prepared.variables), 3)
-    analyses = [(name, a.estimator, a.learner or "", a.folds or "") for name, a in overview.plan.analyses.items()]
-    print_table("Analyses", ["name", "estimator", "learner", "folds"], analyses, 3)
+    say(f"{describe_design(overview.plan, overview.strata)}\n")
+    analyses = [(name, each.learner or "", describe_analysis(each)) for name, each in overview.plan.analyses.items()]
+    print_table("Analyses", ["name", "learner", "method"], analyses, 3)
+    for name, outcome in overview.plan.outcomes.items():
+        for contrast, margin in outcome.margin.items():
+            say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
     print_warnings([*overview.warnings, *(f"{task.title()}: {text}" for task in study.tasks for text in task.warnings)])
     say("The plan is ready to run.", "green")
     return 0

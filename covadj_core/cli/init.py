@@ -26,6 +26,10 @@ treatment:
   column: CHOOSE
   control: CHOOSE           # the control arm's label
 
+# randomization:            # default: simple
+#   scheme: permuted_block  # or minimization
+#   strata: [COLUMN]
+
 # List only what was measured before randomization. Anything measured later can bias the result.
 covariates:
   numeric: []

@@ -27,7 +27,7 @@ def _describe(plugin: Plugin) -> None:
     say(f"{plugin.name} ({', '.join(f'{name} {version}' for name, version in plugin.versions().items())})", "bold")
     say((getdoc(learner) or "").partition("\n")[0])
     uses = ["standardization"] if abilities.selects_terms else []
-    uses.append("aipw with or without cross-fitting" if abilities.parametric else "aipw with cross-fitting")
+    uses.append(f"aipw and tmle with{' or without' * abilities.parametric} cross-fitting; strong_null")
     say(f"Serves {'; '.join(uses)}.{'' if abilities.honours_forced else ' Takes no forced terms.'}")
     options = [
         (name, _kind(field), _default(field), field.get("description", ""))

@@ -5,22 +5,28 @@ from pathlib import Path
 import pandas as pd
 
 from covadj_core.cli.terminal import print_table, print_warnings, say
-from covadj_core.inference.estimate import MEAN
-from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.inference.quantities import MEAN
+from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.study.study import Overview
 
 
 def print_summary(overview: Overview, estimates: pd.DataFrame, report: Path) -> None:
-    _print_estimates(estimates, overview.plan.inference.confidence)
+    _print_estimates(estimates, overview.plan)
     print_warnings(overview.warnings)
     if (estimates["warnings"] != "").any():
         say("Estimates marked ! have warnings. Read them in the report.", "yellow")
     say(f"Report: {report}")
 
 
-def _print_estimates(estimates: pd.DataFrame, confidence: float) -> None:
-    headings = ["analysis", "estimate", f"{100 * confidence:g}% interval", "p-value", "variance reduction"]
+def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
+    headings = [
+        "analysis",
+        "estimate",
+        f"{100 * plan.inference.confidence:g}% interval",
+        "p-value",
+        "variance reduction",
+    ]
     contrasts = estimates[estimates["contrast"] != MEAN]
     for (outcome, contrast, arm, control), rows in contrasts.groupby(
         ["outcome", "contrast", "arm", "reference"], sort=False
@@ -32,8 +38,10 @@ def _print_estimates(estimates: pd.DataFrame, confidence: float) -> None:
                 formats.number(row.estimate, decimals),
                 formats.interval(row.ci_lower, row.ci_upper, decimals),
                 formats.p_value(row.p_value),
-                "" if row.analysis == UNADJUSTED else formats.percent(row.variance_reduction),
+                "" if row.analysis == UNADJUSTED else formats.percent(formats.precision_gained(row)),
             ]
             for row in rows.itertuples()
         ]
-        print_table(f"{outcome}: {formats.words(contrast)}, {arm} against {control}", headings, table)
+        margin = plan.outcomes[outcome].margin.get(contrast)
+        tested = "" if margin is None else f" (p-values are against the margin, {margin:g})"
+        print_table(f"{outcome}: {formats.words(contrast)}, {arm} against {control}{tested}", headings, table)

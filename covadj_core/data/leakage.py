@@ -1,5 +1,7 @@
 """Catch covariates that were not measured at baseline, by what they reveal of the arm."""
 
+from math import log
+
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
@@ -24,20 +26,22 @@ def check_leakage(prepared: Prepared, arms: Arms, findings: Findings) -> None:
                 f"{variable.name} copies the arm: it is constant within each. Adjusting for it would remove the "
                 f"treatment effect. Remove {variable.covariate}.",
             )
-        elif _is_implausible(*_imbalance(values, arms.codes, variable.levels is not None)):
+        elif is_implausible(*_imbalance(values, arms.codes, variable.levels is not None)):
             findings.warn(
                 "covariates",
                 f"{variable.name} differs between the arms far more than randomization allows (p < {IMPLAUSIBLE:g}). "
-                "If it was measured after randomization, remove it: it biases every adjusted result.",
+                "If it was measured after randomization, remove it: it biases every adjusted result. If the allocation "
+                "depended on it, the plain comparison is biased, and only `propensity: logistic` is valid.",
             )
 
 
-def _is_implausible(statistic: float, freedom: int) -> bool:
-    if statistic < freedom + 19:  # below the critical value for any degrees of freedom, so SciPy need not load
+def is_implausible(statistic: float, freedom: int, level: float = IMPLAUSIBLE) -> bool:
+    """Whether a chi-square is significant at a level of 0.001 or less."""
+    if freedom < 1 or statistic < freedom - log(level):  # well below the critical value, so SciPy need not load
         return False
     from scipy.special import chdtrc
 
-    return bool(chdtrc(freedom, statistic) < IMPLAUSIBLE)
+    return bool(chdtrc(freedom, statistic) < level)
 
 
 def _imbalance(values: Floats, arm: Ints, categorical: bool) -> tuple[float, int]:
@@ -45,9 +49,15 @@ def _imbalance(values: Floats, arm: Ints, categorical: bool) -> tuple[float, int
     sizes = np.bincount(arm)
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     if categorical:
-        seen = np.bincount(level * len(sizes) + arm, minlength=len(counts) * len(sizes)).reshape(len(counts), -1)
-        expected = np.outer(counts, sizes) / len(arm)
-        return ((seen - expected) ** 2 / expected).sum(), (len(counts) - 1) * (len(sizes) - 1)
+        return pearson(level, arm)
     ranks = (np.cumsum(counts) - counts / 2)[level]
     between = (np.bincount(arm, ranks - ranks.mean()) ** 2 / sizes).sum()
     return between / ranks.var(ddof=1), len(sizes) - 1
+
+
+def pearson(level: Ints, arm: Ints) -> tuple[float, int]:
+    """The chi-square of a table of levels by arms, none of them empty, and its degrees of freedom."""
+    counts, sizes = np.bincount(level), np.bincount(arm)
+    seen = np.bincount(level * len(sizes) + arm, minlength=len(counts) * len(sizes)).reshape(len(counts), -1)
+    expected = np.outer(counts, sizes) / len(arm)
+    return ((seen - expected) ** 2 / expected).sum(), (len(counts) - 1) * (len(sizes) - 1)

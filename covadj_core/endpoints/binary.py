@@ -16,8 +16,9 @@ _SELF_EXPLAINING = (("0", "1"), ("false", "true"))
 class Binary(Endpoint):
     families = ("binomial",)
     contrasts = ("difference", "ratio", "odds_ratio")
+    largest_difference = 1.0
     own_keys = ("event",)
-    missing_rules = ("complete_case", "non_response")
+    missing_rules = ("complete_case", "non_response", "weighted")
 
     def read(self, table: Table, outcome: Outcome, key: str, findings: Findings) -> Floats | None:
         labels = read_labels(table, outcome.column)

@@ -1,24 +1,27 @@
 """The interface of an endpoint."""
 
 from abc import ABC, abstractmethod
+from math import inf
 from typing import ClassVar
 
 from covadj_core.arrays import Floats
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
+from covadj_core.inference.contrasts import CONTRASTS
 from covadj_core.phrases import listing
 from covadj_core.plan.schema import Outcome
 from covadj_core.sample import Family
 
-_KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "missing"}
+_KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
 
 
 class Endpoint(ABC):
     families: ClassVar[tuple[Family, ...]]
     """One for each response."""
     contrasts: ClassVar[tuple[str, ...]]
+    largest_difference: ClassVar[float] = inf
     own_keys: ClassVar[tuple[str, ...]] = ()
-    missing_rules: ClassVar[tuple[str, ...]] = ("complete_case",)
+    missing_rules: ClassVar[tuple[str, ...]] = ("complete_case", "weighted")
 
     @abstractmethod
     def read(self, table: Table, outcome: Outcome, key: str, findings: Findings) -> Floats | None:
@@ -37,6 +40,18 @@ class Endpoint(ABC):
                 findings.refuse(
                     f"{key}.contrasts",
                     f"{contrast} is not defined for a {outcome.type} outcome. Use {listing(self.contrasts, 'or')}.",
+                )
+        for contrast, margin in outcome.margin.items():
+            low, high = (
+                (0, inf) if CONTRASTS[contrast].is_ratio else (-self.largest_difference, self.largest_difference)
+            )
+            if contrast not in outcome.contrasts:
+                findings.refuse(f"{key}.margin", f"{contrast} is not among the outcome's contrasts. Add it there.")
+            elif not low < margin < high:
+                findings.refuse(
+                    f"{key}.margin.{contrast}",
+                    f"got {margin:g}, and this contrast lies between {low:g} and {high:g}. "
+                    "Give the margin on its natural scale: not as a log or a percentage.",
                 )
         if outcome.missing not in ("error", *self.missing_rules):
             findings.refuse(

@@ -1,19 +1,23 @@
 """From predictions to a row for each arm and each contrast."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, inf, nan, sqrt
+from math import exp, inf, isnan, log, nan, sqrt
+from statistics import fmean
 
-import numpy as np
-
-from covadj_core.arrays import Floats
+from covadj_core.inference.arm_means import arm_means
 from covadj_core.inference.contrasts import CONTRASTS
-from covadj_core.inference.influence import moments, observed_propensity, propensity_by_fold
-from covadj_core.inference.inputs import Method, Predictions
-from covadj_core.inference.small_sample import correction
+from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.inference.permutation import exact_p_value
+from covadj_core.inference.quantities import MEAN, Quantities, Quantity
 from covadj_core.inference.wald import critical_value, p_value
 from covadj_core.sample import Sample
 
-MEAN = "mean"
+STRONG_NULL = (
+    "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are equal; "
+    "an overfitted model shrinks its estimate, so it has no interval"
+)
+_NO_BASELINE = Baseline()
 
 
 @dataclass
@@ -28,86 +32,66 @@ class Estimate:
     ci_lower: float = nan
     ci_upper: float = nan
     p_value: float = nan
+    null_value: float = nan
     small_sample_factor: float = nan
     degrees_of_freedom: float = nan
+    repeat_min: float = nan
+    repeat_max: float = nan
     warnings: tuple[str, ...] = ()
 
 
-def estimate(sample: Sample, predictions: Predictions, method: Method) -> list[Estimate]:
-    if method.propensity == "by_fold":
-        influence = propensity_by_fold(sample, predictions.values, predictions.fold)
-    else:
-        influence = observed_propensity(sample, predictions.values)
-    rows = _Rows(sample, *moments(influence), predictions.parameters.tolist(), method)
-    return [
-        *(rows.mean(arm) for arm in range(sample.arm_count)),
-        *(rows.contrast(name, arm) for name in method.contrasts for arm in range(1, sample.arm_count)),
-    ]
+def estimate(
+    sample: Sample, repeats: Sequence[Predictions], method: Method, baseline: Baseline = _NO_BASELINE
+) -> list[Estimate]:
+    quantities = Quantities(sample, method.small_sample)
+    draws = [arm_means(sample, predictions, method, baseline) for predictions in repeats]
+    sizes, rows = sample.arm_sizes.tolist(), []
+    if method.estimator != "strong_null":
+        for arm in range(sample.arm_count):
+            rows.append(_row(Estimate(MEAN, arm, sizes[arm]), [quantities.mean(draw, arm) for draw in draws], method))
+    for name in method.contrasts:
+        for arm in range(1, sample.arm_count):
+            null = method.margins.get(name, float(CONTRASTS[name].is_ratio))
+            row = Estimate(name, arm, sizes[arm] + sizes[0], null_value=null)
+            rows.append(_row(row, [quantities.contrast(draw, name, arm) for draw in draws], method))
+    if method.estimator == "strong_null":
+        _as_strong_null(rows, sample, repeats[0], method)
+    return rows
 
 
-class _Rows:
-    def __init__(
-        self, sample: Sample, means: Floats, covariance: Floats, parameters: list[int], method: Method
-    ) -> None:
-        self.means, self.covariance, self.parameters, self.method = means, covariance, parameters, method
-        self.sizes = sample.arm_sizes.tolist()
-        self.raw_means = sample.responses @ sample.membership.T / sample.arm_sizes
-        self.binary = sample.families[0] == "binomial"
-        by_arm = [sample.responses[0, sample.arm == arm] for arm in range(sample.arm_count)]
-        self.constant = [values.min() == values.max() for values in by_arm]
-        # Below this a standard error is rounding noise.
-        self.resolution = 1e-13 * float(np.abs(sample.responses).max()) + 1e-9 * float(np.ptp(sample.responses))
-
-    def mean(self, arm: int) -> Estimate:
-        row = Estimate(MEAN, arm, self.sizes[arm], warnings=self._doubts(arm, "this arm"))
-        gradient = np.zeros(self.means.size)
-        gradient[arm] = 1.0
-        return self._complete(row, float(self.means[0, arm]), gradient, (arm,), is_ratio=False)
-
-    def contrast(self, name: str, arm: int) -> Estimate:
-        contrast = CONTRASTS[name]
-        doubts = self._doubts(arm, "this arm") + self._doubts(0, "the control arm")
-        row = Estimate(name, arm, self.sizes[arm] + self.sizes[0], warnings=doubts)
-        # An adjusted mean is never exactly 0, even in an arm without events, so the raw means decide too.
-        if not (contrast.is_defined(self.raw_means, arm) and contrast.is_defined(self.means, arm)):
-            row.warnings += (f"not estimable: {contrast.requirement}",)
-            return row
-        return self._complete(row, *contrast.evaluate(self.means, arm), (0, arm), contrast.is_ratio)
-
-    def _doubts(self, arm: int, where: str) -> tuple[str, ...]:
-        if self.constant[arm]:
-            what = "the outcome is constant"
-            if self.binary:
-                what = "everybody has the event" if self.raw_means[0, arm] else "there are no events"
-            return (f"{what} in {where}, so large-sample intervals and tests are unreliable",)
-        if self.binary and not 0 <= self.means[0, arm] <= 1:
-            return (f"the adjusted risk in {where} lies outside 0 to 1; use a simpler model",)
-        return ()
-
-    def _complete(
-        self, row: Estimate, value: float, gradient: Floats, arms: tuple[int, ...], is_ratio: bool
-    ) -> Estimate:
-        natural = _exp if is_ratio else float
-        row.estimate = natural(value)
-        corrected = correction(self.method.small_sample, self.sizes, self.parameters, arms)
-        if corrected is None:
-            row.warnings += ("the variance is not estimable: the model has too many parameters; use fewer terms",)
-            return row
-        variance = float(gradient @ self.covariance @ gradient) * corrected.factor
-        noise = (self.resolution * float(np.abs(gradient).max())) ** 2
-        noise += 1e-13 * float(gradient**2 @ self.covariance.diagonal())
-        if all(self.constant[arm] for arm in arms) or not variance > noise:
-            row.warnings += ("the variance is not estimable: no variation in the outcome is left",)
-            return row
-        row.std_error = sqrt(variance)
-        row.small_sample_factor = corrected.factor
-        row.degrees_of_freedom = nan if corrected.degrees_of_freedom == inf else corrected.degrees_of_freedom
-        reach = critical_value(self.method.confidence, corrected.degrees_of_freedom) * row.std_error
-        row.ci_lower, row.ci_upper = natural(value - reach), natural(value + reach)
-        if row.contrast != MEAN:
-            row.p_value = p_value(value / row.std_error, corrected.degrees_of_freedom, self.method.alternative)
+def _row(row: Estimate, repeats: list[Quantity], method: Method) -> Estimate:
+    """Average the repeats' values and their variances, and draw the interval and the test from those."""
+    is_ratio = row.contrast != MEAN and CONTRASTS[row.contrast].is_ratio
+    natural, working = (_exp, log) if is_ratio else (float, float)
+    value, variance, factor, freedom = (
+        repeats[0][:4]
+        if len(repeats) == 1
+        else (fmean(column) for column in zip(*(q[:4] for q in repeats), strict=True))
+    )
+    row.estimate = natural(value)
+    if len(repeats) > 1 and not isnan(value):
+        row.repeat_min, row.repeat_max = (natural(end(repeat.value for repeat in repeats)) for end in (min, max))
+    row.warnings = tuple(dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings))
+    if isnan(variance):
         return row
+    row.std_error, row.small_sample_factor = sqrt(variance), factor
+    row.degrees_of_freedom = nan if freedom == inf else freedom
+    reach = critical_value(method.confidence, freedom) * row.std_error
+    row.ci_lower, row.ci_upper = natural(value - reach), natural(value + reach)
+    if row.contrast != MEAN:
+        row.p_value = p_value((value - working(row.null_value)) / row.std_error, freedom, method.alternative)
+    return row
+
+
+def _as_strong_null(rows: list[Estimate], sample: Sample, predictions: Predictions, method: Method) -> None:
+    compared = range(1, sample.arm_count) if method.permutations else ()
+    exact = {arm: exact_p_value(sample, predictions, method, arm) for arm in compared}
+    for row in rows:
+        row.ci_lower = row.ci_upper = nan
+        row.warnings += (STRONG_NULL,)
+        if exact and not isnan(row.estimate):
+            row.p_value, row.degrees_of_freedom = exact[row.arm], nan
 
 
 def _exp(value: float) -> float:
-    return exp(value) if value < 709 else inf
+    return inf if value > 709 else exp(value)

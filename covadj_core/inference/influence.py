@@ -1,34 +1,70 @@
-"""The one formula behind every estimator: φ_a = A_a (Y − h_a) / p_a + h_a."""
+"""The one formula behind every estimator, φ_a = A_a w (Y − h_a) / p_a + h_a, and the state that steps hand on.
+
+Estimators differ in the steps that they take toward it. A step is a pure function from one `Working` to the next.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
+from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.sample import Sample
 
 
-def influence_values(sample: Sample, h: Floats, propensity: Floats) -> Floats:
-    """By response, arm and participant. Their mean is the arm's mean."""
-    return sample.membership / propensity * (sample.responses[:, None] - h) + h
+@dataclass(frozen=True)
+class Working:
+    sample: Sample
+    method: Method
+    baseline: Baseline
+    predictions: Predictions
+    h: Floats
+    """By response, arm and participant."""
+    propensity: Floats
+    """p, by arm and participant, or by arm in a single column."""
+    weights: Floats
+    """A_a w, by arm and participant. w is 1, unless missing outcomes are weighted."""
+    cells: Ints | None = None
+    """The groups within which h is shifted; None for a single one."""
+    projections: tuple[Callable[["Working", Floats], Floats], ...] = ()
+    """Each takes from φ what an estimated model of the weights removes. They change the variance alone."""
+    slopes: Ints | int = 0
+    """Parameters that the steps add to each arm's q."""
+    hidden_slopes: Ints | int = 0
+    """Those that only `auto` counts."""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def start(cls, sample: Sample, predictions: Predictions, method: Method, baseline: Baseline) -> "Working":
+        shares = sample.arm_sizes[:, None] / len(sample)
+        return cls(sample, method, baseline, predictions, predictions.values, shares, sample.membership)
+
+    def residuals(self) -> Floats:
+        """Weighted, and zero outside the arm."""
+        return self.weights * (self.sample.responses[:, None] - self.h)
+
+    def influence_values(self) -> Floats:
+        """By response, arm and participant. Their mean is the arm's mean."""
+        return self.residuals() / self.propensity + self.h
 
 
-def observed_propensity(sample: Sample, h: Floats) -> Floats:
-    """The arms' observed shares, with each h shifted by its arm's mean residual to account for estimating them."""
-    sizes = sample.arm_sizes[:, None]
-    shift = (sample.membership * (sample.responses[:, None] - h)).sum(axis=2, keepdims=True) / sizes
-    return influence_values(sample, h + shift, sizes / len(sample))
+def shift(state: Working) -> Working:
+    """Add to h its mean residual in each arm and cell: the paper's extra term for an estimated probability."""
+    if state.cells is None:
+        means = state.residuals().sum(axis=2, keepdims=True) / state.weights.sum(axis=1, keepdims=True)
+    else:
+        means = (cell_sums(state.residuals(), state.cells) / cell_sums(state.weights, state.cells))[..., state.cells]
+    return replace(state, h=state.h + means)
 
 
-def propensity_by_fold(sample: Sample, h: Floats, fold: Ints) -> Floats:
-    """The same within each fold: Theorem 4.1 of Van Lancker, Díaz and Vansteelandt."""
-    in_fold = (fold[:, None] == np.arange(fold.max() + 1)).astype(np.float64)
-    sizes = sample.membership @ in_fold
-    shift = (sample.membership * (sample.responses[:, None] - h)) @ in_fold / sizes
-    return influence_values(sample, h + shift[..., fold], (sizes / sizes.sum(axis=0))[:, fold])
+def cell_sums(values: Floats, cells: Ints) -> Floats:
+    """Sum the last axis, participants, within each cell."""
+    sums = [np.bincount(cells, row) for row in values.reshape(-1, len(cells))]
+    return np.array(sums, dtype=np.float64).reshape(*values.shape[:-1], -1)
 
 
-def moments(influence: Floats) -> tuple[Floats, Floats]:
-    """The means by response and arm, and their covariance with those two axes flattened."""
-    count = influence.shape[2]
-    means = influence.sum(axis=2) / count
-    centred = (influence - means[..., None]).reshape(-1, count)
-    return means, centred @ centred.T / ((count - 1) * count)
+def shares_within(sample: Sample, cells: Ints) -> Floats:
+    """Each arm's share of each participant's cell."""
+    sizes = cell_sums(sample.membership, cells)
+    return (sizes / sizes.sum(axis=0))[:, cells]

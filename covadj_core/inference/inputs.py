@@ -1,6 +1,7 @@
 """What inference is given, beside the sample."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from covadj_core.sample import Sample
 
 @dataclass(frozen=True)
 class Predictions:
+    """Those of one draw of the folds."""
+
     values: Floats
     """h, by response, arm and participant: everybody is predicted under every arm."""
     fold: Ints
@@ -17,16 +20,35 @@ class Predictions:
     """q, the parameters that the small-sample correction counts: one entry an arm, or one for a pooled model."""
 
     @classmethod
-    def none(cls, sample: Sample) -> "Predictions":
-        """Those of the unadjusted comparison."""
-        values = np.zeros((len(sample.responses), sample.arm_count, len(sample)))
+    def constant(cls, sample: Sample, value: Floats | float = 0.0) -> "Predictions":
+        """Those of an analysis without a model; `value` is by response and arm."""
+        values = np.zeros((len(sample.responses), sample.arm_count, len(sample))) + np.asarray(value)[..., None]
         return cls(values, np.zeros(len(sample), dtype=np.int64), np.zeros(sample.arm_count, dtype=np.int64))
 
 
 @dataclass(frozen=True)
+class Baseline:
+    """Encoded covariates, a row for each participant and no intercept, for the methods that need them."""
+
+    terms: Floats | None = None
+    """The analysis's terms: for weighting missing outcomes, and for the `delta` variance."""
+    propensity: Floats | None = None
+
+
+@dataclass(frozen=True)
 class Method:
+    estimator: str = "aipw"
     contrasts: tuple[str, ...] = ("difference",)
+    margins: Mapping[str, float] = field(default_factory=dict)
     propensity: str = "observed"
+    allocation: tuple[float, ...] = ()
+    """Each arm's known probability."""
+    scheme: str = "simple"
+    """The design that the variance allows for."""
+    calibrate: bool = False
+    variance: str = "influence"
     small_sample: str = "auto"
     confidence: float = 0.95
     alternative: str = "two_sided"
+    permutations: int = 0
+    seed: int = 1

@@ -9,8 +9,13 @@ class Correction(NamedTuple):
     degrees_of_freedom: float
 
 
-def correction(rule: str, arm_sizes: list[int], parameters: list[int], arms: tuple[int, ...]) -> Correction | None:
-    """For a quantity that involves `arms`. None when the models leave no residual degrees of freedom."""
+def correction(
+    rule: str, arm_sizes: list[int], parameters: list[int], arms: tuple[int, ...], spent: int = 0
+) -> Correction | None:
+    """For a quantity that involves `arms`. None when the models leave no residual degrees of freedom.
+
+    `spent` is the degrees of freedom that the whole trial gives to estimating its design's correction.
+    """
     if len(parameters) == 1:
         total, (used,) = sum(arm_sizes), parameters
         residual = total - len(arm_sizes) - used
@@ -24,4 +29,5 @@ def correction(rule: str, arm_sizes: list[int], parameters: list[int], arms: tup
             return None
         factor = sum(1 / residual for residual in residuals) / sum(1 / (arm_sizes[arm] - 1) for arm in arms)
         freedom = sum(residuals)
+    freedom = max(freedom - spent * sum(arm_sizes[arm] for arm in arms) / sum(arm_sizes), 1.0)
     return Correction(1.0 if rule == "none" else factor, freedom if rule == "auto" else inf)

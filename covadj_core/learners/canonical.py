@@ -7,11 +7,7 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats
 from covadj_core.learners.contract import Fit, Training
 from covadj_core.phrases import listing
-from covadj_core.sample import Family
-
-
-def inverse_link(linear: Floats, family: Family) -> Floats:
-    return 1 / (1 + np.exp(np.minimum(-linear, 700))) if family == "binomial" else linear
+from covadj_core.sample import Family, inverse_link
 
 
 @dataclass(frozen=True)
@@ -36,7 +32,7 @@ class CanonicalGlm(GlmModel):
     """A `GlmModel` that maximizes the likelihood, and so needs no refit under `standardization`."""
 
 
-def fit_glm(training: Training, selected: Bools | None = None) -> Fit:
+def fit_glm(training: Training, selected: Bools | None = None, weights: Floats | None = None) -> Fit:
     """Fit the selected terms (by default all), the forced ones and an intercept by maximum likelihood.
 
     Collinear columns share their coefficient, so predictions depend on no column's position, and a level that the
@@ -46,7 +42,7 @@ def fit_glm(training: Training, selected: Bools | None = None) -> Fit:
 
     terms = training.terms
     selected = np.ones(len(terms.names), dtype=bool) if selected is None else selected | terms.forced
-    solution = glm.solve(training.x, selected[terms.of_column], training.y, training.family)
+    solution = glm.solve(training.x, selected[terms.of_column], training.y, training.family, weights)
     details = {}
     ranks = np.bincount(terms.of_column[solution.independent], minlength=len(selected))
     if (aliased := selected & (ranks == 0)).any():

@@ -48,9 +48,9 @@ class LearnerConformance:
 
     def _guarded(self) -> GuardedLearner:
         plugin = load_plugin(self.learner)
+        plugin, learner = plugin.start(plugin.learner_class.Options.model_validate(self.options))
         plugin.import_libraries()
-        options = plugin.learner_class.Options.model_validate(self.options)
-        return GuardedLearner(self.learner, plugin.learner_class(options))
+        return GuardedLearner(self.learner, learner)
 
     def _trainings(self, **shape: int) -> Iterator[Training]:
         families: tuple[Family, ...] = ("gaussian", "binomial")

@@ -29,6 +29,10 @@ class Abilities:
     """`Fit.selected` says which terms belong in a canonical GLM, so `standardization` may use the learner."""
     honours_forced: bool = False
     """Forced terms are never dropped or shrunk. Without this, a plan that sets `forced` is refused."""
+    fixed_glm: bool = False
+    """The model is one GLM of every term, chosen without looking at the data, so `variance: delta` may use it."""
+    noncanonical_for: tuple[str, ...] = ()
+    """Families for which the options ask for another fit than the canonical one that `standardization` makes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,11 +92,15 @@ class Learner(ABC):
 
     Options: ClassVar[type[LearnerOptions]] = LearnerOptions
     abilities: Abilities = Abilities()
-    libraries: ClassVar[tuple[str, ...]] = ()
+    libraries: tuple[str, ...] = ()
     """Modules that the learner imports late. covadj loads them before a fit and records their versions."""
 
     def __init__(self, options: Any) -> None:
         self.options = options
+
+    def objection(self, y: Floats, family: Family) -> str | None:
+        """Why this response cannot be fitted, with the repair. covadj asks before any fit."""
+        return None
 
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...

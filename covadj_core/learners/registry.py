@@ -2,7 +2,7 @@
 
 import sys
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
@@ -25,9 +25,15 @@ class Plugin:
     learner_class: type[Learner]
     distribution: str
     version: str
+    libraries: tuple[str, ...]
+
+    def start(self, options: LearnerOptions) -> tuple["Plugin", Learner]:
+        """The learner, and this plugin with the libraries that these options need."""
+        learner = self.learner_class(options)
+        return replace(self, libraries=learner.libraries), learner
 
     def versions(self) -> dict[str, str]:
-        libraries = {module.partition(".")[0] for module in self.learner_class.libraries} - {"covadj_core"}
+        libraries = {module.partition(".")[0] for module in self.libraries} - {"covadj_core"}
         return {self.distribution: self.version} | {name: library_version(name) for name in sorted(libraries)}
 
     def source_digests(self) -> list[str]:
@@ -37,7 +43,7 @@ class Plugin:
         return [source_digest(name) for name in sorted(packages) if name in sys.modules]
 
     def import_libraries(self) -> None:
-        for module in self.learner_class.libraries:
+        for module in self.libraries:
             try:
                 import_late(module)
             except Exception as error:
@@ -77,7 +83,7 @@ def load_plugin(name: str) -> Plugin:
             f"the learner {name} from {distribution} fails to load ({_cause(error)}). "
             f"Repair or reinstall {distribution}, or choose another learner."
         ) from error
-    return Plugin(name, learner_class, distribution, version)
+    return Plugin(name, learner_class, distribution, version, learner_class.libraries)
 
 
 def _check_class(candidate: object) -> None:

@@ -1,6 +1,7 @@
 """Join a spec to its learner and the prepared covariates."""
 
 from covadj_core.data.design import Design
+from covadj_core.data.prepare import Prepared
 from covadj_core.errors import LearnerError
 from covadj_core.learners.guard import GuardedLearner
 from covadj_core.learners.registry import UnavailableError, load_plugin
@@ -9,12 +10,14 @@ from covadj_core.modelling.spec import ModelSpec
 from covadj_core.runtime import import_late
 
 
-def build_modeller(spec: ModelSpec, design: Design) -> Modeller:
+def build_modeller(spec: ModelSpec, prepared: Prepared) -> Modeller:
     try:
-        plugin = load_plugin(spec.learner)
+        plugin, learner = load_plugin(spec.learner).start(spec.options)
         plugin.import_libraries()
     except UnavailableError as error:
         raise LearnerError(str(error)) from error
     if spec.refit:
         import_late("covadj_core.kernel.glm")
-    return Modeller(spec, GuardedLearner(spec.learner, plugin.learner_class(spec.options)), design.terms, design.encode)
+    weighting = Design(prepared, spec.weighting) if spec.weighting else None
+    design = Design(prepared, spec.candidates, spec.forced)
+    return Modeller(spec, GuardedLearner(spec.learner, learner), design, weighting)

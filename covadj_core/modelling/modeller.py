@@ -1,15 +1,17 @@
 """Fit one fold's models, and predict that fold under every arm."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
-from covadj_core.data.design import indicators
+from covadj_core.data.design import Design, indicators
+from covadj_core.inference.propensity import fit_arm_model
 from covadj_core.learners import Fit, Terms, Training, fit_glm
 from covadj_core.learners.canonical import CanonicalGlm
 from covadj_core.learners.guard import Constant, GuardedLearner
+from covadj_core.modelling.folds import Split
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.sample import Family, Sample
 from covadj_core.seeds import derive_seed
@@ -18,36 +20,43 @@ FoldFits = list[list[Fit]]
 """By response, then by model: one for each arm, or a single one."""
 
 
-class Modeller:
-    def __init__(
-        self, spec: ModelSpec, learner: GuardedLearner, terms: Terms, encode: Callable[[Ints], Floats]
-    ) -> None:
-        self.spec, self.learner, self.terms, self.encode = spec, learner, terms, encode
+Encode = Callable[[Ints], Floats]
+"""From positions in the population to rows of numbers."""
 
-    def training_sets(self, sample: Sample, folds: Ints, fold: int) -> list[Ints]:
+
+@dataclass(frozen=True)
+class Modeller:
+    spec: ModelSpec
+    learner: GuardedLearner
+    design: Design
+    weighting: Design | None = None
+
+    def training_sets(self, sample: Sample, split: Split) -> list[Ints]:
         """Each model's participants."""
-        available = folds != fold if self.spec.folds > 1 else folds == fold
+        available = ~split.held_out if self.spec.folds > 1 else split.held_out
+        if sample.observed is not None:
+            available = available & sample.observed
         if self.spec.layout == "per_arm":
             return [np.flatnonzero(available & (sample.arm == arm)) for arm in range(sample.arm_count)]
         return [np.flatnonzero(available)]
 
-    def fit(self, sample: Sample, folds: Ints, fold: int) -> FoldFits:
-        seed = derive_seed(self.spec.seed, "fit", 0, fold)
+    def fit(self, sample: Sample, split: Split) -> FoldFits:
+        seed, weights = derive_seed(self.spec.seed, "fit", split.repeat, split.fold), self._weights(sample)
         fits: FoldFits = [[] for _ in sample.families]
-        for members in self.training_sets(sample, folds, fold):
-            x, terms = self.encode(sample.rows[members]), self.terms
+        for members in self.training_sets(sample, split):
+            x, terms = self.design.encode(sample.rows[members]), self.design.terms
             if self.spec.layout == "pooled":
                 x = _with_arm(x, sample.arm[members], sample.arm_count)
                 terms = _with_arm_term(terms, x.shape[1] - len(terms.of_column))
             for response, family in enumerate(sample.families):
                 training = Training(x=x, y=sample.responses[response, members], family=family, terms=terms, seed=seed)
-                fit = self._fit_model(training)
+                fit = self._fit_model(training, None if weights is None else weights[members])
                 fits[response].append(_without_arm(fit, terms, sample) if self.spec.layout == "pooled" else fit)
         return fits
 
-    def predict(self, sample: Sample, folds: Ints, fold: int, fits: FoldFits) -> Floats:
+    def predict(self, sample: Sample, split: Split, fits: FoldFits) -> Floats:
         """By response, arm and member of the fold."""
-        x = self.encode(sample.rows[folds == fold])
+        x = self.design.encode(sample.rows[split.held_out])
         predictions = np.empty((len(fits), sample.arm_count, len(x)))
         for arm in range(sample.arm_count):
             as_if = _with_arm(x, np.full(len(x), arm), sample.arm_count) if self.spec.layout == "pooled" else x
@@ -56,11 +65,18 @@ class Modeller:
                 predictions[response, arm] = self._predict_model(fit, as_if, family)
         return predictions
 
-    def _fit_model(self, training: Training) -> Fit:
+    def _weights(self, sample: Sample) -> Floats | None:
+        if self.weighting is None:
+            return None
+        probabilities = fit_arm_model(self.weighting.encode(sample.rows), sample.membership).probabilities
+        return 1 / (probabilities * sample.membership).sum(axis=0)
+
+    def _fit_model(self, training: Training, weights: Floats | None) -> Fit:
         fit = self.learner.fit(training)
-        if not self.spec.refit or isinstance(fit.model, Constant | CanonicalGlm):
+        already_fitted = isinstance(fit.model, CanonicalGlm) and weights is None
+        if not self.spec.refit or already_fitted or isinstance(fit.model, Constant):
             return fit
-        refit = fit_glm(training, fit.selected)
+        refit = fit_glm(training, fit.selected, weights)
         warnings = tuple(dict.fromkeys(fit.warnings + refit.warnings))
         return replace(refit, details={**fit.details, **refit.details}, warnings=warnings)
 

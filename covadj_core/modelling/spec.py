@@ -13,8 +13,17 @@ class ModelSpec:
     options: LearnerOptions
     candidates: tuple[Term, ...]
     forced: tuple[Term, ...]
-    layout: Literal["per_arm", "pooled"]
+    layout: Literal["per_arm", "pooled", "blind"]
+    """A model in each arm, one with the arm as a term, or one that never sees the arm."""
     refit: bool
     """Whether a canonical GLM replaces the learner's model, on the terms that it selected."""
+    weighting: tuple[Term, ...] = ()
+    """The terms of a propensity model, by whose inverse the refit is weighted."""
     folds: int
+    folds_ignore_arm: bool = False
     seed: int
+
+    @property
+    def sees_own_outcome(self) -> bool:
+        """Whether a participant's outcome and arm both shape their prediction, which is safe only in a sparse model."""
+        return self.folds == 1 and self.layout != "blind"

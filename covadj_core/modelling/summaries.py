@@ -7,13 +7,14 @@ from math import sqrt
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
-from covadj_core.data.design import Design
+from covadj_core.modelling.folds import Split
 from covadj_core.modelling.modeller import FoldFits, Modeller
 from covadj_core.sample import Sample
 
 
 @dataclass(frozen=True)
 class FitSummary:
+    repeat: int
     fold: int
     arm: int | None
     """None for a model of all arms."""
@@ -35,19 +36,18 @@ class PredictedFold:
     summaries: tuple[FitSummary, ...]
 
 
-def predict_fold(
-    modeller: Modeller, design: Design, sample: Sample, folds: Ints, fold: int, fits: FoldFits
-) -> PredictedFold:
-    predictions = modeller.predict(sample, folds, fold, fits)
+def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFits) -> PredictedFold:
+    predictions, design = modeller.predict(sample, split, fits), modeller.design
     names, summaries = design.terms.names, []
-    for model, members in enumerate(modeller.training_sets(sample, folds, fold)):
+    for model, members in enumerate(modeller.training_sets(sample, split)):
         unvarying = design.constant_columns(sample.rows[members])
         for response, response_fits in enumerate(fits):
             fit = response_fits[model]
             weights = np.zeros(0) if fit.importance is None else np.bincount(design.terms.of_column, fit.importance)
             summaries.append(
                 FitSummary(
-                    fold=fold,
+                    repeat=split.repeat,
+                    fold=split.fold,
                     arm=model if modeller.spec.layout == "per_arm" else None,
                     rows=len(members),
                     selected=None if fit.selected is None else tuple(names[t] for t in np.flatnonzero(fit.selected)),
@@ -68,14 +68,14 @@ def final_parameters(summaries: list[FitSummary]) -> Ints:
     return np.array([max(s.parameters or 0 for s in summaries if s.arm == arm) for arm in arms], dtype=np.int64)
 
 
-def fit_warnings(summaries: list[FitSummary], participants: int, cross_fitted: bool) -> list[str]:
+def fit_warnings(summaries: list[FitSummary], participants: int, must_be_sparse: bool) -> list[str]:
     """For the fits of one arm, or of a model of all arms."""
     total = len(summaries)
     counts = Counter(warning for summary in summaries for warning in summary.warnings)
     warnings = [warning if total == 1 else f"{warning} ({count} of {total} fits)" for warning, count in counts.items()]
     if not any(summary.adjusts for summary in summaries):
         warnings.append("the predictions are constant, so this model made no adjustment")
-    if not cross_fitted and (kept := max(summary.parameters or 0 for summary in summaries)) > sqrt(participants):
+    if must_be_sparse and (kept := max(summary.parameters or 0 for summary in summaries)) > sqrt(participants):
         warnings.append(
             f"{kept} parameters are more than √n = {sqrt(participants):.1f}, so without cross-fitting the interval "
             "may be too narrow; use fewer terms, or aipw with folds"

@@ -14,6 +14,7 @@ def named_columns(plan: Plan) -> list[tuple[str, str]]:
         ("data.fold_column", plan.data.fold_column),
         ("treatment.column", plan.treatment.column),
         *(("data.where", column) for column in plan.data.where),
+        *(("randomization.strata", column) for column in plan.randomization.strata),
         *(("covariates.numeric", column) for column in plan.covariates.numeric),
         *(("covariates.categorical", column) for column in plan.covariates.categorical),
         *((f"outcomes.{name}.column", outcome.column) for name, outcome in plan.outcomes.items()),
@@ -31,7 +32,11 @@ def check_column_roles(plan: Plan, findings: Findings) -> None:
             findings.refuse(
                 "covariates", f"{column} is {role}, and covariates must be baseline measurements. Remove it."
             )
-    for key, used in (("data.id", plan.data.id), ("data.fold_column", plan.data.fold_column)):
+    if plan.data.id in plan.randomization.strata:
+        findings.refuse("randomization.strata", f"{plan.data.id} is the id. Name the columns that were balanced.")
+    refuse_repeats("randomization.strata", plan.randomization.strata, findings)
+    strata = (("randomization.strata", column) for column in plan.randomization.strata)
+    for key, used in (("data.id", plan.data.id), ("data.fold_column", plan.data.fold_column), *strata):
         if used in unblinding:
             findings.refuse(key, f"{used} is {unblinding[used]}. Name another column.")
     for column in plan.data.where:

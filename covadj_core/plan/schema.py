@@ -59,7 +59,9 @@ class Treatment(Section):
 
 
 class Randomization(Section):
-    scheme: Literal["simple"] = Field("simple", description="How arms were assigned.")
+    scheme: Literal["simple", "permuted_block", "minimization"] = Field("simple", description="How arms were assigned.")
+    strata: Words = Field((), description="The columns that the randomization balanced.")
+    allocation: dict[Word, Annotated[float, Field(gt=0, le=1e9)]] = Field({}, description="Each arm's planned share.")
 
 
 class Covariates(Section):
@@ -78,7 +80,8 @@ class Outcome(Section):
     contrasts: Annotated[tuple[Contrast, ...], BeforeValidator(_several)] = Field(
         ("difference",), min_length=1, description="How each arm is compared with the control."
     )
-    missing: Literal["error", "complete_case", "non_response"] = Field(
+    margin: dict[Contrast, float] = Field({}, description="The null value of a contrast, for non-inferiority.")
+    missing: Literal["error", "complete_case", "non_response", "weighted"] = Field(
         "error", description="What to do about participants without an outcome."
     )
 
@@ -90,14 +93,23 @@ class Inference(Section):
 
 
 class Analysis(Section):
-    estimator: Literal["unadjusted", "standardization", "aipw"] = Field(description="How predictions are used.")
+    estimator: Literal["unadjusted", "standardization", "aipw", "tmle", "strong_null"] = Field(
+        description="How predictions are used."
+    )
     learner: Word | None = Field(None, description="The plugin that predicts the outcome.")
     options: dict[Word, Any] = Field({}, description="The learner's settings.")
     terms: Words | None = Field(None, description="Candidate terms. Default: every covariate.")
     forced: Words = Field((), description="Terms that selection never drops and no penalty shrinks.")
     model: Literal["per_arm", "pooled"] = Field("per_arm", description="One model in each arm, or one for all.")
     folds: int | None = Field(None, ge=1, description="Folds for cross-fitting; 1 means none.")
-    propensity: Literal["observed", "by_fold"] = Field("observed", description="The probability of each arm.")
+    repeats: int = Field(1, ge=1, le=1000, description="Independent draws of the folds, whose results are averaged.")
+    propensity: Literal["observed", "by_fold", "known", "logistic"] = Field(
+        "observed", description="The probability of each arm."
+    )
+    propensity_covariates: Words = Field((), description="The terms of the `logistic` propensity model.")
+    calibrate: bool = Field(False, description="Regress the outcome on the predictions and the strata in each arm.")
+    variance: Literal["influence", "ye", "delta"] = Field("influence", description="The formula for the variance.")
+    permutations: int | None = Field(None, ge=1, le=10**8, description="`strong_null`: draws for an exact p-value.")
     small_sample: SmallSample | None = Field(None, description="Overrides the one under `inference`.")
     outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse. Default: all.")
 
@@ -119,15 +131,9 @@ class Plan(Section):
 RESERVED_KEYS: dict[type[BaseModel], set[str]] = {
     Plan: {"simulation"},
     Data: {"join", "missing_values", "encoding", "sheet"},
-    Randomization: {"strata", "allocation"},
-    Outcome: {"exposure", "levels", "status", "horizon", "margin"},
-    Analysis: {"repeats", "propensity_covariates", "calibrate", "variance", "permutations"},
+    Outcome: {"exposure", "levels", "status", "horizon"},
 }
 RESERVED_VALUES = {
-    "scheme": {"permuted_block", "minimization"},
     "type": {"count", "ordinal", "time_to_event"},
     "contrasts": {"mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"},
-    "missing": {"weighted"},
-    "estimator": {"tmle", "strong_null"},
-    "propensity": {"known", "logistic"},
 }

@@ -15,11 +15,11 @@ from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.runtime import captured_warnings
 
 # Blue and grey differ in lightness, and the markers in shape, so no reader needs colour.
-_ADJUSTED, _PLAIN = "#0b5c9e", "#6b7280"
+_ADJUSTED, _PLAIN, _MARGIN = "#0b5c9e", "#6b7280", "#b45309"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
 
 
-def forest_plot(rows: pd.DataFrame, axis_label: str, null: float, log_scale: bool) -> str | None:
+def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, log_scale: bool) -> str | None:
     """The analyses of one comparison against the unadjusted interval, as a data URL. None if there is no estimate."""
     if rows["estimate"].isna().all():
         return None
@@ -28,14 +28,14 @@ def forest_plot(rows: pd.DataFrame, axis_label: str, null: float, log_scale: boo
     with captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(7.5, height))
         axes = figure.add_axes((0.25, 0.65 / height, 0.72, 1 - 0.7 / height))
-        _draw(axes, rows, null, log_scale)
+        _draw(axes, rows, margin, log_scale)
         axes.set_xlabel(shorten(axis_label, 90, placeholder="…"))
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
     return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, null: float, log_scale: bool) -> None:
+def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool) -> None:
     for position, row in enumerate(rows.itertuples()):
         plain = row.analysis == UNADJUSTED
         colour = _PLAIN if plain else _ADJUSTED
@@ -45,7 +45,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, null: float, log_scale: bool) -> None:
                 axes.axvspan(row.ci_lower, row.ci_upper, color=_PLAIN, alpha=0.13, linewidth=0)
         axes.plot(row.estimate, position, "s" if plain else "o", color=colour, markersize=6)
     axes.use_sticky_edges = False
-    axes.axvline(null, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
+    axes.axvline(float(log_scale), color="black", linewidth=0.8, linestyle=(0, (4, 3)))
+    if margin is not None:
+        axes.axvline(margin, color=_MARGIN, linewidth=1.5, linestyle=":")
     if log_scale:
         axes.set_xscale("log")
         low, high = axes.get_xlim()

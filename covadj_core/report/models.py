@@ -16,7 +16,7 @@ class ModelGrid:
     analysis: str
     groups: list[tuple[str, int]]
     """Each model's heading, and its number of folds."""
-    folds: list[int]
+    folds: list[str]
     terms: list[tuple[str, list[str]]]
     facts: list[tuple[str, list[str]]]
     notes: list[str]
@@ -24,7 +24,7 @@ class ModelGrid:
 
 
 def model_grid(result: TaskResult, arms: ArmNames) -> ModelGrid:
-    fits = sorted(result.fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.fold))
+    fits = sorted(result.fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.repeat, fit.fold))
     groups = [(_model_name(arm, arms), len(list(members))) for arm, members in groupby(fits, lambda fit: fit.arm)]
     shows_importance = all(fit.selected is None for fit in fits)
     terms = [(term, [_cell(term, fit, shows_importance) for fit in fits]) for term in result.terms]
@@ -36,9 +36,9 @@ def model_grid(result: TaskResult, arms: ArmNames) -> ModelGrid:
     ):
         facts.append((name, [_short(fit.details.get(name, "")) for fit in fits]))
     described = any(fit.selected is not None or fit.importance for fit in fits)
-    folds = [fit.fold + 1 for fit in fits]
+    folds = [f"{fit.repeat + 1}.{fit.fold + 1}" if fits[-1].repeat else str(fit.fold + 1) for fit in fits]
     return ModelGrid(
-        result.analysis, groups, folds, terms if described else [], facts, _notes(fits, arms), shows_importance
+        result.analysis, groups, folds, terms if described else [], facts, _notes(fits, folds, arms), shows_importance
     )
 
 
@@ -56,14 +56,14 @@ def _short(value: float | int | str) -> str:
     return f"{value:.2g}" if isinstance(value, float) else str(value)
 
 
-def _notes(fits: list[FitSummary], arms: ArmNames) -> list[str]:
+def _notes(fits: list[FitSummary], folds: list[str], arms: ArmNames) -> list[str]:
     places: dict[str, list[str]] = {}
-    for fit in fits:
+    for fit, fold in zip(fits, folds, strict=True):
         notes = [f"{name}: {value}" for name, value in fit.details.items() if isinstance(value, str)]
         if fit.unvarying:
             notes.append(f"constant in the rows fitted, and so unused: {listing(fit.unvarying)}")
         for note in notes:
-            places.setdefault(note, []).append(f"{_model_name(fit.arm, arms)}, fold {fit.fold + 1}")
+            places.setdefault(note, []).append(f"{_model_name(fit.arm, arms)}, fold {fold}")
     return [
         f"{'Every fit' if len(where) == len(fits) else '; '.join(where)} – {note}" for note, where in places.items()
     ]

@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from covadj_core.inference.contrasts import CONTRASTS
-from covadj_core.inference.estimate import MEAN
+from covadj_core.inference.quantities import MEAN
 from covadj_core.plan.schema import UNADJUSTED, Outcome
 from covadj_core.report.forest import forest_plot
+from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.study.study import Overview
@@ -39,6 +40,7 @@ class Comparison:
     is_ratio: bool
     plot: str | None
     rows: list[dict[str, Any]]
+    margin_note: str
 
 
 def gather_notices(overview: Overview, estimates: pd.DataFrame) -> dict[tuple[str, str], Notice]:
@@ -73,17 +75,20 @@ def comparisons(
             for row in rows.itertuples()
         ]
         label = f"{title} (log scale)" if is_ratio else title
-        found.append(Comparison(title, is_ratio, forest_plot(rows, label, float(is_ratio), is_ratio), table))
+        margin = outcome.margin.get(contrast)
+        note = "" if margin is None else describe_margin(margin, overview.plan.inference.alternative)
+        found.append(Comparison(title, is_ratio, forest_plot(rows, label, margin, is_ratio), table, note))
     return found
 
 
 def _cells(row: Any, decimals: int) -> dict[str, Any]:
-    reduction, plain = row.variance_reduction, row.analysis == UNADJUSTED
+    plain, reduction = row.analysis == UNADJUSTED, formats.precision_gained(row)
     return {
         "analysis": row.analysis,
         "plain": plain,
         "estimate": formats.number(row.estimate, decimals),
         "interval": formats.interval(row.ci_lower, row.ci_upper, decimals),
+        "repeats": "" if isnan(row.repeat_min) else formats.interval(row.repeat_min, row.repeat_max, decimals + 1),
         "std_error": formats.number(row.std_error, decimals + 1),
         "p_value": formats.p_value(row.p_value),
         "reduction": "" if plain else formats.percent(reduction),

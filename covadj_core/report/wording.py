@@ -1,7 +1,8 @@
 """The plan's settings, in words."""
 
+from covadj_core.inference.missing import FLOOR
 from covadj_core.phrases import listing
-from covadj_core.plan.schema import Analysis
+from covadj_core.plan.schema import Analysis, Plan
 
 SMALL_SAMPLE = {
     "auto": "small-sample factor, t quantiles",
@@ -18,27 +19,74 @@ MISSING_OUTCOMES = {
     "complete_case": "Participants without this outcome are left out. That is unbiased if outcomes are missing "
     "completely at random within each arm, which the data cannot show.",
     "non_response": "Participants without this outcome count as having no event.",
+    "weighted": "Participants with this outcome stand in for similar ones without it, weighted by the inverse of "
+    "their chance of having it (a logistic regression on the analysis's terms in each arm, floored at "
+    f"{FLOOR}). That assumes that outcomes are missing at random given those terms. The unadjusted analysis has none, "
+    "and so uses complete cases.",
 }
 _ESTIMATORS = {
     "standardization": "Standardization (g-computation) with a canonical GLM",
     "aipw": "Augmented inverse probability weighting",
+    "tmle": "Targeted maximum likelihood",
+    "strong_null": "Test of the strong null, that the arm changes nobody's outcome",
 }
-_PROPENSITIES = {"observed": "arms' observed shares", "by_fold": "arms' shares within each fold"}
+_PROPENSITIES = {
+    "observed": "arms' observed shares",
+    "by_fold": "arms' shares within each fold",
+    "known": "arms' planned probabilities",
+}
+_VARIANCES = {
+    "ye": "variance of Ye et al. (2023)",
+    "delta": "model-based variance, which holds the covariates fixed",
+}
+_SCHEMES = {
+    "simple": "Randomization was simple",
+    "permuted_block": "Randomization was in permuted blocks",
+    "minimization": "Randomization was by minimization",
+}
+
+
+def describe_design(plan: Plan, strata: int) -> str:
+    design = plan.randomization
+    text = _SCHEMES[design.scheme]
+    if design.strata:
+        text += f", with strata by {listing(design.strata)} ({strata:,} in all)"
+    if design.allocation:
+        text += f"; the planned allocation was {', '.join(f'{arm}: {n:g}' for arm, n in design.allocation.items())}"
+    if design.scheme != "simple":
+        text += ". Adjusted analyses allow for that. The unadjusted one does not, so its interval is conservative"
+    if any(analysis.propensity == "logistic" for analysis in plan.analyses.values()):
+        text += (
+            ". If the chance of an arm depended on the covariates, only the analyses with a logistic propensity are "
+            "valid, and the unadjusted comparison is biased"
+        )
+    return text + "."
 
 
 def describe_analysis(analysis: Analysis) -> str:
-    correction = SMALL_SAMPLE[analysis.small_sample or "auto"]
+    variance = [*filter(None, [_VARIANCES.get(analysis.variance)]), SMALL_SAMPLE[analysis.small_sample or "auto"]]
     if analysis.estimator == "unadjusted":
-        return f"Plain comparison of the arms; {correction}."
+        return "; ".join(["Plain comparison of the arms", *variance]) + "."
+    models = "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"
+    logistic = f"arms' probabilities by logistic regression on {listing(analysis.propensity_covariates)}"
     parts = [
         _ESTIMATORS[analysis.estimator],
-        "one model in each arm" if analysis.model == "per_arm" else "one model for all arms",
+        "one model that never sees the arm" if analysis.estimator == "strong_null" else models,
         "no cross-fitting" if analysis.folds == 1 else f"{analysis.folds}-fold cross-fitting",
-        *([f"{listing(analysis.forced)} forced"] if analysis.forced else []),
-        _PROPENSITIES[analysis.propensity],
-        correction,
+        analysis.repeats > 1 and f"averaged over {analysis.repeats} draws of the folds",
+        analysis.forced and f"{listing(analysis.forced)} forced",
+        analysis.calibrate and "predictions calibrated in each arm",
+        _PROPENSITIES.get(analysis.propensity, logistic),
+        *variance,
+        analysis.permutations and f"exact p-value from {analysis.permutations:,} permutations",
     ]
-    return "; ".join(parts) + "."
+    return "; ".join(part for part in parts if isinstance(part, str)) + "."
+
+
+def describe_margin(margin: float, alternative: str) -> str:
+    claim = {"greater": "above", "less": "below", "two_sided": "different from"}[alternative]
+    text = f"The p-values are for the claim that this contrast is {claim} the margin, {margin:g}: the dotted line."
+    return text + (" Non-inferiority needs a one-sided test: set `alternative`." if alternative == "two_sided" else "")
 
 
 def describe_options(analysis: Analysis) -> str:

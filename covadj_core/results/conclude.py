@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covadj_core.arrays import Ints
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared
-from covadj_core.inference.estimate import MEAN, Estimate, estimate
+from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Predictions
+from covadj_core.inference.quantities import MEAN
+from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
 from covadj_core.modelling.folds import assign_folds
-from covadj_core.modelling.spec import ModelSpec
 from covadj_core.modelling.summaries import FitSummary, PredictedFold, final_parameters, fit_warnings
-from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
 from covadj_core.study.study import Task
 
@@ -29,33 +28,36 @@ class TaskResult:
 
 def conclude(
     task: Task, sample: Sample, prepared: Prepared, arms: ArmNames, folds: list[PredictedFold]
-) -> tuple[TaskResult, Predictions]:
-    fits = [summary for fold in folds for summary in fold.summaries]
-    predictions, terms = Predictions.none(sample), tuple[str, ...]()
-    if task.model:
-        design = Design(prepared, task.model.candidates, task.model.forced)
-        terms, fold = design.terms.names, assign_folds(sample, task.model)
-        for index, predicted in enumerate(folds):
-            predictions.values[..., fold == index] = predicted.predictions
-        counted = _counted_parameters(task.method.small_sample, task.model, design, sample, fits)
-        predictions = Predictions(predictions.values, fold, counted)
-    estimates = estimate(sample, predictions, task.method)
+) -> tuple[TaskResult, list[Predictions]]:
+    """`folds` is in the order of repeat, then fold."""
+    model, fits = task.model, [summary for fold in folds for summary in fold.summaries]
+    design = Design(prepared, model.candidates, model.forced) if model else None
+    repeats = []
+    if model and design:
+        counted = counted_parameters(task.method, model, design.encode, sample, final_parameters(fits))
+        for repeat in range(task.repeats):
+            values = np.empty((len(sample.responses), sample.arm_count, len(sample)))
+            fold = assign_folds(sample, model, repeat)
+            for index in range(model.folds):
+                values[..., fold == index] = folds[repeat * model.folds + index].predictions
+            repeats.append(Predictions(values, fold, counted))
+    else:
+        repeats.append(predictions_without_model(task.method, sample))
+    propensity = Design(prepared, task.propensity_terms).encode if task.propensity_terms else None
+    estimates = estimate(
+        sample, repeats, task.method, baseline_for(task.method, sample, design.encode if design else None, propensity)
+    )
+    _attach_warnings(estimates, task, fits, len(sample), arms)
+    return TaskResult(task.outcome, task.analysis, estimates, fits, design.terms.names if design else ()), repeats
+
+
+def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], size: int, arms: ArmNames) -> None:
+    must_be_sparse = bool(task.model and task.model.sees_own_outcome)
     by_model = {}
     for arm in dict.fromkeys(fit.arm for fit in fits):
-        where = "pooled model" if arm is None else f"model of arm {arms.labels[arm]}"
-        warnings = fit_warnings([fit for fit in fits if fit.arm == arm], len(sample), len(folds) > 1)
+        where = "model of all arms" if arm is None else f"model of arm {arms.labels[arm]}"
+        warnings = fit_warnings([fit for fit in fits if fit.arm == arm], size, must_be_sparse)
         by_model[arm] = tuple(f"{where}: {warning}" for warning in warnings)
     for row in estimates:
         involved = (None, row.arm) if row.contrast == MEAN else (None, 0, row.arm)
         row.warnings += task.warnings + tuple(warning for arm in involved for warning in by_model.get(arm, ()))
-    return TaskResult(task.outcome, task.analysis, estimates, fits, terms), predictions
-
-
-def _counted_parameters(rule: str, model: ModelSpec, design: Design, sample: Sample, fits: list[FitSummary]) -> Ints:
-    if rule != "stringent":
-        return final_parameters(fits) * (model.folds == 1)
-    rank = import_late("covadj_core.kernel.glm").rank
-    x = design.encode(sample.rows)
-    if model.layout == "pooled":
-        return np.array([rank(np.column_stack([sample.membership.T, x])) - sample.arm_count])
-    return np.array([rank(x[sample.arm == arm]) - 1 for arm in range(sample.arm_count)])

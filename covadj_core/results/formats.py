@@ -1,7 +1,8 @@
 """Numbers for people to read. Files keep every digit."""
 
 from collections.abc import Iterable
-from math import floor, isfinite, isnan, log10
+from math import floor, isfinite, isnan, log10, nan
+from typing import Any
 
 EMPTY = "–"
 
@@ -33,3 +34,8 @@ def percent(share: float, decimals: int = 1) -> str:
 
 def words(name: str) -> str:
     return name.replace("_", " ")
+
+
+def precision_gained(row: Any) -> float:
+    """A row's variance reduction, unless it is that of strong_null, which overfitting inflates."""
+    return nan if row.estimator == "strong_null" else row.variance_reduction

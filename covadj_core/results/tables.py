@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.data.arms import ArmNames
-from covadj_core.inference.estimate import MEAN
 from covadj_core.inference.inputs import Predictions
+from covadj_core.inference.quantities import MEAN
 from covadj_core.labels import is_number
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.results.conclude import TaskResult
@@ -20,7 +20,7 @@ from covadj_core.study.study import Overview
 COLUMNS = (
     *("outcome", "analysis", "estimator", "learner", "contrast", "arm", "reference"),
     *("estimate", "std_error", "ci_lower", "ci_upper", "p_value", "n", "variance_reduction"),
-    *("small_sample_factor", "degrees_of_freedom", "warnings"),
+    *("null_value", "small_sample_factor", "degrees_of_freedom", "repeat_min", "repeat_max", "warnings"),
 )
 WARNING_SEPARATOR = " | "
 
@@ -54,9 +54,10 @@ def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.Dat
 
 
 def predictions_table(
-    ids: Sequence[str], arms: ArmNames, response_names: Sequence[str], sample: Sample, predictions: Predictions
+    ids: Sequence[str], arms: ArmNames, response_names: Sequence[str], sample: Sample, repeats: Sequence[Predictions]
 ) -> pd.DataFrame:
     """The learner's own predictions, before any shift."""
+    responses = sample.responses if sample.observed is None else np.where(sample.observed, sample.responses, nan)
     shared = {
         "id": np.array(ids, dtype=object)[sample.rows],
         "arm": np.array(arms.labels, dtype=object)[sample.arm],
@@ -64,10 +65,11 @@ def predictions_table(
     return pd.concat(
         pd.DataFrame(
             shared
-            | {"response": sample.responses[response], "repeat": 1, "fold": predictions.fold + 1}
+            | {"response": responses[response], "repeat": repeat, "fold": predictions.fold + 1}
             | {f"prediction_{arms.labels[arm]}": predictions.values[response, arm] for arm in arms.order}
             | {"response_name": name}
         )
+        for repeat, predictions in enumerate(repeats, 1)
         for response, name in enumerate(response_names)
     )
 

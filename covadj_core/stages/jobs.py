@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared, prepare
 from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import assign_folds
+from covadj_core.modelling.folds import Split, splits
+from covadj_core.modelling.modeller import Modeller
 from covadj_core.modelling.summaries import predict_fold
 from covadj_core.results.conclude import conclude
 from covadj_core.results.manifest import manifest_text
 from covadj_core.results.tables import estimates_table, predictions_table, write_csv
 from covadj_core.runtime import import_late
+from covadj_core.sample import Sample
 from covadj_core.stages.files import load, replacing, save, write_text
 from covadj_core.stages.folder import ESTIMATES, REPORT
 
@@ -37,6 +38,10 @@ class Work:
         variables, matrix = self.inputs["prepared"]
         return replace(load(variables), values=np.asarray(np.load(matrix, mmap_mode="r")))
 
+    def modelling(self) -> tuple[Modeller, Sample, Split]:
+        (model, repeat, fold), sample = self.instruction, self.read("sample")
+        return build_modeller(model, self.prepared()), sample, splits(sample, model, repeat)[fold]
+
 
 def prepare_job(work: Work) -> None:
     prepared = prepare(work.read("covariates"))
@@ -46,24 +51,19 @@ def prepare_job(work: Work) -> None:
 
 
 def fit_job(work: Work) -> None:
-    (model, fold), sample = work.instruction, work.read("sample")
-    modeller = build_modeller(model, Design(work.prepared(), model.candidates, model.forced))
-    save(work.outputs["models"], modeller.fit(sample, assign_folds(sample, model), fold))
+    modeller, sample, split = work.modelling()
+    save(work.outputs["models"], modeller.fit(sample, split))
 
 
 def predict_job(work: Work) -> None:
-    (model, fold), sample = work.instruction, work.read("sample")
-    design = Design(work.prepared(), model.candidates, model.forced)
-    modeller = build_modeller(model, design)
-    predicted = predict_fold(modeller, design, sample, assign_folds(sample, model), fold, work.read("models"))
-    save(work.outputs["predictions"], predicted)
+    save(work.outputs["predictions"], predict_fold(*work.modelling(), work.read("models")))
 
 
 def estimate_job(work: Work) -> None:
     (task, arms, response_names), sample = work.instruction, work.read("sample")
-    result, predictions = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
+    result, repeats = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
     with replacing(work.outputs["predictions"]) as temporary:
-        write_csv(predictions_table(work.read("ids"), arms, response_names, sample, predictions), temporary)
+        write_csv(predictions_table(work.read("ids"), arms, response_names, sample, repeats), temporary)
     save(work.outputs["result"], result)
 
 

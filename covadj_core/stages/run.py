@@ -53,7 +53,7 @@ class Run:
             jobs.STAGES[job.stage](jobs.Work(key, self._instruction(key), inputs, outputs))
         except Exception as error:
             cause = str(error) if isinstance(error, LearnerError) else f"{type(error).__name__}: {error}"
-            message = f"Could not {job.stage} {job.title}. {cause}\nThe log is {log}"
+            message = f"The {job.stage} job failed ({job.title}). {cause}\nThe log is {log}"
             log.write_text(f"{heading}\n{traceback.format_exc()}", encoding="utf-8")
             write_text(self.folder.failures / f"{key}.txt", message)
             raise RuntimeError(message) from None

@@ -1,5 +1,6 @@
 """Freeze a study into the cache, and lay out its jobs. Every key is known before any job runs."""
 
+from itertools import product
 from pathlib import Path
 
 from covadj_core.endpoints import ENDPOINTS
@@ -48,12 +49,13 @@ class _Planner:
         return graph
 
     def _add_folds(self, task: Task, model: ModelSpec, data: Inputs) -> list[str]:
-        plugin = self.study.plugins[model.learner]
+        plugin = self.study.plugins[task.analysis]
         code = plugin.versions(), plugin.source_digests()
         predictions = []
-        for fold in range(model.folds):
-            _, fit = self._add("fit", task.title(fold), data, (model, fold), code)
-            _, predict = self._add("predict", task.title(fold), data | {"models": [fit["models"]]}, (model, fold))
+        for repeat, fold in product(range(task.repeats), range(model.folds)):
+            title, instruction = task.title(fold, repeat), (model, repeat, fold)
+            _, fit = self._add("fit", title, data, instruction, code)
+            _, predict = self._add("predict", title, data | {"models": [fit["models"]]}, instruction)
             predictions.append(predict["predictions"])
         return predictions
 

@@ -1,11 +1,10 @@
 """Resolve each analysis: its learner, options, terms and defaults. This needs no data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
 
-from covadj_core.endpoints import ENDPOINTS
 from covadj_core.errors import Findings
 from covadj_core.learners import Learner
 from covadj_core.learners.registry import Plugin, UnavailableError, installed_names, load_plugin
@@ -15,10 +14,10 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.schema_errors import report_errors
 from covadj_core.plan.terms import Term, TermError, parse_term
-from covadj_core.study.theory import check_abilities, check_settings
+from covadj_core.study.theory import Refusals, learner_refusals, outcome_refusals, setting_refusals
 
 DEFAULT_FOLDS = 5
-_KEYS_WITHOUT_A_MODEL = {"estimator", "propensity", "small_sample", "outcomes"}
+_KEYS_WITHOUT_A_MODEL = {"estimator", "propensity", "variance", "small_sample", "outcomes"}
 
 
 @dataclass(frozen=True)
@@ -28,50 +27,71 @@ class ResolvedAnalysis:
     outcomes: tuple[str, ...]
     model: ModelSpec | None = None
     plugin: Plugin | None = None
+    learner: Learner | None = None
+    terms: dict[str, tuple[Term, ...]] = field(default_factory=dict)
+    """By the key that lists them."""
+
+    @property
+    def propensity_terms(self) -> tuple[Term, ...]:
+        return self.terms.get("propensity_covariates", ())
 
 
 def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: Findings) -> ResolvedAnalysis | None:
     """None when the analysis is refused."""
     key, analysis, before = f"analyses.{name}", plan.analyses[name], len(findings.problems)
-    outcomes = _outcomes(key, analysis, plan, findings)
-    filled: dict[str, Any] = {
-        "small_sample": analysis.small_sample or plan.inference.small_sample,
-        "outcomes": outcomes,
-    }
-    if name == UNADJUSTED and (analysis.estimator != UNADJUSTED or set(outcomes) != set(plan.outcomes)):
+    outcomes = {outcome: plan.outcomes[outcome] for outcome in _outcomes(key, analysis, plan, findings)}
+    folds = analysis.folds or ((given_folds or DEFAULT_FOLDS) if analysis.estimator in ("aipw", "tmle") else 1)
+    filled = {"small_sample": analysis.small_sample or plan.inference.small_sample, "outcomes": tuple(outcomes)}
+
+    def refuse(refusals: Refusals) -> None:
+        for part, message in refusals:
+            findings.refuse(f"{key}.{part}", message)
+
+    refuse(setting_refusals(analysis, folds, plan.randomization, plan.data.fold_column is not None))
+    for outcome, settings in outcomes.items():
+        refuse(outcome_refusals(analysis, outcome, settings))
+    if name == UNADJUSTED and (analysis.estimator != UNADJUSTED or len(outcomes) < len(plan.outcomes)):
         findings.refuse(key, "this name belongs to the plain comparison of every outcome. Choose another name.")
     if analysis.estimator == UNADJUSTED:
         for unused in sorted(analysis.model_fields_set - _KEYS_WITHOUT_A_MODEL):
             findings.refuse(f"{key}.{unused}", "the unadjusted estimator has no model. Remove this key, or use aipw.")
-        check_settings(key, analysis, 1, findings)
-        settings = _with_defaults(analysis, _KEYS_WITHOUT_A_MODEL, filled)
-        return ResolvedAnalysis(settings, outcomes) if len(findings.problems) == before else None
+        resolved = ResolvedAnalysis(_with_defaults(analysis, _KEYS_WITHOUT_A_MODEL, filled), tuple(outcomes))
+        return resolved if len(findings.problems) == before else None
 
-    folds = analysis.folds or ((given_folds or DEFAULT_FOLDS) if analysis.estimator == "aipw" else 1)
-    terms = plan.covariates.names if analysis.terms is None else analysis.terms
-    candidates = _parse(f"{key}.terms", terms, plan, findings)
-    forced = _parse(f"{key}.forced", analysis.forced, plan, findings)
-    check_settings(key, analysis, folds, findings)
-    loaded = _load_learner(key, analysis, findings)
-    if loaded is None:
+    candidates = plan.covariates.names if analysis.terms is None else analysis.terms
+    texts = {"terms": candidates, "forced": analysis.forced, "propensity_covariates": analysis.propensity_covariates}
+    terms = {part: _parse(f"{key}.{part}", listed, plan, findings) for part, listed in texts.items()}
+    if (loaded := _load_learner(key, analysis, findings)) is None:
         return None
     plugin, learner = loaded
-    families = {outcome: ENDPOINTS[plan.outcomes[outcome].type].families for outcome in outcomes}
-    check_abilities(key, analysis, folds, learner.abilities, families, findings)
+    refuse(learner_refusals(analysis, folds, learner.abilities, outcomes))
     if len(findings.problems) > before:
         return None
-    model = ModelSpec(
-        learner=plugin.name,
+    options = learner.options.model_dump(mode="json", by_alias=True)
+    keys = set(Analysis.model_fields) - {"model" if analysis.estimator == "strong_null" else "permutations"}
+    complete = _with_defaults(analysis, keys, filled | {"terms": candidates, "folds": folds, "options": options})
+    model = _model_spec(complete, plugin.name, learner, terms, plan.seed)
+    return ResolvedAnalysis(complete, tuple(outcomes), model, plugin, learner, terms)
+
+
+def _model_spec(
+    analysis: Analysis, name: str, learner: Learner, terms: dict[str, tuple[Term, ...]], seed: int
+) -> ModelSpec:
+    refit, folds = analysis.estimator == "standardization", analysis.folds or 1
+    weighting = terms["propensity_covariates"] if refit else ()
+    return ModelSpec(
+        learner=name,
         options=learner.options,
-        candidates=candidates,
-        forced=forced,
-        layout=analysis.model,
-        refit=analysis.estimator == "standardization",
+        candidates=terms["terms"],
+        forced=terms["forced"] + weighting,
+        layout="blind" if analysis.estimator == "strong_null" else analysis.model,
+        refit=refit,
+        weighting=weighting,
         folds=folds,
-        seed=plan.seed,
+        # Exact unbiasedness needs a fold's models to be independent of its members' arms.
+        folds_ignore_arm=analysis.propensity == "known" and folds > 1,
+        seed=seed,
     )
-    filled |= {"terms": terms, "folds": folds, "options": learner.options.model_dump(mode="json", by_alias=True)}
-    return ResolvedAnalysis(_with_defaults(analysis, set(Analysis.model_fields), filled), outcomes, model, plugin)
 
 
 def _with_defaults(analysis: Analysis, keys: set[str], filled: dict[str, Any]) -> Analysis:
@@ -110,7 +130,7 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
         findings.refuse(f"{key}.learner", str(error))
         return None
     try:
-        return plugin, plugin.learner_class(plugin.learner_class.Options.model_validate(analysis.options))
+        return plugin.start(plugin.learner_class.Options.model_validate(analysis.options))
     except ValidationError as error:
         report_errors(error, plugin.learner_class.Options, f"{key}.options", findings)
     except Exception as error:

@@ -5,26 +5,33 @@ import numpy as np
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.cells import LARGEST_NUMBER
 from covadj_core.data.covariates import Covariate
-from covadj_core.data.design import transform
+from covadj_core.data.design import Design, transform
 from covadj_core.data.prepare import Prepared
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
+from covadj_core.inference.propensity import fit_arm_model
 from covadj_core.modelling.folds import assign_folds
 from covadj_core.modelling.spec import ModelSpec
-from covadj_core.phrases import by_arm
+from covadj_core.phrases import by_arm, counted
 from covadj_core.plan.terms import Term
 from covadj_core.sample import Sample
+from covadj_core.study.study import Task
 
 # by_fold estimates a mean in each arm and fold, which shrinks the variance by about one part in the cell's size.
 SMALL_CELL = 20
 
 
 def check_terms(
-    key: str, model: ModelSpec, covariates: tuple[Covariate, ...], prepared: Prepared, table: Table, findings: Findings
+    key: str,
+    terms_by_key: dict[str, tuple[Term, ...]],
+    covariates: tuple[Covariate, ...],
+    prepared: Prepared,
+    table: Table,
+    findings: Findings,
 ) -> bool:
     """Whether every term has a finite value for everybody."""
     sound = True
-    for part, terms in (("terms", model.candidates), ("forced", model.forced)):
+    for part, terms in terms_by_key.items():
         for term in terms:
             if len(term.factors) > 1 or term.factors[0].steps or term.factors[0].spline_df:
                 sound &= _check_term(f"{key}.{part}", term, covariates, prepared, table, findings)
@@ -57,39 +64,64 @@ def _check_term(
     return not faulty.any()
 
 
-def check_folds(
-    key: str, outcome: str, model: ModelSpec, by_fold: bool, sample: Sample, arms: ArmNames, findings: Findings
-) -> tuple[str, ...]:
+def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, findings: Findings) -> tuple[str, ...]:
     """Refuses folds that cannot work, and returns warnings about those that work badly."""
     if model.folds == 1:
         return ()
-    sizes = by_arm(arms.shown, sample.arm_sizes[list(arms.order)])
-    if model.folds > sample.arm_sizes.min():
+    key, counts = f"analyses.{task.analysis}", np.array(sample.outcome_summary.counts)
+    sizes = by_arm(arms.shown, counts[list(arms.order)])
+    if model.folds > counts.min():
         findings.refuse(
             f"{key}.folds",
-            f"{model.folds} folds are more than an arm has participants with outcome {outcome} ({sizes}). "
-            f"Set `folds` to at most {sample.arm_sizes.min()}.",
+            f"{model.folds} folds are more than an arm has participants with outcome {task.outcome} ({sizes}). "
+            f"Set `folds` to at most {counts.min()}.",
         )
         return ()
-    cells = np.bincount(
-        assign_folds(sample, model) * sample.arm_count + sample.arm, None, model.folds * sample.arm_count
+    draws = (assign_folds(sample, model, repeat) for repeat in range(task.repeats))
+    cells = np.array(
+        [[np.bincount(fold, arm, model.folds) for arm in sample.with_outcome] for fold in draws], dtype=int
     )
-    cells = cells.reshape(model.folds, sample.arm_count)
-    if (cells == sample.arm_sizes).any() or not cells.sum(axis=1).all():
+    by_fold = task.method.propensity == "by_fold"
+    if sample.given_folds is not None and ((cells == counts[:, None]).any() or not cells.sum(axis=1).all()):
         findings.refuse(
             "data.fold_column",
-            f"for outcome {outcome}, a fold is empty or holds a whole arm, which leaves nothing to fit or predict. "
-            "Spread each arm over the folds, or remove this key.",
+            f"for outcome {task.outcome}, a fold is empty or holds a whole arm, which leaves nothing to fit or "
+            "predict. Spread each arm over the folds, or remove this key.",
+        )
+    elif (cells == counts[:, None]).any():
+        findings.refuse(
+            f"{key}.folds",
+            f"for outcome {task.outcome}, one fold drew all of an arm's outcomes ({sizes}), which leaves nothing to "
+            "fit. The trial is too small to cross-fit this way: use `folds: 1` with a parametric learner.",
         )
     elif by_fold and cells.min() < 2:
         findings.refuse(
             f"{key}.propensity",
-            f"by_fold needs 2 participants of each arm in each fold, and for outcome {outcome} one has {cells.min()} "
-            f"({sizes}; {model.folds} folds). Use observed, or fewer folds.",
+            f"by_fold needs 2 participants of each arm in each fold, and for outcome {task.outcome} one has "
+            f"{cells.min()} ({sizes}; {model.folds} folds). Use observed, or fewer folds.",
         )
-    elif by_fold and cells.mean(axis=0).min() < SMALL_CELL:
+    elif by_fold and counts.min() / model.folds < SMALL_CELL:
         return (
             f"by_fold understates the variance with so few participants in an arm's fold (as few as {cells.min()}); "
             "use observed",
+        )
+    return ()
+
+
+def check_propensity(task: Task, sample: Sample, prepared: Prepared, findings: Findings) -> tuple[str, ...]:
+    """Everybody must have had a real chance of each arm."""
+    model = fit_arm_model(Design(prepared, task.propensity_terms).encode(sample.rows), sample.membership)
+    least = float(model.probabilities.min())
+    if hopeless := int((model.probabilities < 1e-6).any(axis=0).sum()):
+        findings.refuse(
+            f"analyses.{task.analysis}.propensity_covariates",
+            f"for outcome {task.outcome}, these leave {counted(hopeless, 'participant')} no chance of some arm, as "
+            "when a level occurs in one arm only. No weight can stand in for them. Use fewer terms, or merge levels.",
+        )
+        return ()
+    if (model.probabilities * len(sample) / sample.arm_sizes[:, None]).min() < 0.1:
+        return (
+            f"the propensity model gives some participants a chance of only {least:.2g} of an arm, so "
+            "the weights are unstable",
         )
     return ()

@@ -1,7 +1,6 @@
 """Read a plan and its data, gather every problem, and resolve the work."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +8,23 @@ import pandas as pd
 
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.data.covariates import read_covariates
-from covadj_core.data.design import Design
 from covadj_core.data.leakage import check_leakage
 from covadj_core.data.population import select_population
-from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.data.prepare import prepare
 from covadj_core.data.sources import read_source
 from covadj_core.data.table import Table
 from covadj_core.endpoints import ENDPOINTS
 from covadj_core.errors import Findings, InputError
-from covadj_core.inference.inputs import Method
 from covadj_core.plan.columns import check_column_roles, named_columns, refuse_repeats
 from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analysis
-from covadj_core.study.feasibility import check_folds, check_terms
+from covadj_core.study.feasibility import check_terms
+from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.samples import read_given_folds, read_sample
 from covadj_core.study.study import OutcomeCounts, Overview, Study, Task
+from covadj_core.study.tasks import TaskMaker
 
 
 def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
@@ -42,19 +41,26 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
     covariates = read_covariates(population.table, plan.covariates, findings)
     prepared = prepare(covariates)
     arms = read_arms(population.table, plan.treatment, findings) if table.has(plan.treatment.column) else None
+    design = read_design(plan, population.table, arms, findings) if arms else TrialDesign(None, ())
+    samples, counts, given_folds = _read_outcomes(plan, population.table, arms, design, findings)
+    analyses = _resolve_analyses(plan, given_folds, findings)
+    computable = [
+        name
+        for name, analysis in analyses.items()
+        if check_terms(f"analyses.{name}", analysis.terms, covariates, prepared, population.table, findings)
+    ]
+    tasks: list[Task] = []
     if arms:
         check_leakage(prepared, arms, findings)
-    samples, counts, given_folds = _read_outcomes(plan, population.table, arms, findings)
-    analyses = _resolve_analyses(plan, given_folds, findings)
-    tasks: list[Task] = []
-    for name, analysis in analyses.items():
-        key, model = f"analyses.{name}", analysis.model
-        if (model is None or check_terms(key, model, covariates, prepared, population.table, findings)) and arms:
-            tasks += _tasks(name, analysis, plan, prepared, samples, arms, findings)
+        maker = TaskMaker(plan, prepared, arms.names, design.allocation, samples, counts, findings)
+        tasks = [task for name in computable for task in maker.tasks(name, analyses[name])]
     if findings.problems or arms is None:
         raise findings.error()
 
-    plugins = {analysis.plugin.name: analysis.plugin for analysis in analyses.values() if analysis.plugin}
+    plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
+    learner_versions: dict[str, dict[str, str]] = {}
+    for plugin in sorted(plugins.values(), key=lambda plugin: plugin.name):
+        learner_versions.setdefault(plugin.name, {}).update(plugin.versions())
     overview = Overview(
         plan=plan.model_copy(update={"analyses": {name: analysis.settings for name, analysis in analyses.items()}}),
         source=table.source,
@@ -63,8 +69,9 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
         population=len(population.table),
         arms=arms.names,
         arm_sizes=tuple(np.bincount(arms.codes).tolist()),
+        strata=1 if design.strata is None else int(design.strata.max()) + 1,
         outcomes=counts,
-        learner_versions={name: plugin.versions() for name, plugin in sorted(plugins.items())},
+        learner_versions=learner_versions,
         warnings=tuple(findings.warnings),
     )
     tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
@@ -84,6 +91,8 @@ def _read_table(plan: Plan, folder: Path, frame: pd.DataFrame | None, findings: 
 
 def _check_plan(plan: Plan, findings: Findings) -> None:
     check_column_roles(plan, findings)
+    if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
+        findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
     for name, outcome in plan.outcomes.items():
         ENDPOINTS[outcome.type].check(outcome, f"outcomes.{name}", findings)
         refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
@@ -99,7 +108,7 @@ def _refuse_names_equal_but_for_case(key: str, names: Iterable[str], findings: F
 
 
 def _read_outcomes(
-    plan: Plan, table: Table, arms: Arms | None, findings: Findings
+    plan: Plan, table: Table, arms: Arms | None, design: TrialDesign, findings: Findings
 ) -> tuple[dict[str, Sample], dict[str, OutcomeCounts], int | None]:
     """Each outcome's sample and counts, and the number of folds in `fold_column`."""
     table = table.take(arms.rows) if arms else table
@@ -108,7 +117,9 @@ def _read_outcomes(
     samples, counts = {}, {}
     for name, outcome in plan.outcomes.items():
         key = f"outcomes.{name}"
-        if table.has(outcome.column) and (read := read_sample(key, outcome, table, arms, given_folds, findings)):
+        if table.has(outcome.column) and (
+            read := read_sample(key, outcome, table, arms, given_folds, design.strata, findings)
+        ):
             samples[name], counts[name] = read
     return samples, counts, None if given_folds is None else int(given_folds.max()) + 1
 
@@ -127,30 +138,3 @@ def _resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) -
             )
             del analyses[name]
     return analyses
-
-
-def _tasks(
-    name: str,
-    analysis: ResolvedAnalysis,
-    plan: Plan,
-    prepared: Prepared,
-    samples: dict[str, Sample],
-    arms: Arms,
-    findings: Findings,
-) -> Iterable[Task]:
-    settings, model = analysis.settings, analysis.model
-    method = Method(
-        propensity=settings.propensity,
-        small_sample=settings.small_sample or plan.inference.small_sample,
-        confidence=plan.inference.confidence,
-        alternative=plan.inference.alternative,
-    )
-    warnings: tuple[str, ...] = ()
-    if model and not Design(prepared, model.candidates, model.forced).column_names:
-        model, method = None, replace(method, propensity="observed")
-        warnings = ("there is no covariate to adjust for, so this is the unadjusted result",)
-    for outcome in filter(samples.__contains__, analysis.outcomes):
-        if model:
-            by_fold = method.propensity == "by_fold"
-            warnings = check_folds(f"analyses.{name}", outcome, model, by_fold, samples[outcome], arms.names, findings)
-        yield Task(outcome, name, model, replace(method, contrasts=plan.outcomes[outcome].contrasts), warnings)

@@ -18,14 +18,20 @@ MOST_GIVEN_FOLDS = 100
 
 
 def read_sample(
-    key: str, outcome: Outcome, table: Table, arms: Arms | None, given_folds: Ints | None, findings: Findings
+    key: str,
+    outcome: Outcome,
+    table: Table,
+    arms: Arms | None,
+    given_folds: Ints | None,
+    strata: Ints | None,
+    findings: Findings,
 ) -> tuple[Sample, OutcomeCounts] | None:
     """`table` holds the members of `arms`. Without arms, the column is only checked."""
     endpoint = ENDPOINTS[outcome.type]
     responses = endpoint.read(table, outcome, key, findings)
     if responses is None:
         return None
-    missing = np.isnan(responses).any(axis=0)
+    missing = np.asarray(np.isnan(responses).any(axis=0))
     if missing.any() and outcome.missing == "error":
         split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
         findings.refuse(
@@ -36,7 +42,7 @@ def read_sample(
     if arms is None:
         return None
     kept = ~missing
-    if outcome.missing == "non_response":
+    if outcome.missing in ("non_response", "weighted"):
         responses, kept = np.nan_to_num(responses), np.ones_like(missing)
     arm_count = len(arms.names.labels)
     sample = Sample(
@@ -46,11 +52,14 @@ def read_sample(
         responses=np.ascontiguousarray(responses[:, kept]),
         families=endpoint.families,
         given_folds=None if given_folds is None else given_folds[kept],
+        strata=None if strata is None else np.unique(strata[kept], return_inverse=True)[1],
+        observed=~missing if outcome.missing == "weighted" and missing.any() else None,
     )
-    if sample.arm_sizes.min() < 2:
+    if sample.with_outcome.sum(axis=1).min() < 2:
+        present = sample.arm[sample.with_outcome.any(axis=0)]
         findings.refuse(
             key,
-            f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, sample.arm)}). "
+            f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, present)}). "
             "Check the column, or leave the arm out with `treatment.arms`.",
         )
         return None

@@ -10,6 +10,7 @@ from covadj_core.inference.inputs import Method
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.terms import Term
 from covadj_core.sample import Sample
 
 
@@ -21,10 +22,15 @@ class Task:
     analysis: str
     model: ModelSpec | None
     method: Method
+    repeats: int = 1
+    propensity_terms: tuple[Term, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def title(self, fold: int | None = None) -> str:
-        return f"outcome {self.outcome}, analysis {self.analysis}" + ("" if fold is None else f", fold {fold + 1}")
+    def title(self, fold: int | None = None, repeat: int = 0) -> str:
+        title = f"outcome {self.outcome}, analysis {self.analysis}"
+        if fold is not None:
+            title += (f", repeat {repeat + 1}" if self.repeats > 1 else "") + f", fold {fold + 1}"
+        return title
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Overview:
     population: int
     arms: ArmNames
     arm_sizes: tuple[int, ...]
+    strata: int
     outcomes: dict[str, OutcomeCounts]
     learner_versions: dict[str, dict[str, str]]
     warnings: tuple[str, ...]
@@ -68,4 +75,5 @@ class Study:
     prepared: Prepared
     samples: dict[str, Sample]
     plugins: dict[str, Plugin]
+    """By analysis."""
     tasks: tuple[Task, ...]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from covadj_boosting.settings import BoostingOptions, Settings
 from covadj_core.arrays import Bools, Floats
 from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
-from covadj_core.learners.canonical import inverse_link
+from covadj_core.sample import inverse_link
 
 Features = NDArray[np.float32]
 

@@ -1,17 +1,40 @@
 """The `glm` learner."""
 
+from dataclasses import replace
+from typing import Any
+
 from covadj_core.arrays import Floats
-from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
+from covadj_core.learners import Abilities, Fit, Learner, Training, fit_glm
+from covadj_core.runtime import import_late
+from covadj_core.sample import Family
+from covadj_glm.options import GlmOptions
 
 
 class Glm(Learner):
-    """Linear or logistic regression on every term."""
+    """A generalized linear model of every term: linear or logistic regression, unless the options say otherwise."""
 
-    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True)
-    libraries = ("covadj_core.kernel.glm",)
+    Options = GlmOptions
+    options: GlmOptions
+    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True, fixed_glm=True)
+    libraries: tuple[str, ...] = ("covadj_core.kernel.glm",)
+
+    def __init__(self, options: GlmOptions) -> None:
+        super().__init__(options)
+        served = options.responses_served()
+        noncanonical = tuple(
+            response for response in served if not options.working_model(response).is_canonical(response)
+        )
+        self.abilities = replace(self.abilities, families=served, noncanonical_for=noncanonical)
+        if noncanonical:
+            self.libraries = (*self.libraries, "statsmodels.genmod.generalized_linear_model")
+
+    def objection(self, y: Floats, family: Family) -> str | None:
+        return self.options.working_model(family).objection(y)
 
     def fit(self, training: Training) -> Fit:
-        return fit_glm(training)
+        if training.family not in self.abilities.noncanonical_for:
+            return fit_glm(training)
+        return import_late("covadj_glm.noncanonical").fit(training, self.options.working_model(training.family))
 
-    def predict(self, model: GlmModel, x: Floats) -> Floats:
+    def predict(self, model: Any, x: Floats) -> Floats:
         return model.predict(x)

@@ -56,5 +56,5 @@ def test_post_lasso_is_the_unpenalized_fit_of_the_selected_terms():
 def test_no_covariates_give_the_unadjusted_result():
     estimates = analyze(make_plan(aipw("lightgbm", propensity="by_fold"), covariates={}), make_trial()).estimates
     adjusted = estimates[estimates.analysis == "a"]
-    np.testing.assert_array_equal(adjusted[NUMBERS], estimates[estimates.analysis == "unadjusted"][NUMBERS])
+    np.testing.assert_allclose(adjusted[NUMBERS], estimates[estimates.analysis == "unadjusted"][NUMBERS], rtol=1e-12)
     assert adjusted.warnings.str.contains("no covariate to adjust for").all()

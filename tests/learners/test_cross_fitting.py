@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from covadj_core.data.design import Design
 from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import assign_folds
+from covadj_core.modelling.folds import assign_folds, splits
 from covadj_core.study.open import open_study
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial
 
@@ -11,10 +10,10 @@ from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial
 def predictions(plan, trial, outcome):
     study = open_study(plan, trial)
     model, sample = study.tasks[1].model, study.samples[outcome]
-    modeller = build_modeller(model, Design(study.prepared, model.candidates))
-    folds, values = assign_folds(sample, model), np.empty((2, len(sample)))
-    for fold in range(model.folds):
-        values[:, folds == fold] = modeller.predict(sample, folds, fold, modeller.fit(sample, folds, fold))[0]
+    modeller = build_modeller(model, study.prepared)
+    values = np.empty((2, len(sample)))
+    for split in splits(sample, model):
+        values[:, split.held_out] = modeller.predict(sample, split, modeller.fit(sample, split))[0]
     return values
 
 

@@ -30,3 +30,13 @@ class TestScikitLearn(LearnerConformance):
 class TestScikitLearnRegressor(LearnerConformance):
     learner = "sklearn"
     options: ClassVar = {"estimator": "Ridge", "parameters": {"alpha": "2.5"}}
+
+
+class TestProbit(LearnerConformance):
+    learner = "glm"
+    options: ClassVar = {"link": "probit"}
+
+
+class TestLeastSquares(LearnerConformance):
+    learner = "glm"
+    options: ClassVar = {"loss": "squared"}

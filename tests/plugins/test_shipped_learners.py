@@ -121,3 +121,33 @@ def test_scikit_learn_linear_regression_equals_glm():
 )
 def test_bad_options_are_refused(name, options, message):
     assert message in refusal(make_plan(aipw(name, options=options)))
+
+
+@pytest.mark.parametrize(
+    ("options", "response", "expected"),
+    [
+        ({"family": "negative_binomial"}, "count", [6.06747514, 6.40390721, 3.5773754]),
+        ({"family": "gamma"}, "positive", [6.68231772, 7.11445452, 3.70132663]),
+        ({"link": "log"}, "event", [0.501757025, 0.483253387, 0.277105733]),
+        ({"link": "probit"}, "event", [0.48834498, 0.478476631, 0.293956463]),
+    ],
+)
+def test_noncanonical_glms_equal_r(options, response, expected):
+    """The first fitted values of glm() and MASS::glm.nb() in R 4.2.2."""
+    i = np.arange(1, 81)
+    x = np.column_stack([np.sin(i), np.cos(2.3 * i)])
+    count = np.floor(np.exp(1 + 0.6 * x[:, 0] + 1.2 * np.sin(7.7 * i)))
+    y = {"count": count, "positive": count + 0.5, "event": i * 0.618034 % 1 < 0.3 * np.exp(0.6 * x[:, 0])}[response]
+    glm = learner("glm", **options)
+    fit = glm.fit(make_training(x, y, "binomial" if response == "event" else "gaussian"))
+    np.testing.assert_allclose(glm.predict(fit.model, x[:3]), expected, rtol=1e-6)
+    assert fit.warnings == ()
+
+
+def test_a_log_binomial_model_at_the_edge_of_its_range_warns_and_predicts_probabilities():
+    x = np.linspace(-3, 3, 100)[:, None]
+    glm = learner("glm", link="log")
+    fit = glm.fit(make_training(x, x[:, 0] + np.sin(np.arange(100)) > 0, "binomial"))
+    predictions = glm.predict(fit.model, 3 * x)
+    assert ((predictions >= 0) & (predictions <= 1)).all()
+    assert fit.warnings

@@ -1,0 +1,73 @@
+"""Run a method's steps on one set of predictions, to get the arm means and their covariance."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.inference import blocks, propensity
+from covadj_core.inference.influence import Working, shift
+from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.inference.missing import weight_for_missing
+from covadj_core.inference.strata import calibrate, within_strata
+from covadj_core.inference.targeting import keep_in_range, target
+from covadj_core.inference.variances import VARIANCES
+from covadj_core.sample import Sample
+
+Step = Callable[[Working], Working]
+
+
+class ArmMeans(NamedTuple):
+    means: Floats
+    """By response and arm."""
+    covariance: Floats
+    """With those two axes flattened, under simple randomization."""
+    removed: Floats | None
+    """The part of it that the design removes."""
+    parameters: list[int]
+    spent_freedom: int
+    warnings: tuple[str, ...]
+
+
+def steps(method: Method, sample: Sample) -> list[Step]:
+    shifts, targets = method.propensity in ("observed", "by_fold"), method.estimator == "tmle"
+    recipe: list[tuple[Step, bool]] = [
+        (weight_for_missing, sample.observed is not None),
+        (propensity.by_fold, method.propensity == "by_fold"),
+        (propensity.known, method.propensity == "known"),
+        (propensity.logistic, method.propensity == "logistic"),
+        (within_strata, method.scheme == "minimization"),
+        (target, targets),
+        (calibrate, method.calibrate),
+        (shift, shifts),
+        (
+            keep_in_range,
+            targets and (method.calibrate or method.propensity == "by_fold" or method.scheme == "minimization"),
+        ),
+    ]
+    return [step for step, applies in recipe if applies]
+
+
+def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline: Baseline) -> ArmMeans:
+    state = Working.start(sample, predictions, method, baseline)
+    for step in steps(method, sample):
+        state = step(state)
+    influence = state.influence_values()
+    means = influence.sum(axis=2) / len(sample)
+    for project in state.projections:
+        influence = project(state, influence)
+    covariance = VARIANCES[method.variance](state, influence) / len(sample)
+    removed, spent = None, 0
+    if method.scheme == "permuted_block":
+        removed, spent = blocks.balance(state, influence)
+        removed /= len(sample)
+    return ArmMeans(means, covariance, removed, _parameters(state), spent, state.warnings)
+
+
+def _parameters(state: Working) -> list[int]:
+    counted = state.predictions.parameters
+    added = state.slopes + (state.hidden_slopes if state.method.small_sample == "auto" else 0)
+    if len(counted) == 1:  # a pooled model answers for the slopes of every arm
+        added = np.broadcast_to(added, state.sample.arm_count).sum()
+    return (counted + added).tolist()
