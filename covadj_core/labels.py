@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 
 # A leading zero marks a code, such as site 010, which is not the number ten.
 _NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+MOST_LABELS_SHOWN = 20
 _EXACT = Context(prec=1000)
 
 
@@ -29,6 +30,11 @@ def label_key(label: str) -> str:
 def loose_key(label: str) -> str:
     """Equal for labels that differ only in case or inner spaces, and so are probably meant to be one."""
     return "".join(label_key(label).casefold().split())
+
+
+def may_identify(labels: int, rows: int) -> bool:
+    """Whether a column has so many labels that they may be ids or measurements, and so must not be shown."""
+    return labels > min(MOST_LABELS_SHOWN, max(rows // 2, 3))
 
 
 def natural_order(label: str) -> list[tuple[int, str]]:

@@ -13,18 +13,18 @@ from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 
 _TEMPLATE = """\
-# Replace each CHOOSE, then run `covadj check` on this file. The data's columns are listed at the end.
+# Replace each word that starts with CHOOSE, then run `covadj check`. The data's columns are listed at the end.
 title: {title}
 seed: 1
 
 data:
   path: {path}  # relative to this plan
-  # id: COLUMN              # recommended: the results then do not depend on the order of the rows
+  id: CHOOSE_ID_COLUMN      # proves that there is one row a participant; remove this if the file has no id
   # where: {{COLUMN: VALUE}}  # the analysis population
 
 treatment:
-  column: CHOOSE
-  control: CHOOSE           # the control arm's label
+  column: CHOOSE_ARM_COLUMN
+  control: CHOOSE_CONTROL_LABEL
 
 # randomization:            # default: simple
 #   scheme: permuted_block  # or minimization
@@ -37,7 +37,7 @@ covariates:
 
 outcomes:
   primary:
-    column: CHOOSE
+    column: CHOOSE_OUTCOME_COLUMN
     type: continuous        # or binary
     # event: LABEL          # binary: the label that counts as the event
     # contrasts: [difference, ratio]

@@ -20,11 +20,12 @@ def print_summary(overview: Overview, estimates: pd.DataFrame, report: Path) -> 
 
 
 def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
+    tested = formats.p_value_heading(plan.inference.alternative)
     headings = [
         "analysis",
         "estimate",
         f"{100 * plan.inference.confidence:g}% interval",
-        "p-value",
+        tested,
         "variance reduction",
     ]
     contrasts = estimates[estimates["contrast"] != MEAN]
@@ -43,5 +44,5 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
             for row in rows.itertuples()
         ]
         margin = plan.outcomes[outcome].margin.get(contrast)
-        tested = "" if margin is None else f" (p-values are against the margin, {margin:g})"
-        print_table(f"{outcome}: {formats.words(contrast)}, {arm} against {control}{tested}", headings, table)
+        note = "" if margin is None else f" (p-values are against the margin, {margin:g})"
+        print_table(f"{outcome}: {formats.words(contrast)}, {arm} against {control}{note}", headings, table)

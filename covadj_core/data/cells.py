@@ -10,12 +10,11 @@ import pandas as pd
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import as_text, label_key, loose_key, natural_order
+from covadj_core.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
 from covadj_core.phrases import listing
 
 # Squares of larger numbers would come close to overflow.
 LARGEST_NUMBER = 1e100
-MOST_LABELS_SHOWN = 20
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _MISSING = re.compile(r"|NA|N/A|NaN|NULL|\.[A-Z_]?", re.IGNORECASE)
@@ -88,7 +87,7 @@ class Labels:
 
     def describe(self) -> str:
         """The labels present, unless there are so many that they may be ids or measurements."""
-        if len(self.names) > min(MOST_LABELS_SHOWN, max(len(self.codes) // 2, 3)):
+        if may_identify(len(self.names), len(self.codes)):
             return f"{len(self.names):,} different values"
         return listing((repr(name) for name in sorted(self.names, key=natural_order)), most=MOST_LABELS_SHOWN)
 

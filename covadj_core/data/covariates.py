@@ -29,6 +29,12 @@ def read_covariates(table: Table, declared: Covariates, findings: Findings) -> t
             covariates.append(Covariate(name, values))
     for name in filter(table.has, declared.categorical):
         labels = read_labels(table, name)
+        if len(labels.names) > max(len(table) // 2, 10):
+            findings.warn(
+                "covariates.categorical",
+                f"column {name} has {len(labels.names):,} levels among {len(table):,} participants, like an id or a "
+                "measurement, and no model can learn from those. Declare it numeric, merge levels, or remove it.",
+            )
         for group in labels.lookalikes()[:5]:
             findings.warn(
                 "covariates.categorical",

@@ -8,6 +8,7 @@ import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.prepare import Prepared, Variable
+from covadj_core.labels import may_identify
 from covadj_core.learners import Terms
 from covadj_core.plan.terms import Factor, Term
 
@@ -140,4 +141,7 @@ def _part(variable: Variable, position: int, factor: Factor, prepared: Prepared)
     if factor.spline_df:
         quantiles = np.quantile(transform(prepared.values[position], factor), np.linspace(0, 1, factor.spline_df + 1))
         knots = tuple(np.unique(quantiles).tolist())
-    return _Part(position, factor, variable.levels, knots)
+    levels = variable.levels
+    if levels and may_identify(len(levels), prepared.values.shape[1]):
+        levels = tuple(f"level {number}" for number in range(1, len(levels) + 1))
+    return _Part(position, factor, levels, knots)

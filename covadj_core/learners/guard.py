@@ -1,5 +1,6 @@
 """Call a learner, and trust nothing that it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +32,7 @@ class GuardedLearner:
         with captured_warnings() as caught:
             try:
                 fit = self.learner.fit(training)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise self._fault(f"failed to fit ({type(error).__name__}: {error})") from error
         if fault := self._fault_in(fit, training):
             raise self._fault(fault)
@@ -43,7 +44,7 @@ class GuardedLearner:
         x.flags.writeable = False
         try:
             predictions = np.asarray(self.learner.predict(fit.model, x), dtype=np.float64)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._fault(f"failed to predict ({type(error).__name__}: {error})") from error
         if predictions.shape != (len(x),):
             raise self._fault(f"returned predictions of shape {predictions.shape} where {(len(x),)} was needed")
@@ -68,8 +69,8 @@ class GuardedLearner:
                 return "dropped a forced term"
         if fit.importance is not None and np.shape(fit.importance) != terms.of_column.shape:
             return "did not return `importance` with an entry for each column"
-        if isinstance(fit.warnings, str):
-            return "returned `warnings` as text where a tuple of texts was needed"
+        if not isinstance(fit.warnings, tuple) or not isinstance(fit.details, Mapping):
+            return "did not return `warnings` as a tuple of texts and `details` as a mapping"
         return None
 
     def _fault(self, what: str) -> LearnerError:

@@ -40,7 +40,9 @@ class Plugin:
         """These notice an edit to a plugin under development, whose version number stands still."""
         own = [base for base in self.learner_class.__mro__ if issubclass(base, Learner)]
         packages = {base.__module__.partition(".")[0] for base in own}
-        return [source_digest(name) for name in sorted(packages) if name in sys.modules]
+        packages = {name for name in packages if name in sys.modules}
+        packages |= {name for name, version in self.versions().items() if version == "unknown"} - {self.distribution}
+        return [source_digest(name) for name in sorted(packages)]
 
     def import_libraries(self) -> None:
         for module in self.libraries:

@@ -68,16 +68,18 @@ def final_parameters(summaries: list[FitSummary]) -> Ints:
     return np.array([max(s.parameters or 0 for s in summaries if s.arm == arm) for arm in arms], dtype=np.int64)
 
 
-def fit_warnings(summaries: list[FitSummary], participants: int, must_be_sparse: bool) -> list[str]:
+def fit_warnings(summaries: list[FitSummary], must_be_sparse: bool) -> list[str]:
     """For the fits of one arm, or of a model of all arms."""
     total = len(summaries)
     counts = Counter(warning for summary in summaries for warning in summary.warnings)
     warnings = [warning if total == 1 else f"{warning} ({count} of {total} fits)" for warning, count in counts.items()]
     if not any(summary.adjusts for summary in summaries):
         warnings.append("the predictions are constant, so this model made no adjustment")
-    if must_be_sparse and (kept := max(summary.parameters or 0 for summary in summaries)) > sqrt(participants):
+    largest = max(summaries, key=lambda summary: summary.parameters or 0)
+    # n is the model's own rows: a small arm overfits however large the trial is.
+    if must_be_sparse and (largest.parameters or 0) > sqrt(largest.rows):
         warnings.append(
-            f"{kept} parameters are more than √n = {sqrt(participants):.1f}, so without cross-fitting the interval "
-            "may be too narrow; use fewer terms, or aipw with folds"
+            f"{largest.parameters} parameters are more than √n for its {largest.rows} rows, so without cross-fitting "
+            "the interval may be too narrow; use fewer terms, or aipw with folds"
         )
     return warnings

@@ -9,7 +9,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.runtime import captured_warnings
@@ -52,7 +52,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool)
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         steps = (1, 2, 5) if high / low < 300 else (1,)
-        axes.xaxis.set_major_locator(MaxNLocator(6) if high / low < 8 else LogLocator(subs=steps))
+        axes.xaxis.set_major_locator(
+            FixedLocator(_ticks_around_one(low, high)) if high / low < 8 else LogLocator(subs=steps)
+        )
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     names = [name if len(name) <= 22 else f"{name[:21]}…" for name in rows["analysis"]]
@@ -60,3 +62,10 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool)
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)
+
+
+def _ticks_around_one(low: float, high: float) -> list[float]:
+    """Steps that divide 1, or else 1 as an extra tick, so that the line of no effect has a label."""
+    return sorted(
+        {1.0, *(round(tick, 9) for tick in MaxNLocator(7, steps=[1, 2, 5]).tick_values(low, high) if tick > 0)}
+    )

@@ -5,11 +5,12 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from covadj_core.data.prepare import Prepared
-from covadj_core.labels import natural_order
+from covadj_core.labels import may_identify, natural_order
 from covadj_core.phrases import listing
 from covadj_core.report import wording
 from covadj_core.report.models import model_grid
 from covadj_core.report.outcomes import arm_means, comparisons, estimand, gather_notices
+from covadj_core.results import formats
 from covadj_core.results.conclude import TaskResult
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
@@ -42,6 +43,7 @@ def render_report(overview: Overview, prepared: Prepared, results: list[TaskResu
             plan=plan,
             arms=overview.arms,
             level=f"{100 * plan.inference.confidence:g}%",
+            p_value_heading=formats.p_value_heading(plan.inference.alternative).replace("-", "\u2011"),
             outcomes=outcomes,
             notices=list(notices.values()),
             prepared=prepared,
@@ -64,7 +66,11 @@ def _environment() -> Environment:
     )
     environment.filters["count"] = "{:,}".format
     environment.filters["listing"] = listing
-    environment.filters["levels"] = lambda levels: listing(
-        sorted((level for level in levels if level), key=natural_order)
-    )
+    environment.filters["levels"] = _levels
     return environment
+
+
+def _levels(levels: tuple[str, ...], participants: int) -> str:
+    if may_identify(len(levels), participants):
+        return f"{len(levels):,} levels"
+    return listing(sorted((level for level in levels if level), key=natural_order))

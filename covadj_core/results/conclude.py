@@ -47,16 +47,16 @@ def conclude(
     estimates = estimate(
         sample, repeats, task.method, baseline_for(task.method, sample, design.encode if design else None, propensity)
     )
-    _attach_warnings(estimates, task, fits, len(sample), arms)
+    _attach_warnings(estimates, task, fits, arms)
     return TaskResult(task.outcome, task.analysis, estimates, fits, design.terms.names if design else ()), repeats
 
 
-def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], size: int, arms: ArmNames) -> None:
+def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], arms: ArmNames) -> None:
     must_be_sparse = bool(task.model and task.model.sees_own_outcome)
     by_model = {}
     for arm in dict.fromkeys(fit.arm for fit in fits):
         where = "model of all arms" if arm is None else f"model of arm {arms.labels[arm]}"
-        warnings = fit_warnings([fit for fit in fits if fit.arm == arm], size, must_be_sparse)
+        warnings = fit_warnings([fit for fit in fits if fit.arm == arm], must_be_sparse)
         by_model[arm] = tuple(f"{where}: {warning}" for warning in warnings)
     for row in estimates:
         involved = (None, row.arm) if row.contrast == MEAN else (None, 0, row.arm)

@@ -39,3 +39,7 @@ def words(name: str) -> str:
 def precision_gained(row: Any) -> float:
     """A row's variance reduction, unless it is that of strong_null, which overfitting inflates."""
     return nan if row.estimator == "strong_null" else row.variance_reduction
+
+
+def p_value_heading(alternative: str) -> str:
+    return "p-value" if alternative == "two_sided" else f"one-sided p ({alternative})"

@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from hashlib import file_digest
 from pathlib import Path
 
+from covadj_core.stages.files import sha256_of
 from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
@@ -22,11 +22,6 @@ def manifest_text(overview: Overview, run_key: str, covariates_sha256: str, file
         "versions": core_versions(),
         "learners": overview.learner_versions,
         "warnings": overview.warnings,
-        "files": {name: _sha256(path) for name, path in files.items()},
+        "files": {name: sha256_of(path) for name, path in files.items()},
     }
     return json.dumps(manifest, indent=2, ensure_ascii=False) + "\n"
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return file_digest(file, "sha256").hexdigest()

@@ -23,6 +23,7 @@ COLUMNS = (
     *("null_value", "small_sample_factor", "degrees_of_freedom", "repeat_min", "repeat_max", "warnings"),
 )
 WARNING_SEPARATOR = " | "
+_HARMFUL = "adjustment more than doubled the variance; look for an outlying covariate, or use a simpler model"
 
 
 def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.DataFrame:
@@ -39,6 +40,7 @@ def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.Dat
         contrasts = [MEAN, *overview.plan.outcomes[result.outcome].contrasts]
         for row in sorted(result.estimates, key=lambda row: (contrasts.index(row.contrast), arms.order.index(row.arm))):
             plain = plain_errors[result.outcome, row.contrast, row.arm]
+            reduction = 1 - (row.std_error / plain) ** 2 if plain > 0 else nan
             labels = {
                 "outcome": result.outcome,
                 "analysis": result.analysis,
@@ -46,8 +48,8 @@ def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.Dat
                 "learner": analysis.learner or "",
                 "arm": arms.labels[row.arm],
                 "reference": "" if row.contrast == MEAN else arms.labels[0],
-                "variance_reduction": 1 - (row.std_error / plain) ** 2 if plain > 0 else nan,
-                "warnings": WARNING_SEPARATOR.join(row.warnings + overview.warnings),
+                "variance_reduction": reduction,
+                "warnings": WARNING_SEPARATOR.join(row.warnings + (_HARMFUL,) * (reduction < -1) + overview.warnings),
             }
             records.append(asdict(row) | labels)
     return pd.DataFrame(records, columns=COLUMNS)

@@ -5,7 +5,7 @@ import pickle
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from hashlib import sha256
+from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -39,6 +39,11 @@ def save(path: Path, value: object) -> None:
 def load(path: Path) -> Any:
     with path.open("rb") as file:
         return pickle.load(file)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
 
 
 def file_name(name: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from covadj_core.errors import InputError
-from covadj_core.stages.files import replacing
+from covadj_core.stages.files import replacing, sha256_of
 
 MANIFEST_FORMAT = "covadj-results"
 MANIFEST_VERSION = 1
@@ -65,6 +65,7 @@ class Folder:
 
     def publish(self, files: Mapping[str, str]) -> None:
         """From the cache, copy everything beside its place first, and only then rename, the manifest last."""
+        self._check_whole(files)
         outdated = set(self.manifest().get("files", ())) - set(files)
         with replacing(self.root / MANIFEST) as manifest:
             shutil.copyfile(self.cache / files[MANIFEST], manifest)
@@ -77,6 +78,17 @@ class Folder:
                     path.unlink()
                     with suppress(OSError):
                         path.parent.rmdir()
+
+    def _check_whole(self, files: Mapping[str, str]) -> None:
+        try:
+            hashes = json.loads((self.cache / files[MANIFEST]).read_bytes())["files"]
+            damaged = [files[name] for name, digest in hashes.items() if sha256_of(self.cache / files[name]) != digest]
+        except ValueError:
+            damaged = [files[MANIFEST]]
+        for path in damaged:
+            (self.cache / path).unlink()
+        if damaged:
+            raise OSError(f"a damaged file was removed from {self.cache}, and nothing was published. Run again.")
 
     def _refuse_foreign_files(self) -> None:
         manifest = self.manifest()

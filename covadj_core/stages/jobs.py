@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
 
 from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.errors import LearnerError
 from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import Split, splits
 from covadj_core.modelling.modeller import Modeller
@@ -52,7 +54,11 @@ def prepare_job(work: Work) -> None:
 
 def fit_job(work: Work) -> None:
     modeller, sample, split = work.modelling()
-    save(work.outputs["models"], modeller.fit(sample, split))
+    fits = modeller.fit(sample, split)
+    try:
+        save(work.outputs["models"], fits)
+    except (PicklingError, AttributeError, TypeError) as error:
+        raise LearnerError(f"The model of the learner {modeller.spec.learner} does not pickle ({error}).") from error
 
 
 def predict_job(work: Work) -> None:

@@ -20,7 +20,8 @@ def _plain(value: object) -> Any:
     if isinstance(value, np.ndarray):
         return [value.dtype.str, value.shape, sha256(np.ascontiguousarray(value).ravel().data).hexdigest()]
     if isinstance(value, BaseModel):
-        return value.model_dump(mode="json")
+        hidden = {name: repr(getattr(value, name)) for name, field in type(value).model_fields.items() if field.exclude}
+        return value.model_dump(mode="json") | hidden
     if is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in fields(value)}
     raise TypeError(f"a {type(value).__name__} cannot be part of a key")

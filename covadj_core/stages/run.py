@@ -51,7 +51,7 @@ class Run:
             inputs = {name: [cache / path for path in paths] for name, paths in job.inputs.items()}
             outputs = {name: cache / path for name, path in outputs_of(job.stage, key).items()}
             jobs.STAGES[job.stage](jobs.Work(key, self._instruction(key), inputs, outputs))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, LearnerError) else f"{type(error).__name__}: {error}"
             message = f"The {job.stage} job failed ({job.title}). {cause}\nThe log is {log}"
             log.write_text(f"{heading}\n{traceback.format_exc()}", encoding="utf-8")

@@ -8,7 +8,6 @@ import pandas as pd
 
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.data.covariates import read_covariates
-from covadj_core.data.leakage import check_leakage
 from covadj_core.data.population import select_population
 from covadj_core.data.prepare import prepare
 from covadj_core.data.sources import read_source
@@ -21,6 +20,7 @@ from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analysis
 from covadj_core.study.feasibility import check_terms
+from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.samples import read_given_folds, read_sample
 from covadj_core.study.study import OutcomeCounts, Overview, Study, Task
@@ -51,7 +51,11 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
     ]
     tasks: list[Task] = []
     if arms:
-        check_leakage(prepared, arms, findings)
+        check_arm_leakage(covariates, arms, findings)
+        if plan.data.id is None:
+            check_repeated_people(population.table, prepared, arms, findings)
+        for name, sample in samples.items():
+            check_outcome_leakage(name, sample, prepared, findings)
         maker = TaskMaker(plan, prepared, arms.names, design.allocation, samples, counts, findings)
         tasks = [task for name in computable for task in maker.tasks(name, analyses[name])]
     if findings.problems or arms is None:

@@ -9,7 +9,6 @@ import pandas as pd
 from covadj_core.arrays import Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import read_labels
-from covadj_core.data.leakage import is_implausible, pearson
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.inference.inputs import Method
@@ -20,6 +19,7 @@ from covadj_core.phrases import by_arm, listing
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
+from covadj_core.study.plausibility import is_implausible, pearson
 
 # The usual threshold for a mismatch between the planned and the observed allocation.
 MISMATCH = 1e-3

@@ -1,7 +1,7 @@
 """The `lasso` learner."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,21 +9,28 @@ from pydantic import Field, model_validator
 from covadj_core.arrays import Floats, Ints
 from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
 
+INNER_FOLDS = 10
 TOO_FEW = "too few rows or events to choose a penalty by cross-validation, so only forced terms were kept"
 
 
 class LassoOptions(LearnerOptions):
-    inner_folds: int = Field(10, ge=2, description="Folds for choosing the penalty; fewer when events are rare.")
-    rule: Literal["min", "one_se"] = Field(
-        "min", description="The penalty with the least deviance, or the largest within one standard error of it."
+    inner_folds: int | None = Field(
+        None, ge=2, description="Folds for choosing the penalty. Default: 10; fewer when events are rare."
+    )
+    rule: Literal["min", "one_se"] | None = Field(
+        None, description="Default: min, the least deviance; one_se is the largest penalty within an error of it."
     )
     penalty: float | None = Field(None, gt=0, description="A fixed penalty, as glmnet's lambda. Default: tuned.")
 
-    @model_validator(mode="after")
-    def _fixed_penalty_stands_alone(self) -> Self:
-        if self.penalty is not None and (self.inner_folds, self.rule) != (10, "min"):
+    @model_validator(mode="before")
+    @classmethod
+    def _tune_unless_fixed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        given = {name: value for name, value in given.items() if value is not None or name not in cls.model_fields}
+        if "penalty" not in given:
+            return {"inner_folds": INNER_FOLDS, "rule": "min"} | given
+        if "inner_folds" in given or "rule" in given:
             raise ValueError("a fixed `penalty` needs no cross-validation. Remove it, or `inner_folds` and `rule`")
-        return self
+        return given
 
 
 class Lasso(Learner):
@@ -44,7 +51,7 @@ class Lasso(Learner):
         if self.options.penalty is not None:
             path = lasso.path(x, penalized, y, training.family, self.options.penalty * np.geomspace(1000, 1, 30))
             best = len(path.penalties) - 1
-        elif (fold := training.inner_folds(self.options.inner_folds)) is not None:
+        elif (fold := training.inner_folds(self.options.inner_folds or INNER_FOLDS)) is not None:
             path = lasso.path(x, penalized, y, training.family)
             best = self._choose(lasso.validation_losses(x, penalized, y, training.family, path.penalties, fold), fold)
         else:

@@ -43,8 +43,13 @@ def classes_by_family(name: str, parameters: dict[str, Any]) -> dict[str, type]:
     if not found:
         raise ValueError(f"scikit-learn has no regressor or classifier {name}. {suggestion(stem, _catalogue())}")
     classes: dict[str, type] = {}
+    refusals = []
     for estimator_class in found:
-        estimator = build(estimator_class, parameters)
+        try:
+            estimator = build(estimator_class, parameters)
+        except ValueError as error:  # its twin may take these parameters, as a classifier takes class_weight
+            refusals.append(error)
+            continue
         if not is_classifier(estimator):
             classes = {"gaussian": estimator_class, "binomial": estimator_class}
         elif hasattr(estimator, "predict_proba"):
@@ -53,6 +58,8 @@ def classes_by_family(name: str, parameters: dict[str, Any]) -> dict[str, type]:
             raise ValueError(
                 f"as set, {estimator_class.__name__} gives no probabilities. Choose one with predict_proba"
             )
+    if not classes:
+        raise refusals[0]
     return classes
 
 

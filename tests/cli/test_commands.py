@@ -1,3 +1,5 @@
+import re
+
 import yaml
 
 from covadj_core.cli.main import main
@@ -32,7 +34,7 @@ def test_init_picks_no_covariates_and_runs_once_filled_in(tmp_path, monkeypatch,
     starter = capsys.readouterr().out
     assert yaml.safe_load(starter)["covariates"] == {"numeric": [], "categorical": []}
     assert "P000" not in starter
-    for choice in ("arm", "ctl", "score"):
-        starter = starter.replace(": CHOOSE", f": {choice}", 1)
+    for choice in ("id", "arm", "ctl", "score"):
+        starter = re.sub(r"CHOOSE_\w+", choice, starter, count=1)
     (tmp_path / "plan.yaml").write_text(starter)
     assert main(["check", "plan.yaml"]) == 0

@@ -78,6 +78,11 @@ def test_only_what_changed_runs_again(tmp_path):
     assert run() == first
     assert published(results) == first_files
 
+    (cached,) = (results / "cache" / "report").glob("*.csv")
+    cached.write_bytes(cached.read_bytes()[:700])
+    assert "damaged file" in command("covadj", "run", "plan.yaml", cwd=tmp_path, status=1)
+    assert published(results) == first_files
+
     added = {"b": aipw("stepwise", folds=2), "same fits as a": aipw(folds=2, small_sample="none")}
     write_study(tmp_path, plan | {"analyses": plan["analyses"] | added}, trial)
     second = run()

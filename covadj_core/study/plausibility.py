@@ -1,0 +1,119 @@
+"""Catch data that are valid but cannot be what the plan says: leaks into the baseline, and repeated people."""
+
+import re
+from math import log
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.data.arms import Arms
+from covadj_core.data.cells import read_texts
+from covadj_core.data.covariates import Covariate
+from covadj_core.data.design import Design
+from covadj_core.data.prepare import Prepared
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings
+from covadj_core.inference.regression import basis
+from covadj_core.plan.terms import Factor, Term
+from covadj_core.sample import Sample
+
+# Rare enough that a trial with a thousand baseline covariates is hardly ever warned.
+IMPLAUSIBLE = 1e-6
+
+
+_ID_NAME = re.compile(r"(u?subj(ect)?|pat(ient)?|participant|person|record|p)?[\W_]?id(num)?|subject|patient", re.I)
+
+
+def check_repeated_people(table: Table, prepared: Prepared, arms: Arms, findings: Findings) -> None:
+    """For a plan without `id`, where nothing else would notice several rows for one participant."""
+    signs = [
+        f"column {column} repeats"
+        for column in table.frame.columns
+        if _ID_NAME.fullmatch(column) and table.has(column) and len(set(read_texts(table, column)[0])) < len(table)
+    ]
+    if prepared.values.size:
+        copies = pd.DataFrame(prepared.values[:, arms.rows].T).assign(arm=arms.codes).value_counts().to_numpy()
+        if len(copies) >= 20 and np.gcd.reduce(copies) > 1:
+            signs.append("every row's arm and covariates occur again")
+    if signs:
+        findings.warn(
+            "data.id",
+            f"each row counts as one participant, but {signs[0]}. Several rows for one person make every interval "
+            "too narrow. Set `id`, and keep one row each with `where`.",
+        )
+
+
+def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, findings: Findings) -> None:
+    """A change from baseline beside both of its parts, or a recoding of the outcome, explains all of it."""
+    some = np.flatnonzero(sample.with_outcome.any(axis=0))[:: len(sample) // 2000 + 1]
+    few_levels = (variable for variable in prepared.variables if len(variable.levels or ()) <= 10)
+    terms = tuple(Term(each.name, (Factor(each.covariate),)) for each in few_levels if not each.is_indicator)
+    design, y = Design(prepared, terms), sample.responses[0, some]
+    if not 0 < 2 * len(design.column_names) <= len(y) - 10 or np.ptp(y) == 0:
+        return
+    explained = basis(design.encode(sample.rows[some])).T @ ((y - y.mean()) / y.std()) / len(y)
+    if explained @ explained > 0.999:
+        findings.warn(
+            f"outcomes.{name}",
+            "the covariates reproduce this outcome almost exactly (R² > 0.999). If one was measured after "
+            "randomization, remove it: it pulls every adjusted effect toward zero.",
+        )
+
+
+def check_arm_leakage(covariates: tuple[Covariate, ...], arms: Arms, findings: Findings) -> None:
+    for covariate in covariates:
+        values, levels = covariate.values[arms.rows], covariate.levels or ()
+        gaps = values == levels.index("") if "" in levels else np.isnan(values)
+        _check_against_arm(covariate.name, values[~gaps], arms.codes[~gaps], bool(levels), not gaps.any(), findings)
+        _check_against_arm(f"lacking {covariate.name}", gaps.astype(np.float64), arms.codes, True, True, findings)
+
+
+def _check_against_arm(
+    name: str, values: Floats, arm: Ints, categorical: bool, complete: bool, findings: Findings
+) -> None:
+    if len(values) == 0 or values.min() == values.max():
+        return
+    arm = np.unique(arm, return_inverse=True)[1]
+    # A covariate that only a handful of people have can be constant within each arm by chance.
+    if (len(values) >= 10 or complete) and all(np.ptp(values[arm == each]) == 0 for each in range(arm.max() + 1)):
+        findings.refuse(
+            "covariates",
+            f"{name} copies the arm: it is constant within each. Adjusting for it would remove the treatment effect. "
+            "Remove that covariate.",
+        )
+    elif is_implausible(*_imbalance(values, arm, categorical)):
+        findings.warn(
+            "covariates",
+            f"{name} differs between the arms far more than randomization allows (p < {IMPLAUSIBLE:g}). "
+            "If it was measured after randomization, remove it: it biases every adjusted result. If the allocation "
+            "depended on it, the plain comparison is biased, and only `propensity: logistic` is valid.",
+        )
+
+
+def is_implausible(statistic: float, freedom: int, level: float = IMPLAUSIBLE) -> bool:
+    """Whether a chi-square is significant at a level of 0.001 or less."""
+    if freedom < 1 or statistic < freedom - log(level):  # well below the critical value, so SciPy need not load
+        return False
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(freedom, statistic) < level)
+
+
+def _imbalance(values: Floats, arm: Ints, categorical: bool) -> tuple[float, int]:
+    """A chi-square and its degrees of freedom: Pearson's for levels, and Kruskal and Wallis's for numbers."""
+    sizes = np.bincount(arm)
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if categorical:
+        return pearson(level, arm)
+    ranks = (np.cumsum(counts) - counts / 2)[level]
+    between = (np.bincount(arm, ranks - ranks.mean()) ** 2 / sizes).sum()
+    return between / ranks.var(ddof=1), len(sizes) - 1
+
+
+def pearson(level: Ints, arm: Ints) -> tuple[float, int]:
+    """The chi-square of a table of levels by arms, none of them empty, and its degrees of freedom."""
+    counts, sizes = np.bincount(level), np.bincount(arm)
+    seen = np.bincount(level * len(sizes) + arm, minlength=len(counts) * len(sizes)).reshape(len(counts), -1)
+    expected = np.outer(counts, sizes) / len(arm)
+    return ((seen - expected) ** 2 / expected).sum(), (len(counts) - 1) * (len(sizes) - 1)

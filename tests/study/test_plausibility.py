@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pydantic import Field
+
+from covadj_core import analyze
+from covadj_core.data.design import Design
+from covadj_core.learners import LearnerOptions
+from covadj_core.stages.keys import key_of
+from covadj_core.study.open import open_study
+from tests.trials import aipw, make_plan, make_trial, refusal, row, standardization
+
+
+def warnings_of(plan, trial):
+    return " ".join(open_study(plan, trial).overview.warnings)
+
+
+def test_an_ordinary_trial_raises_no_suspicion():
+    assert warnings_of(make_plan(data={}), make_trial()) == ""
+
+
+def test_several_rows_a_participant_are_noticed_without_an_id():
+    trial, plan = make_trial(), make_plan(data={})
+    assert "column id repeats" in warnings_of(plan, pd.concat([trial, trial[:5]]))
+    assert "occur again" in warnings_of(plan, pd.concat([trial, trial]).drop(columns="id"))
+
+
+def test_covariates_that_reproduce_an_outcome_are_warned_of():
+    trial = make_trial()
+    assert "outcomes.score: the covariates reproduce" in warnings_of(
+        make_plan(), trial.assign(weight=trial.age + trial.score)
+    )
+    recoded = trial.assign(site=np.where(trial.cured, "Y", "N"))
+    assert "outcomes.cured: the covariates reproduce" in warnings_of(make_plan(), recoded)
+
+
+@pytest.mark.parametrize("doses", [(0, 10), (np.nan, 10)])
+def test_gaps_do_not_hide_a_copy_of_the_arm(doses):
+    trial = make_trial(20)
+    trial["weight"] = np.where(trial.arm == "ctl", *doses).astype(float)
+    trial.loc[trial.arm.eq("ctl").idxmax(), "weight"] = np.nan
+    assert "weight copies the arm" in refusal(make_plan(), trial)
+
+
+def test_a_small_arm_is_warned_of_overfitting_in_a_large_trial():
+    trial = make_trial(800)
+    trial = pd.concat([trial[trial.arm == "ctl"], trial[trial.arm == "trt"][:25]])
+    found = row(analyze(make_plan(standardization(terms="spline(age, 8)")), trial).estimates)
+    assert "model of arm trt: 8 parameters are more than √n for its 25 rows" in found.warnings
+    assert "arm ctl" not in found.warnings
+
+
+def test_an_adjustment_that_does_harm_is_flagged():
+    trial = make_trial()
+    trial.loc[0, "age"] = 9999
+    assert "more than doubled the variance" in row(analyze(make_plan(aipw()), trial).estimates).warnings
+
+
+def test_a_factor_like_an_id_is_warned_of_and_its_levels_are_never_named():
+    trial = make_trial()
+    study = open_study(make_plan(aipw()), trial.assign(site=trial.id))
+    assert "120 levels among 120 participants" in study.overview.warnings[0]
+    assert "P000" not in str(Design(study.prepared, study.tasks[1].model.candidates).column_names)
+
+
+def test_an_option_hidden_from_the_manifest_still_changes_the_key():
+    class Options(LearnerOptions):
+        strength: float = Field(exclude=True)
+
+    assert key_of(Options(strength=1)) != key_of(Options(strength=2))
