@@ -9,17 +9,21 @@ import pandas as pd
 from covadj_core import analyze
 
 SITES, SIZE = 30, 4
+FIXED = {"estimator": "standardization", "learner": "glm", "terms": ["x"]}
 ANALYSES = {
-    "standardization": {"estimator": "standardization", "learner": "glm"},
-    "aipw": {"estimator": "aipw", "learner": "glm"},
-    "aipw, calibrated": {"estimator": "aipw", "learner": "glm", "calibrate": True},
-    "standardization, paper": {"estimator": "standardization", "learner": "glm", "small_sample": "paper"},
+    "standardization": FIXED,
+    "aipw": FIXED | {"estimator": "aipw"},
+    "aipw, calibrated": FIXED | {"estimator": "aipw", "calibrate": True},
+    "strong_null, site in the model": FIXED | {"estimator": "strong_null", "terms": ["x", "site"]},
+    "standardization, paper": FIXED | {"small_sample": "paper"},
 }
-# The scheme that the plan states, and the size of the blocks that really assign the arms.
+# The scheme that the plan states, and one block of what really assigns the arms.
 DESIGNS = {
-    "blocks of 4": ("permuted_block", 4),
-    "blocks of 8, half filled": ("permuted_block", 8),
-    "minimization on site": ("minimization", 2),
+    "blocks of 4": ("permuted_block", [0, 0, 1, 1]),
+    "half-filled blocks of 8": ("permuted_block", [0, 1] * 4),
+    "3:1, effect varies by site": ("permuted_block", [0, 0, 0, 1]),
+    # Strict minimization on one factor alternates within each site, which is blocks of two.
+    "minimization": ("minimization", [0, 1]),
 }
 
 
@@ -29,18 +33,20 @@ def p_values(draw: int) -> list[dict[str, object]]:
     y = x + random.normal(size=SITES)[site] + random.normal(size=len(x))
     rows: list[dict[str, object]] = []
     for design, (scheme, block) in DESIGNS.items():
-        # Strict minimization on one factor alternates within each site, which is blocks of two.
-        blocks = random.permuted(np.tile(np.arange(block) % 2, (SITES, max(SIZE // block, 1), 1)), axis=2)
-        trial = pd.DataFrame({"site": site, "x": x, "y": y, "arm": blocks.reshape(SITES, -1)[:, :SIZE].ravel()})
+        blocks = random.permuted(np.tile(block, (SITES, max(SIZE // len(block), 1), 1)), axis=2)
+        arm = blocks.reshape(SITES, -1)[:, :SIZE].ravel()
+        varying = 1.5 * (-1) ** site * (arm == 0) * ("varies" in design)  # it averages zero
         plan = {
             "treatment": {"column": "arm", "control": 0},
             "randomization": {"scheme": scheme, "strata": ["site"]},
-            "covariates": {"numeric": ["x"]},
+            "covariates": {"numeric": ["x"], "categorical": ["site"]},
             "outcomes": {"y": {"column": "y", "type": "continuous"}},
             "analyses": ANALYSES,
         }
-        found = analyze(plan, trial).estimates.query("contrast == 'difference'")
-        rows += found[["analysis", "p_value"]].assign(design=design).to_dict("records")
+        found = analyze(plan, pd.DataFrame({"site": site, "x": x, "y": y + varying, "arm": arm})).estimates
+        rows += (
+            found.query("contrast == 'difference'")[["analysis", "p_value"]].assign(design=design).to_dict("records")
+        )
     return rows
 
 

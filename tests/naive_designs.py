@@ -83,10 +83,12 @@ def noise_free_block_correction(trial, outcome, h, strata):
     code = trial.arm.map(arms.index).to_numpy()
     for rows in trial.groupby(strata).indices.values():
         pairs = list(permutations(rows, 2))
-        sparse = np.bincount(code[rows], minlength=len(arms)).min() < 2
+        sizes = np.bincount(code[rows], minlength=len(arms))
         for a, b in np.ndindex(total.shape) if pairs else ():
-            product = np.mean([residual[i] * residual[j] for i, j in pairs if sparse or (code[i], code[j]) == (a, b)])
             together = sum(((code[i] == a) - pi[a]) * ((code[j] == b) - pi[b]) for i, j in pairs)
+            chosen = [(i, j) for i, j in pairs if 0 in (sizes[a], sizes[b]) or (code[i], code[j]) == (a, b)]
+            chosen = chosen or [(i, i) for i in rows if code[i] == a and together > 0]
+            product = np.mean([residual[i] * residual[j] for i, j in chosen] or [0])
             total[a, b] -= together * product / (pi[a] * pi[b] * len(trial))
     return total
 

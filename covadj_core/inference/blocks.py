@@ -17,9 +17,15 @@ def balance(state: Working, influence: Floats) -> tuple[Floats, int]:
     # Indices: responses r and t, arms a and b, stratum s.
     products = np.einsum("ras,tbs->ratbs", means, means)
     if state.method.small_sample == "auto":
-        used = ~absorbed(residuals, sample.stratum) & (sizes.sum(axis=0) > 1)
+        # Under the strong null every arm shares the residuals, and they are fixed however they were fitted.
+        exchangeable = state.method.estimator == "strong_null"
+        used = (exchangeable | ~absorbed(residuals, sample.stratum)) & (sizes.sum(axis=0) > 1)
         removed, spent = _imbalance_prevented(sizes, shares) * used, max(int(used.sum()) - 1, 0)
-        _remove_noise(products, residuals, sums, sizes, state)
+        squares = cell_sums(residuals[:, None] * residuals[None], sample.stratum)
+        _remove_noise(products, sums, squares, sizes, removed)
+        unknown = exchangeable | (sizes[:, None] == 0) | (sizes[None] == 0)
+        shared = _mean_pair_product(sums.sum(axis=1), squares.sum(axis=2), sizes.sum(axis=0))
+        products = np.where(unknown[:, None], shared[:, None, :, None], products)
     else:
         complete = sizes.sum(axis=0) * (sizes.min(axis=0) > 0)
         removed, spent = (np.diag(shares) - np.outer(shares, shares))[..., None] * complete, 0
@@ -37,13 +43,13 @@ def _imbalance_prevented(sizes: Floats, shares: Floats) -> Floats:
     return np.einsum("cs,ca,cb->abs", sizes, deviations, deviations) - np.einsum("as,bs->abs", imbalance, imbalance)
 
 
-def _remove_noise(products: Floats, residuals: Floats, sums: Floats, sizes: Floats, state: Working) -> None:
+def _remove_noise(products: Floats, sums: Floats, squares: Floats, sizes: Floats, removed: Floats) -> None:
     """A squared mean holds its own variance. Products over pairs of different participants do not."""
-    squares = cell_sums(residuals[:, None] * residuals[None], state.sample.stratum)
     for arm, size in enumerate(sizes):
-        pairs = sums[:, None, arm] * sums[None, :, arm] - squares[:, :, arm]
-        products[:, arm, :, arm] = pairs / np.maximum(size * (size - 1), 1)
-    # Where an arm has no pair, the arms share one mean residual, which errs toward a larger variance.
-    sparse, total, size = sizes.min(axis=0) < 2, sums.sum(axis=1), sizes.sum(axis=0)
-    shared = (total[:, None] * total[None] - squares.sum(axis=2)) / np.maximum(size * (size - 1), 1)
-    products[..., sparse] = shared[:, None, :, None, sparse]
+        # One participant makes no pair. Their r² lies between 0 and their square: take the end that removes less.
+        alone = squares[:, :, arm] * (removed[arm, arm] < 0)
+        products[:, arm, :, arm] = np.where(size > 1, _mean_pair_product(sums[:, arm], squares[:, :, arm], size), alone)
+
+
+def _mean_pair_product(sums: Floats, squares: Floats, size: Floats) -> Floats:
+    return (sums[:, None] * sums[None] - squares) / np.maximum(size * (size - 1), 1)
