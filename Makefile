@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-wheel
+.PHONY: install demo test lint test-wheel paper-study
 
 install: .venv/installed
 
@@ -12,6 +12,9 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/covadj run config.yaml
+
+paper-study: install
+	$(BIN)/python examples/paper/study.py
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --quiet

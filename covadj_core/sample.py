@@ -18,7 +18,6 @@ def inverse_link(linear: Floats, family: Family) -> Floats:
 class OutcomeSummary(NamedTuple):
     """By arm, among those with an outcome."""
 
-    counts: list[int]
     means: Floats
     """By response and arm."""
     constant: list[bool]
@@ -39,6 +38,8 @@ class Sample:
     given_folds: Ints | None = None
     strata: Ints | None = None
     """From 0, with none empty."""
+    has_copies: bool = False
+    """Whether rows of one member of the population carry the same outcome, as in a resampled trial."""
     observed: Bools | None = None
     """Set when participants without an outcome stay in the sample. Their responses are 0, and carry no weight."""
 
@@ -64,14 +65,17 @@ class Sample:
         return self.membership if self.observed is None else self.membership * self.observed
 
     @cached_property
+    def outcome_counts(self) -> list[int]:
+        counts = self.arm_sizes if self.observed is None else np.bincount(self.arm[self.observed], None, self.arm_count)
+        return counts.tolist()
+
+    @cached_property
     def outcome_summary(self) -> OutcomeSummary:
         by_arm = [self.responses[:, members > 0] for members in self.with_outcome]
         limits = [(float(values.min()), float(values.max())) for values in by_arm]
         low, high = min(low for low, _ in limits), max(high for _, high in limits)
-        counts = [values.shape[1] for values in by_arm]
         return OutcomeSummary(
-            counts=counts,
-            means=self.responses @ self.with_outcome.T / counts,
+            means=self.responses @ self.with_outcome.T / self.outcome_counts,
             constant=[low == high for low, high in limits],
             resolution=1e-13 * max(-low, high) + 1e-9 * (high - low),
         )

@@ -13,6 +13,12 @@ def derive_seed(seed: int, *purpose: int | str) -> int:
     return int.from_bytes(blake2b(text.encode(), digest_size=4).digest(), "big") >> 1
 
 
+def deal_copies(person: Ints, folds: int, seed: int, *balance: Ints) -> Ints:
+    """Deal people, and not rows: a learner that met a copy of a held-out row would seem better than it is."""
+    _, first, copy_of = np.unique(person, return_index=True, return_inverse=True)
+    return deal(len(first), folds, seed, *(values[first] for values in balance))[copy_of]
+
+
 def deal(count: int, folds: int, seed: int, *balance: Ints) -> Ints:
     """Deal `count` rows to folds at random, evenly within the groups of `balance` (the first matters most)."""
     # NumPy keeps a bit generator's raw stream fixed between releases, but not Generator.permutation.

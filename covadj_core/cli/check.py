@@ -1,24 +1,72 @@
 """`covadj check`: validate a plan against its data, and show what was understood."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.data.prepare import Variable
-from covadj_core.errors import InputError
+from covadj_core.errors import Findings, InputError
 from covadj_core.learners.registry import UnavailableError
-from covadj_core.phrases import counted
+from covadj_core.phrases import counted, listing
+from covadj_core.plan.load import load_plan
 from covadj_core.report.wording import describe_analysis, describe_design
+from covadj_core.simulation.experiment import SimulationStudy
+from covadj_core.simulation.open import open_simulation
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Overview
+from covadj_core.study.study import Overview, Study
 
 
 def main(arguments: Namespace) -> int:
-    study = open_study(arguments.plan)
-    for plugin in study.plugins.values():
+    study, simulation = _open(arguments.plan)
+    for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
         except UnavailableError as error:
             raise InputError(f"analyses: {error}") from None
+    if study:
+        _show_study(study)
+    if simulation:
+        settings = simulation.overview.settings
+        say(
+            f"Simulation: {counted(settings.replicates, 'trial')} of {listing(settings.sample_sizes)} participants in "
+            f"arms {listing(simulation.overview.arms.labels)}, under {listing(settings.scenarios)}."
+        )
+        print_warnings(
+            text for text in simulation.overview.warnings if not study or text not in study.overview.warnings
+        )
+    ready = (
+        "run" if not simulation else "run and to simulate" if study else "simulate; to run, it needs arms and outcomes"
+    )
+    say(f"The plan is ready to {ready}.", "green")
+    return 0
+
+
+def _open(plan: Path) -> tuple[Study | None, SimulationStudy | None]:
+    """A plan with a simulation may have blinded data, and then only the simulation is checked."""
+    try:
+        simulates = load_plan(plan, Findings())[0].simulation is not None
+    except InputError:
+        simulates = False
+    if not simulates:
+        return open_study(plan), None
+    problems: tuple[str, ...] = ()
+    simulation = None
+    try:
+        simulation = open_simulation(plan)
+    except InputError as error:
+        problems = error.problems
+    try:
+        study = open_study(plan)
+    except InputError as error:
+        study = None
+        if not any(problem.startswith("treatment.column") and "has no column" in problem for problem in error.problems):
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return study, simulation
+
+
+def _show_study(study: Study) -> None:
     overview = study.overview
     say(f"{counted(overview.rows_read, 'row')} in {overview.source}; {overview.population:,} in the population.\n")
     headings = [f"{label} (control)" if arm == 0 else label for arm, label in enumerate(overview.arms.shown)]
@@ -32,8 +80,6 @@ def main(arguments: Namespace) -> int:
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
     print_warnings([*overview.warnings, *(f"{task.title()}: {text}" for task in study.tasks for text in task.warnings)])
-    say("The plan is ready to run.", "green")
-    return 0
 
 
 def _counts(overview: Overview) -> list[list[object]]:

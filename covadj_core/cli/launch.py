@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from covadj_core.cli.terminal import console, say
 from covadj_core.phrases import counted
@@ -93,7 +93,13 @@ def _pending(graph: Graph, folder: Folder) -> dict[str, list[Path]]:
 
 def _show_progress(engine: Engine, pending: dict[str, list[Path]], total: int) -> None:
     terminal = console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
     with Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal) as progress:
         bars = {stage: progress.add_task(stage, total=len(paths)) for stage, paths in pending.items()}
         logged = time.monotonic()
@@ -109,10 +115,10 @@ def _show_progress(engine: Engine, pending: dict[str, list[Path]], total: int) -
 
 
 def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
-    if engine.poll() is None:
-        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
-            os.killpg(engine.pid, number)
-            engine.wait(patience)
+    """To the whole group, since the engine's own workers may outlive it."""
+    with suppress(ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
+        os.killpg(engine.pid, number)
+        engine.wait(patience)
 
 
 def _explain_failure(folder: Folder, log: Path | None) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from covadj_core.cli.terminal import print_problems
 from covadj_core.errors import InputError
@@ -14,7 +15,7 @@ from covadj_core.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    split = words.index("--") if words[:1] in (["run"], ["simulate"]) and "--" in words else len(words)
     arguments = _parser().parse_args(words[:split])
     arguments.snakemake_args = words[split + 1 :]
     try:
@@ -38,13 +39,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"covadj {version('covadj')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    run = commands.add_parser(
-        "run", help="run a plan and write the report", epilog="Arguments after -- go to Snakemake.", allow_abbrev=False
-    )
-    run.add_argument("plan", type=Path, metavar="PLAN")
-    run.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
-    run.add_argument("--cores", type=_positive, metavar="N", help="jobs at once; default: every available core")
-    run.add_argument("--profile", metavar="NAME", help="a Snakemake profile")
+    _add_workflow_command(commands, "run", "run a plan and write the report", "results")
+    simulate = _add_workflow_command(commands, "simulate", "measure error rates and power by simulation", "simulation")
+    simulate.add_argument("--chunk-size", type=_positive, metavar="N", help="replicates a job; it changes no result")
 
     check = commands.add_parser("check", help="validate a plan against its data, and fit nothing")
     check.add_argument("plan", type=Path, metavar="PLAN")
@@ -54,6 +51,15 @@ def _parser() -> argparse.ArgumentParser:
 
     commands.add_parser("learners", help="list the installed learners and their options")
     return parser
+
+
+def _add_workflow_command(commands: Any, name: str, purpose: str, out: str) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=purpose, epilog="Arguments after -- go to Snakemake.", allow_abbrev=False)
+    command.add_argument("plan", type=Path, metavar="PLAN")
+    command.add_argument("--out", type=Path, default=Path(out), metavar="DIR", help=f"default: {out}")
+    command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once; default: every available core")
+    command.add_argument("--profile", metavar="NAME", help="a Snakemake profile")
+    return command
 
 
 def _positive(text: str) -> int:

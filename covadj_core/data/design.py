@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -84,6 +85,7 @@ class Design:
 
     def __init__(self, prepared: Prepared, candidates: tuple[Term, ...], forced: tuple[Term, ...] = ()) -> None:
         self._values = prepared.values
+        self._stored: Floats | None = None
         blocks: dict[frozenset[tuple[int, Factor]], _Block] = {}
         for term, is_forced in [*((term, False) for term in candidates), *((term, True) for term in forced)]:
             for name, parts in _with_indicators(term, prepared):
@@ -100,8 +102,15 @@ class Design:
             contains=np.array([[b < a for b in order] for a in order], dtype=bool).reshape(len(order), len(order)),
         )
 
+    def store(self) -> Self:
+        """Encode everybody once, for a simulation that will ask for rows again and again."""
+        self._stored = np.ascontiguousarray(self.encode(np.arange(self._values.shape[1])).T)
+        return self
+
     def encode(self, rows: Ints) -> Floats:
         """A row for each of these members of the population. Stored column by column."""
+        if self._stored is not None:
+            return self._stored.take(rows, axis=1).T
         columns = np.empty((len(self.column_names), len(rows)))
         start = 0
         for block in self._blocks:

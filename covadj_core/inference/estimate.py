@@ -45,14 +45,13 @@ def estimate(
 ) -> list[Estimate]:
     quantities = Quantities(sample, method.small_sample)
     draws = [arm_means(sample, predictions, method, baseline) for predictions in repeats]
-    sizes, rows = sample.arm_sizes.tolist(), []
+    sizes, rows = sample.outcome_counts if method.estimator == "unadjusted" else sample.arm_sizes.tolist(), []
     if method.estimator != "strong_null":
         for arm in range(sample.arm_count):
             rows.append(_row(Estimate(MEAN, arm, sizes[arm]), [quantities.mean(draw, arm) for draw in draws], method))
     for name in method.contrasts:
         for arm in range(1, sample.arm_count):
-            null = method.margins.get(name, float(CONTRASTS[name].is_ratio))
-            row = Estimate(name, arm, sizes[arm] + sizes[0], null_value=null)
+            row = Estimate(name, arm, sizes[arm] + sizes[0], null_value=method.null_value(name))
             rows.append(_row(row, [quantities.contrast(draw, name, arm) for draw in draws], method))
     if method.estimator == "strong_null":
         _as_strong_null(rows, sample, repeats[0], method)

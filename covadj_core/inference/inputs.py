@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
+from covadj_core.inference.contrasts import CONTRASTS
 from covadj_core.sample import Sample
 
 
@@ -52,3 +53,6 @@ class Method:
     alternative: str = "two_sided"
     permutations: int = 0
     seed: int = 1
+
+    def null_value(self, contrast: str) -> float:
+        return self.margins.get(contrast, float(CONTRASTS[contrast].is_ratio))

@@ -10,6 +10,8 @@ from covadj_core.arrays import Floats
 from covadj_core.inference.influence import Working, shares_within
 from covadj_core.inference.regression import basis, explained_by_score
 
+NO_CHANCE = 1e-6
+
 
 def by_fold(state: Working) -> Working:
     """Theorem 4.1 of Van Lancker, Díaz and Vansteelandt."""
@@ -24,6 +26,8 @@ def known(state: Working) -> Working:
 def logistic(state: Working) -> Working:
     assert state.baseline.propensity is not None
     model = fit_arm_model(state.baseline.propensity, state.sample.membership)
+    if model.probabilities.min() < NO_CHANCE:
+        raise ArithmeticError("the propensity model leaves somebody no chance of an arm")
     state = replace(state, propensity=model.probabilities)
     if state.method.estimator != "standardization":  # whose model has these terms, and so has counted them
         state = replace(state, hidden_slopes=state.hidden_slopes + model.design.shape[1] - 1)

@@ -27,6 +27,7 @@ class Quantity(NamedTuple):
 class Quantities:
     def __init__(self, sample: Sample, small_sample: str) -> None:
         self.rule, self.outcomes = small_sample, sample.outcome_summary
+        self.counts = sample.outcome_counts
         self.binary = sample.families[0] == "binomial"
 
     def mean(self, draw: ArmMeans, arm: int) -> Quantity:
@@ -61,7 +62,7 @@ class Quantities:
             return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
 
         warnings += draw.warnings
-        corrected = correction(self.rule, self.outcomes.counts, draw.parameters, arms, draw.spent_freedom)
+        corrected = correction(self.rule, self.counts, draw.parameters, arms, draw.spent_freedom)
         if corrected is None:
             return without_variance("the model has too many parameters; use fewer terms")
         variance = float(gradient @ draw.covariance @ gradient)

@@ -65,8 +65,21 @@ def gram(z: Floats, basis: Ints, weights: Floats) -> Floats:
             left = z[basis[j], start:stop]
             for i in range(len(left)):
                 weighted[i] = left[i] * block_weights[i]
-            for k in range(j + 1):
-                result[j, k] += dot(z[basis[k], start:stop], weighted)
+            # Four sums at a time share each load of `weighted`. Those past the diagonal are overwritten below.
+            for k in range(0, j + 1, 4):
+                k1, k2, k3 = min(k + 1, size - 1), min(k + 2, size - 1), min(k + 3, size - 1)
+                a, b = z[basis[k], start:stop], z[basis[k1], start:stop]
+                c, d = z[basis[k2], start:stop], z[basis[k3], start:stop]
+                sum_a = sum_b = sum_c = sum_d = 0.0
+                for i in range(len(a)):
+                    sum_a += weighted[i] * a[i]
+                    sum_b += weighted[i] * b[i]
+                    sum_c += weighted[i] * c[i]
+                    sum_d += weighted[i] * d[i]
+                result[j, k] += sum_a
+                result[j, k1] += sum_b * (k + 1 < size)
+                result[j, k2] += sum_c * (k + 2 < size)
+                result[j, k3] += sum_d * (k + 3 < size)
     for j in range(size):
         for k in range(j):
             result[k, j] = result[j, k]
@@ -128,6 +141,21 @@ def back_solve(factor: Floats, vector: Floats) -> Floats:
 @compiled
 def cholesky_solve(factor: Floats, vector: Floats) -> Floats:
     return back_solve(factor, forward_solve(factor, vector))
+
+
+@compiled
+def cholesky_inverse(factor: Floats) -> Floats:
+    """The inverse of the matrix whose full-rank factor this is."""
+    size = len(factor)
+    inverse = np.zeros((size, size))
+    for j in range(size - 1, -1, -1):
+        scale = 1 / factor[j, j]
+        for i in range(size - 1, j - 1, -1):
+            value = scale if i == j else 0.0
+            for k in range(j + 1, size):
+                value -= factor[k, j] * inverse[i, k]
+            inverse[i, j] = inverse[j, i] = value * scale
+    return inverse
 
 
 @compiled

@@ -32,6 +32,10 @@ WARNINGS: dict[int, tuple[str, ...]] = {
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 60
+PRECISION = 1e-4
+# Under separation the information has no curvature in some direction. This stops repeated warm starts from drifting
+# along it without end, and it does not move the solution.
+_DAMPING = 1e-12
 
 
 class Solution(NamedTuple):
@@ -59,6 +63,17 @@ def rank(x: Floats) -> int:
 
 
 @compiled
+def _decay(distance: float) -> float:
+    """exp(−distance), to 14 digits up to 40. Unlike the library's exp, this vectorizes."""
+    t = min(distance, 40.0) * (-1 / 128)
+    high = 1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800 + t / 479001600))))
+    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t * high))))))
+    for _ in range(7):
+        value *= value
+    return value
+
+
+@compiled
 def evaluate(linear: Floats, y: Floats, family: int, weights: Floats, score: Floats, curvature: Floats) -> float:
     """The deviance at `linear`. Fills each row's weighted residual and weighted variance."""
     deviance = 0.0
@@ -68,33 +83,74 @@ def evaluate(linear: Floats, y: Floats, family: int, weights: Floats, score: Flo
             curvature[i] = weights[i]
             deviance += score[i] * (y[i] - linear[i])
         return deviance
+    weighted = 0.0
     for i in range(len(y)):
-        odds = np.exp(-abs(linear[i]))
-        smaller = odds / (1 + odds)
+        curvature[i] = _decay(abs(linear[i]))  # the odds of the less likely outcome, for now
+        weighted += abs(weights[i] - 1)
+    if weighted > 0:
+        for i in range(len(y)):
+            deviance += weights[i] * np.log1p(curvature[i])
+    else:  # one logarithm serves as many rows as a product can hold
+        for start in range(0, len(y), 1000):
+            product, block = 1.0, curvature[start : start + 1000]
+            for i in range(len(block)):
+                product *= 1 + block[i]
+            deviance += np.log(product)
+    for i in range(len(y)):
+        smaller = curvature[i] / (1 + curvature[i])
         # Written from the nearer end, so that a probability close to 1 keeps its digits.
-        distance = y[i] - 1 if linear[i] > 0 else y[i]
-        score[i] = weights[i] * (distance + smaller if linear[i] > 0 else distance - smaller)
+        positive = 1.0 if linear[i] > 0 else 0.0
+        distance = y[i] - positive
+        score[i] = weights[i] * (distance + (2 * positive - 1) * smaller)
         curvature[i] = weights[i] * smaller * (1 - smaller)
-        deviance += weights[i] * (np.log1p(odds) - distance * linear[i])
+        deviance -= weights[i] * distance * linear[i]
     return 2 * deviance
 
 
 @compiled
 def newton(
-    z: Floats, basis: Ints, y: Floats, family: int, weights: Floats, offset: Floats, coefficients: Floats
+    z: Floats,
+    basis: Ints,
+    y: Floats,
+    family: int,
+    weights: Floats,
+    offset: Floats,
+    coefficients: Floats,
+    precision: float,
+    worst_start: float,
+    to_beat: float,
 ) -> tuple[float, int, Floats]:
-    """Improve `coefficients` in place. Returns the deviance, the status and the last factor of the information."""
+    """Improve `coefficients` in place. Returns the deviance, the status and the last factor of the information.
+
+    It ends after a step that moves no linear predictor by `precision`, which leaves an error of about its square.
+    It gives up on a start whose deviance is above `worst_start`, and on a fit that is clearly not going to reach
+    `to_beat`.
+    """
     score, curvature, trial = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     linear = combine(z, basis, coefficients)
     add_scaled(linear, 1.0, offset)
     deviance = evaluate(linear, y, family, weights, score, curvature)
-    factor = cholesky(gram(z, basis, curvature), 1e-14)
+    factor = np.empty((0, 0))
+    if not deviance <= worst_start:
+        return deviance, NOT_CONVERGED, factor
     for iteration in range(_MOST_STEPS):
+        if iteration == 0 or family != GAUSSIAN:
+            information = gram(z, basis, curvature)
+            for j in range(len(basis) if family != GAUSSIAN else 0):
+                information[j, j] += _DAMPING
+            factor = cholesky(information, 1e-15)
         gradient = project(z, basis, score)
         step = cholesky_solve(factor, gradient)
         gain, move = dot(gradient, step), combine(z, basis, step)
-        # Least squares is exact after one step; a second removes the rounding error of the first.
-        if (iteration == 1) if family == GAUSSIAN else (gain < _TOLERANCE * (deviance + 0.1)):
+        largest = 0.0
+        for i in range(len(move)):
+            largest = max(largest, abs(move[i]))
+        if family == GAUSSIAN:  # one step is exact, and a second removes its rounding error
+            done = iteration == 1
+        else:
+            hopeless = largest < 1 and deviance - 2 * gain > to_beat
+            done = hopeless or largest < precision or gain < _TOLERANCE * (deviance + 0.1)
+        if done:
             add_scaled(coefficients, 1.0, step)
             return deviance - gain, SEPARATED if family != GAUSSIAN and _diverges(move, linear) else CONVERGED, factor
         length, before = 1.0, deviance
@@ -105,12 +161,10 @@ def newton(
             if deviance <= before or family == GAUSSIAN:
                 break
             length /= 2
-            if length < 1e-12:
+            if length < 1e-15:
                 return before, SEPARATED if _diverges(move, linear) else NOT_CONVERGED, factor
         add_scaled(coefficients, length, step)
         linear, trial = trial, linear
-        if family != GAUSSIAN:
-            factor = cholesky(gram(z, basis, curvature), 1e-14)
     return deviance, NOT_CONVERGED, factor
 
 
@@ -163,7 +217,7 @@ def _solve(
     factor = cholesky(gram(z, everything, weights), ALIASED)
     basis = kept_of(everything, factor)
     fitted = null_start(len(basis), y, family, weights, offset)
-    _, status, _ = newton(z, basis, y, family, weights, offset, fitted)
+    _, status, _ = newton(z, basis, y, family, weights, offset, fitted, PRECISION, np.inf, np.inf)
     coefficients = np.zeros(len(z))
     for j in range(len(basis)):
         coefficients[basis[j]] = fitted[j]

@@ -19,7 +19,7 @@ from covadj_core.kernel.algebra import (
     standardize,
 )
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import CONVERGED, FAMILIES, GAUSSIAN, NOT_CONVERGED, evaluate, newton, null_start
+from covadj_core.kernel.glm import CONVERGED, FAMILIES, GAUSSIAN, NOT_CONVERGED, PRECISION, evaluate, newton, null_start
 
 TOLERANCE = 1e-8
 _MOST_SWEEPS = 2000
@@ -109,7 +109,7 @@ def _path(
             count += 1
     basis = kept_of(free[:count], cholesky(gram(z, free[:count], ones), ALIASED))
     start = null_start(len(basis), y, family, ones, zeros)
-    _, start_status, _ = newton(z, basis, y, family, ones, zeros, start)
+    _, start_status, _ = newton(z, basis, y, family, ones, zeros, start, PRECISION, np.inf, np.inf)
     coefficients = np.zeros(size)
     for j in range(len(basis)):
         coefficients[basis[j]] = start[j]

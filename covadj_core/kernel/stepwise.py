@@ -9,9 +9,9 @@ from covadj_core.kernel.algebra import (
     ALIASED,
     by_column,
     cholesky,
+    cholesky_inverse,
     cholesky_solve,
     dot,
-    forward_solve,
     gram,
     kept_of,
     project,
@@ -19,13 +19,17 @@ from covadj_core.kernel.algebra import (
     submatrix,
 )
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import CONVERGED, FAMILIES, GAUSSIAN, newton, null_start
+from covadj_core.kernel.glm import FAMILIES, GAUSSIAN, NOT_CONVERGED, newton, null_start
 from covadj_core.learners.contract import Training
 
 # Criteria closer than this are tied: the difference is the fits' rounding.
 _TIE = 1e-7
 # A drop is refitted unless it loses even with a likelihood ratio of only this share of its Wald statistic.
 _WALD_SHARE = 0.4
+# Candidates need only their deviance, which converges much faster than their coefficients.
+_PRECISION = 3e-3
+# A warm start that is this much worse than its parent may predict some row wrongly with near certainty.
+_BAD_START = 20.0
 
 
 class _Problem(NamedTuple):
@@ -48,8 +52,7 @@ class _Model(NamedTuple):
     coefficients: Floats
     factor: Floats
     """Of the information matrix."""
-    regular: bool
-    """Whether the fit converged without separation, so that it is a good start and its Wald statistics hold."""
+    converged: bool
 
 
 def search(
@@ -100,8 +103,8 @@ def _without_redundant_columns(products: Floats, of_column: Ints, forced: Bools,
 
 
 @compiled
-def _fit(problem: _Problem, basis: Ints, start: Floats) -> _Model:
-    rows = len(problem.y)
+def _fit(problem: _Problem, basis: Ints, start: Floats, worst_start: float, to_beat: float) -> _Model:
+    rows, price = len(problem.y), problem.penalty * len(basis)
     if problem.family == GAUSSIAN:
         factor = cholesky(submatrix(problem.products, basis), 0.0)
         with_y = np.empty(len(basis))
@@ -109,55 +112,75 @@ def _fit(problem: _Problem, basis: Ints, start: Floats) -> _Model:
             with_y[j] = problem.with_y[basis[j]]
         coefficients = cholesky_solve(factor, with_y)
         unexplained = max(1 - dot(coefficients, with_y) / rows, 1e-12)
-        return _Model(rows * np.log(unexplained) + problem.penalty * len(basis), basis, coefficients, factor, True)
-    deviance, status, factor = newton(problem.z, basis, problem.y, problem.family, problem.ones, problem.zeros, start)
-    return _Model(deviance + problem.penalty * len(basis), basis, start, factor, status == CONVERGED)
+        return _Model(rows * np.log(unexplained) + price, basis, coefficients, factor, True)
+    deviance, status, factor = newton(
+        problem.z,
+        basis,
+        problem.y,
+        problem.family,
+        problem.ones,
+        problem.zeros,
+        start,
+        _PRECISION,
+        worst_start,
+        to_beat - price,
+    )
+    return _Model(deviance + price, basis, start, factor, status != NOT_CONVERGED)
 
 
 @compiled
-def _refit(problem: _Problem, basis: Ints, parent: _Model) -> _Model:
-    """Fit from the parent's coefficients where that is safe, and else from nothing."""
-    if parent.regular:
-        start = np.zeros(len(basis))
-        for j in range(len(basis)):
-            for k in range(len(parent.basis)):
-                if parent.basis[k] == basis[j]:
-                    start[j] = parent.coefficients[k]
-        model = _fit(problem, basis, start)
-        if model.regular:
-            return model
-    return _fit(problem, basis, null_start(len(basis), problem.y, problem.family, problem.ones, problem.zeros))
+def _fit_from_nothing(problem: _Problem, basis: Ints, to_beat: float) -> _Model:
+    start = null_start(len(basis), problem.y, problem.family, problem.ones, problem.zeros)
+    return _fit(problem, basis, start, np.inf, to_beat)
 
 
 @compiled
-def _optimistic_drops(problem: _Problem, model: _Model, terms: int) -> Floats:
-    """For each term of a full-rank model, a criterion that dropping it can hardly beat."""
+def _refit(problem: _Problem, basis: Ints, parent: _Model, guess: Floats, to_beat: float) -> _Model:
+    """Fit from a guess at the parent's coefficients where that is safe, and else from nothing."""
+    start, k = np.zeros(len(basis)), 0
+    for j in range(len(basis)):  # both bases are in rising order
+        while k < len(parent.basis) - 1 and parent.basis[k] < basis[j]:
+            k += 1
+        if parent.basis[k] == basis[j]:
+            start[j] = guess[k]
+    model = _fit(problem, basis, start, parent.criterion - problem.penalty * len(parent.basis) + _BAD_START, to_beat)
+    return model if model.converged else _fit_from_nothing(problem, basis, to_beat)
+
+
+@compiled
+def _screen_drops(problem: _Problem, model: _Model, bounds: Floats, guesses: Floats) -> None:
+    """From the Wald statistics of a full-rank model: a criterion that each drop can hardly beat, and a start for it.
+
+    Near separation a Wald statistic tends to zero, so those terms are all refitted, as in the full search.
+    """
     size, rows = len(model.basis), len(problem.y)
-    inverse = np.empty((size, size))  # its rows' inner products are the coefficients' covariances
     for j in range(size):
-        unit = np.zeros(size)
-        unit[j] = 1.0
-        solved = forward_solve(model.factor, unit)
-        for k in range(size):
-            inverse[j, k] = solved[k]
-    bounds = np.full(terms, -np.inf)
+        if model.factor[j, j] == 0:
+            return
+    covariance = cholesky_inverse(model.factor)
     start = 1
     while start < size:
         term, stop = problem.term_of[model.basis[start]], start + 1
         while stop < size and problem.term_of[model.basis[stop]] == term:
             stop += 1
-        covariance = np.empty((stop - start, stop - start))
-        for j in range(start, stop):
-            for k in range(start, stop):
-                covariance[j - start, k - start] = dot(inverse[j], inverse[k])
-        whitened = forward_solve(cholesky(covariance, 0.0), model.coefficients[start:stop])
-        loss = _WALD_SHARE * dot(whitened, whitened)
+        if stop == start + 1:  # the common case, without temporary arrays
+            pull = model.coefficients[start] / covariance[start, start]
+            wald = pull * model.coefficients[start]
+            for k in range(size):
+                guesses[term, k] -= pull * covariance[start, k]
+        else:
+            own = submatrix(covariance, np.arange(start, stop))
+            pulls = cholesky_solve(cholesky(own, 1e-12), model.coefficients[start:stop])
+            wald = dot(pulls, model.coefficients[start:stop])
+            for j in range(start, stop):
+                for k in range(size):
+                    guesses[term, k] -= pulls[j - start] * covariance[j, k]
+        loss = _WALD_SHARE * wald
         if problem.family == GAUSSIAN:  # here the Wald statistic gives the loss exactly
             unexplained = np.exp((model.criterion - problem.penalty * size) / rows)
-            loss = 0.999 * rows * np.log1p(dot(whitened, whitened) / (rows * unexplained)) if unexplained > 1e-9 else 0
-        bounds[term] = model.criterion + loss - problem.penalty * (stop - start) - 1e-3
+            loss = 0.999 * rows * np.log1p(wald / (rows * unexplained)) if unexplained > 1e-9 else 0
+        bounds[term] = model.criterion + loss - problem.penalty * (stop - start) - 1e-4
         start = stop
-    return bounds
 
 
 @compiled
@@ -208,18 +231,22 @@ def _search(
     problem = _Problem(z, products, project(z, everything, y), term_of, y, family, ones, zeros, penalty)
     chosen = np.ones(terms, dtype=np.bool_) if drop else forced.copy()
     place = np.arange(terms)  # in the formula, where a term that is added comes last
-    basis = _basis(problem, chosen)
-    model = _fit(problem, basis, null_start(len(basis), y, family, ones, zeros))
+    model = _fit_from_nothing(problem, _basis(problem, chosen), np.inf)
+    guesses = np.empty((terms, len(z)))
     for step in range(1000 + 2 * terms):
         rank = len(model.basis)
         aliased = _last_aliased(problem, chosen, forced, contains, place, rank) if drop else -1
         if aliased >= 0:
             chosen[aliased] = False
-            model = _refit(problem, _basis(problem, chosen), model)
+            model = _refit(problem, _basis(problem, chosen), model, model.coefficients, np.inf)
             continue
         full_rank = len(_columns(term_of, chosen)) == rank
-        screened = screen and drop and full_rank and model.regular
-        bounds = _optimistic_drops(problem, model, terms) if screened else np.full(terms, -np.inf)
+        bounds = np.full(terms, -np.inf)
+        for term in range(terms):
+            for k in range(rank):
+                guesses[term, k] = model.coefficients[k]
+        if screen and drop and full_rank and model.converged:
+            _screen_drops(problem, model, bounds, guesses)
         best, move = model, -1
         pending = np.zeros(terms, dtype=np.bool_)
         for term in range(terms):
@@ -234,7 +261,7 @@ def _search(
             chosen[term] = not chosen[term]
             if len(basis) == rank or len(basis) > max(rank, largest_rank):
                 continue
-            candidate = _refit(problem, basis, model)
+            candidate = _refit(problem, basis, model, guesses[term], best.criterion + 1e-3 if screen else np.inf)
             tied = move >= 0 and candidate.criterion < best.criterion + _TIE
             if candidate.criterion < best.criterion - _TIE or (tied and _listed_first(term, move, chosen, place)):
                 best, move = candidate, term

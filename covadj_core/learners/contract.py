@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.sample import Family
-from covadj_core.seeds import deal
+from covadj_core.seeds import deal, deal_copies
 
 
 class LearnerOptions(BaseModel):
@@ -57,18 +57,25 @@ class Training:
     terms: Terms
     seed: int
     threads: int = 1
+    _people: Ints | None = None
+    """In a resampled trial, whom each row copies."""
 
     def inner_folds(self, wanted: int) -> Ints | None:
         """Each row's fold for tuning, counting from 0, or None when the rows are too few to validate on.
 
         For a binary response, every fold holds both values, so rare events give fewer folds than wanted.
         """
+        y = self.y if self._people is None else self.y[np.unique(self._people, return_index=True)[1]]
         if self.family == "binomial":
-            events = int(self.y.sum())
-            folds, balance = min(wanted, events, len(self.y) - events), [self.y.astype(np.int64)]
+            events = int(y.sum())
+            folds, balance = min(wanted, events, len(y) - events), [self.y.astype(np.int64)]
         else:
-            folds, balance = min(wanted, len(self.y) // 2), []
-        return deal(len(self.y), folds, self.seed, *balance) if folds >= 2 else None
+            folds, balance = min(wanted, len(y) // 2), []
+        if folds < 2:
+            return None
+        if self._people is None:
+            return deal(len(y), folds, self.seed, *balance)
+        return deal_copies(self._people, folds, self.seed, *balance)
 
 
 @dataclass(frozen=True, kw_only=True)

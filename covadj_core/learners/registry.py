@@ -36,13 +36,13 @@ class Plugin:
         libraries = {module.partition(".")[0] for module in self.libraries} - {"covadj_core"}
         return {self.distribution: self.version} | {name: library_version(name) for name in sorted(libraries)}
 
-    def source_digests(self) -> list[str]:
-        """These notice an edit to a plugin under development, whose version number stands still."""
+    def identity(self) -> tuple[dict[str, str], list[str]]:
+        """For cache keys. Digests notice an edit to a plugin under development, whose version number stands still."""
         own = [base for base in self.learner_class.__mro__ if issubclass(base, Learner)]
         packages = {base.__module__.partition(".")[0] for base in own}
         packages = {name for name in packages if name in sys.modules}
         packages |= {name for name, version in self.versions().items() if version == "unknown"} - {self.distribution}
-        return [source_digest(name) for name in sorted(packages)]
+        return self.versions(), [source_digest(name) for name in sorted(packages)]
 
     def import_libraries(self) -> None:
         for module in self.libraries:

@@ -28,7 +28,9 @@ def baseline_for(method: Method, sample: Sample, terms: Encode | None, propensit
 
 def counted_parameters(method: Method, model: ModelSpec, encode: Encode, sample: Sample, final: Ints) -> Ints:
     """The small-sample rule's q for each model, given the parameters that each really has."""
-    if method.small_sample != "stringent":
+    # A blind model's terms shrink its residuals. They shrink the estimate as much, unless the design balances them.
+    balanced = method.small_sample == "auto" and model.layout == "blind" and method.scheme == "minimization"
+    if method.small_sample != "stringent" and not balanced:
         return final * model.sees_own_outcome
     rank = import_late("covadj_core.kernel.glm").rank
     x, fitted = encode(sample.rows), sample.with_outcome > 0
@@ -36,4 +38,4 @@ def counted_parameters(method: Method, model: ModelSpec, encode: Encode, sample:
         return np.array([rank(x[members]) - 1 for members in fitted])
     if model.layout == "pooled":
         return np.array([rank(np.column_stack([sample.membership.T, x])[fitted.any(axis=0)]) - sample.arm_count])
-    return np.array([rank(x) - 1])
+    return np.array([min(rank(x) - 1, sample.stratum.max()) if balanced else rank(x) - 1])

@@ -14,7 +14,6 @@ from covadj_core.learners.guard import Constant, GuardedLearner
 from covadj_core.modelling.folds import Split
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.sample import Family, Sample
-from covadj_core.seeds import derive_seed
 
 FoldFits = list[list[Fit]]
 """By response, then by model: one for each arm, or a single one."""
@@ -41,15 +40,17 @@ class Modeller:
         return [np.flatnonzero(available)]
 
     def fit(self, sample: Sample, split: Split) -> FoldFits:
-        seed, weights = derive_seed(self.spec.seed, "fit", split.repeat, split.fold), self._weights(sample)
+        weights = self._weights(sample)
         fits: FoldFits = [[] for _ in sample.families]
         for members in self.training_sets(sample, split):
-            x, terms = self.design.encode(sample.rows[members]), self.design.terms
+            rows = sample.rows[members]
+            x, terms, people = self.design.encode(rows), self.design.terms, rows if sample.has_copies else None
             if self.spec.layout == "pooled":
                 x = _with_arm(x, sample.arm[members], sample.arm_count)
                 terms = _with_arm_term(terms, x.shape[1] - len(terms.of_column))
             for response, family in enumerate(sample.families):
-                training = Training(x=x, y=sample.responses[response, members], family=family, terms=terms, seed=seed)
+                y = sample.responses[response][members]
+                training = Training(x=x, y=y, family=family, terms=terms, seed=split.seed, _people=people)
                 fit = self._fit_model(training, None if weights is None else weights[members])
                 fits[response].append(_without_arm(fit, terms, sample) if self.spec.layout == "pooled" else fit)
         return fits

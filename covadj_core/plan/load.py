@@ -50,7 +50,7 @@ def _salvage(raw: dict[str, Any], error: ValidationError, findings: Findings) ->
         if detail["type"] != "extra_forbidden":
             if not path or path[0] in ("data", "treatment", "covariates"):
                 raise findings.error() from None
-            path = path[:2]
+            path = path[: 1 if path[0] == "simulation" else 2]
         parent: Any = raw
         for key in path[:-1]:
             parent = parent.get(key) if isinstance(parent, dict) else None

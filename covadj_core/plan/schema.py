@@ -114,6 +114,37 @@ class Analysis(Section):
     outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse. Default: all.")
 
 
+class ArmModel(Section):
+    intercept: float | None = Field(None, description="Of the linear predictor: the mean, or the log odds.")
+    mean: float | None = Field(None, description="In place of `intercept`: the arm's mean or risk, which sets it.")
+    slopes: dict[Word, float | dict[Text, float]] = Field({}, description="By term; for a factor, by level.")
+    sd: float | None = Field(None, gt=0, description="Continuous: the standard deviation of the normal noise.")
+    keep_events: float = Field(1.0, ge=0, le=1, description="Binary: the chance that each event is kept.")
+
+
+class Truth(Section):
+    effect: float | dict[Word, float] | None = Field(
+        None, description="A difference in means or risks from the control: for every other arm, or by arm."
+    )
+    model: dict[Word, ArmModel] | None = Field(None, description="In place of `effect`: each arm's outcome model.")
+
+
+class Scenario(Truth):
+    outcomes: dict[Name, Truth] = Field({}, description="Another effect or model for these outcomes.")
+
+
+class Simulation(Section):
+    replicates: int = Field(1000, ge=2, le=10**8, description="Simulated trials for each scenario and sample size.")
+    sample_sizes: Annotated[tuple[Annotated[int, Field(ge=4, le=10**7)], ...], BeforeValidator(_several)] = Field(
+        min_length=1, description="Participants in all arms together."
+    )
+    scenarios: dict[Name, Scenario] = Field(min_length=1, description="The truths to simulate, by name.")
+    block_size: int | None = Field(None, ge=2, le=1000, description="Default: twice the smallest possible block.")
+    random_share: float | None = Field(
+        None, ge=0, lt=1, description="Minimization: the share of participants assigned at random. Default: 0.4."
+    )
+
+
 class Plan(Section):
     format_version: int = Field(FORMAT_VERSION, ge=1, description="The version of the plan format.")
     title: Text | None = Field(None, description="The report's title.")
@@ -125,11 +156,11 @@ class Plan(Section):
     outcomes: dict[Name, Outcome] = Field(description="What is compared between arms, by name.")
     inference: Inference = Field(Inference(), description="Intervals and tests.")
     analyses: dict[Name, Analysis] = Field({}, description="The analyses, by name; `unadjusted` is always added.")
+    simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
 
 
 # Keys and values that the plan format reserves, and that this release cannot honour.
 RESERVED_KEYS: dict[type[BaseModel], set[str]] = {
-    Plan: {"simulation"},
     Data: {"join", "missing_values", "encoding", "sheet"},
     Outcome: {"exposure", "levels", "status", "horizon"},
 }

@@ -1,6 +1,6 @@
 """Turn pydantic's errors into messages that name the key, the cause and the repair."""
 
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -22,13 +22,20 @@ _EXPECTED = {
 
 
 def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, findings: Findings) -> None:
-    details = error.errors()
-    for detail in details:
+    for detail in error.errors():
         # A list whose items were refused is also reported as too short, which would only confuse.
         if detail["type"] == "too_short" and detail["input"]:
             continue
-        path = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
+        parts = [part for part in detail["loc"] if isinstance(part, str)]
+        # A key that takes a number or a mapping fails as both; only the form that was given matters.
+        if ("float" in parts and isinstance(detail["input"], dict)) or (parts and _is_mapping_form(parts[-1])):
+            continue
+        path = [part for part in parts if part not in ("[key]", "float") and not _is_mapping_form(part)]
         findings.refuse(".".join(filter(None, [prefix, *path])) or "plan", _explain(detail, model, path))
+
+
+def _is_mapping_form(part: str) -> bool:
+    return part.startswith("dict[")
 
 
 def _explain(detail: ErrorDetails, model: type[BaseModel], path: list[str]) -> str:
@@ -64,8 +71,9 @@ def _section_at(model: type[BaseModel], path: list[str]) -> type[BaseModel]:
     """The model that holds the keys found at `path`."""
     if not path or path[0] not in model.model_fields:
         return model
-    annotation = model.model_fields[path[0]].annotation
-    for candidate, depth in [(annotation, 1), *((argument, 2) for argument in get_args(annotation))]:
-        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
-            return _section_at(candidate, path[depth:])
+    pending = [(model.model_fields[path[0]].annotation, 1)]
+    for annotation, depth in pending:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            return _section_at(annotation, path[depth:])
+        pending += [(argument, depth + (get_origin(annotation) is dict)) for argument in get_args(annotation)]
     return model

@@ -1,22 +1,18 @@
 """The forest plot."""
 
-import io
-from base64 import b64encode
 from math import isfinite
 from textwrap import shorten
 
-import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from covadj_core.plan.schema import UNADJUSTED
-from covadj_core.runtime import captured_warnings
+from covadj_core.report.figures import data_url, short
 
 # Blue and grey differ in lightness, and the markers in shape, so no reader needs colour.
 _ADJUSTED, _PLAIN, _MARGIN = "#0b5c9e", "#6b7280", "#b45309"
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
 
 
 def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, log_scale: bool) -> str | None:
@@ -24,15 +20,13 @@ def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, log_s
     if rows["estimate"].isna().all():
         return None
     height = 0.75 + 0.3 * len(rows)
-    # Matplotlib warns of glyphs that its own font lacks, but the browser draws this text.
-    with captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(7.5, height))
+
+    def draw(figure: Figure) -> None:
         axes = figure.add_axes((0.25, 0.65 / height, 0.72, 1 - 0.7 / height))
         _draw(axes, rows, margin, log_scale)
         axes.set_xlabel(shorten(axis_label, 90, placeholder="…"))
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
-    return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+
+    return data_url(height, draw)
 
 
 def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool) -> None:
@@ -57,7 +51,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool)
         )
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    names = [name if len(name) <= 22 else f"{name[:21]}…" for name in rows["analysis"]]
+    names = [short(name) for name in rows["analysis"]]
     axes.set_yticks(range(len(rows)), names)
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

@@ -1,6 +1,5 @@
-"""Fill the report's template."""
+"""Fill a report's template."""
 
-import pandas as pd
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -8,52 +7,25 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.labels import may_identify, natural_order
 from covadj_core.phrases import listing
 from covadj_core.report import wording
-from covadj_core.report.models import model_grid
-from covadj_core.report.outcomes import arm_means, comparisons, estimand, gather_notices
-from covadj_core.results import formats
-from covadj_core.results.conclude import TaskResult
+from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
 
 
-def render_report(overview: Overview, prepared: Prepared, results: list[TaskResult], estimates: pd.DataFrame) -> str:
-    plan, notices = overview.plan, gather_notices(overview, estimates)
-    outcomes = [
-        {
-            "name": name,
-            "settings": outcome,
-            "estimand": estimand(outcome),
-            "counts": overview.outcomes[name],
-            "comparisons": comparisons(name, overview, estimates, notices),
-            "means": arm_means(name, estimates),
-            "models": [
-                model_grid(result, overview.arms) for result in results if result.outcome == name and result.fits
-            ],
-        }
-        for name, outcome in plan.outcomes.items()
-    ]
+def render(template: str, overview: Overview | SimulationOverview, prepared: Prepared, **content: object) -> str:
     versions = core_versions().copy()
     for learner_versions in overview.learner_versions.values():
         versions |= learner_versions
-    return (
-        _environment()
-        .get_template("report.html.j2")
-        .render(
-            overview=overview,
-            plan=plan,
-            arms=overview.arms,
-            level=f"{100 * plan.inference.confidence:g}%",
-            p_value_heading=formats.p_value_heading(plan.inference.alternative).replace("-", "\u2011"),
-            outcomes=outcomes,
-            notices=list(notices.values()),
-            prepared=prepared,
-            wording=wording,
-            versions=versions,
-            plan_text=yaml.safe_dump(
-                overview.plan_json(), sort_keys=False, allow_unicode=True, default_flow_style=None
-            ),
-        )
-    )
+    plan_text = yaml.safe_dump(overview.plan_json(), sort_keys=False, allow_unicode=True, default_flow_style=None)
+    shared: dict[str, object] = {
+        "overview": overview,
+        "plan": overview.plan,
+        "arms": overview.arms,
+        "prepared": prepared,
+    }
+    shared |= {"wording": wording, "versions": versions, "plan_text": plan_text}
+    level = f"{100 * overview.plan.inference.confidence:g}%"
+    return _environment().get_template(template).render(**shared, **content, level=level)
 
 
 def _environment() -> Environment:

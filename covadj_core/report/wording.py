@@ -52,7 +52,7 @@ def describe_design(plan: Plan, strata: int) -> str:
     if design.strata:
         text += f", with strata by {listing(design.strata)} ({strata:,} in all)"
     if design.allocation:
-        text += f"; the planned allocation was {', '.join(f'{arm}: {n:g}' for arm, n in design.allocation.items())}"
+        text += f"; the planned allocation was {listing(f'{n:g} to arm {arm}' for arm, n in design.allocation.items())}"
     if design.scheme != "simple":
         text += ". Adjusted analyses allow for that. The unadjusted one does not, so its interval is conservative"
     if any(analysis.propensity == "logistic" for analysis in plan.analyses.values()):

@@ -25,7 +25,7 @@ def interval(lower: float, upper: float, decimals: int) -> str:
 
 
 def p_value(value: float) -> str:
-    return "<0.0001" if value < 0.0001 else number(value, 4)
+    return "<0.0001" if value < 0.0001 else ">0.9999" if 0.9999 < value < 1 else number(value, 4)
 
 
 def percent(share: float, decimals: int = 1) -> str:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from covadj_core.stages.files import sha256_of
 from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
-from covadj_core.study.study import Overview
+from covadj_core.study.study import Provenance
 from covadj_core.versions import core_versions
 
 
-def manifest_text(overview: Overview, run_key: str, covariates_sha256: str, files: Mapping[str, Path]) -> str:
+def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, files: Mapping[str, Path]) -> str:
     manifest = {
         "format": MANIFEST_FORMAT,
         "format_version": MANIFEST_VERSION,

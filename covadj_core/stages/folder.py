@@ -15,6 +15,7 @@ from covadj_core.stages.files import replacing, sha256_of
 MANIFEST_FORMAT = "covadj-results"
 MANIFEST_VERSION = 1
 ESTIMATES, REPORT, MANIFEST, PREDICTIONS = "estimates.csv", "report.html", "manifest.json", "predictions"
+SIMULATION = "simulation.csv"
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,9 @@ class Folder:
     def _lock(self) -> Path:
         return self.cache / "covadj.lock"
 
-    def claim(self) -> IO[bytes]:
+    def claim(self, table: str = ESTIMATES) -> IO[bytes]:
         """Lock the folder until the returned file is closed. The system frees the lock of a process that dies."""
-        self._refuse_foreign_files()
+        self._refuse_foreign_files(table)
         try:
             self.cache.mkdir(parents=True, exist_ok=True)
             self.logs.mkdir(exist_ok=True)
@@ -90,12 +91,15 @@ class Folder:
         if damaged:
             raise OSError(f"a damaged file was removed from {self.cache}, and nothing was published. Run again.")
 
-    def _refuse_foreign_files(self) -> None:
+    def _refuse_foreign_files(self, table: str) -> None:
         manifest = self.manifest()
         if manifest.get("format_version", 0) > MANIFEST_VERSION:
             raise InputError(f"{self.root}: a newer covadj wrote these results. Upgrade covadj, or change --out.")
+        if manifest and table not in manifest.get("files", ()):
+            other = "a simulation" if table == ESTIMATES else "an analysis"
+            raise InputError(f"{self.root}: this folder holds {other}, whose report would be replaced. Change --out.")
         if not manifest and not self._lock.exists():
-            for name in (ESTIMATES, REPORT, MANIFEST, PREDICTIONS):
+            for name in (table, REPORT, MANIFEST, PREDICTIONS):
                 if (self.root / name).exists():
                     raise InputError(
                         f"{self.root}: this folder has a {name} that covadj did not write, and a run would replace it. "

@@ -6,13 +6,21 @@ from pathlib import Path
 
 from covadj_core.stages.files import write_text
 
+
+def _results(stage: str, table: str) -> dict[str, str]:
+    endings = {table: "csv", "frame": "pkl", "report": "html", "manifest": "json"}
+    return {name: f"{stage}/{{key}}.{ending}" for name, ending in endings.items()}
+
+
 # Each stage's files, under the cache.
 OUTPUTS = {
     "prepare": {"variables": "prepare/{key}.pkl", "matrix": "prepare/{key}.npy"},
     "fit": {"models": "fit/{key}.pkl"},
     "predict": {"predictions": "predict/{key}.pkl"},
     "estimate": {"result": "estimate/{key}.pkl", "predictions": "estimate/{key}.csv"},
-    "report": {"estimates": "report/{key}.csv", "report": "report/{key}.html", "manifest": "report/{key}.json"},
+    "report": _results("report", "estimates"),
+    "simulate": {"chunk": "simulate/{key}.pkl"},
+    "summarize": _results("summarize", "table"),
 }
 
 
@@ -30,7 +38,7 @@ class Job:
 @dataclass(frozen=True)
 class Graph:
     key: str
-    """That of the report job, and so of the whole run."""
+    """That of the last job, and so of the whole run."""
     jobs: dict[str, Job]
     published: dict[str, str]
     """Each file of the results folder, with its source in the cache."""
@@ -43,6 +51,11 @@ class Graph:
     def instructions(self) -> str:
         """The file with each job's slice of the plan."""
         return f"runs/{self.key}.pkl"
+
+    @property
+    def final_table(self) -> str:
+        """The published table as a DataFrame, for the terminal."""
+        return outputs_of(self.jobs[self.key].stage, self.key)["frame"]
 
     def save(self, cache: Path) -> None:
         write_text(self.path(cache, self.key), json.dumps(asdict(self)))

@@ -1,14 +1,11 @@
-"""What each rule does: read its inputs, call the code that `analyze()` calls, and write its outputs."""
+"""What each rule of an analysis does: read its inputs, call the code that `analyze()` calls, and write its outputs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from pickle import PicklingError
-from typing import Any
 
 import numpy as np
 
-from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.data.prepare import prepare
 from covadj_core.errors import LearnerError
 from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import Split, splits
@@ -19,30 +16,14 @@ from covadj_core.results.manifest import manifest_text
 from covadj_core.results.tables import estimates_table, predictions_table, write_csv
 from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
-from covadj_core.stages.files import load, replacing, save, write_text
+from covadj_core.stages.files import replacing, save, write_text
 from covadj_core.stages.folder import ESTIMATES, REPORT
+from covadj_core.stages.work import Work
 
 
-@dataclass(frozen=True)
-class Work:
-    key: str
-    instruction: Any
-    inputs: dict[str, list[Path]]
-    outputs: dict[str, Path]
-
-    def read(self, name: str) -> Any:
-        return load(self.inputs[name][0])
-
-    def read_all(self, name: str) -> list[Any]:
-        return [load(path) for path in self.inputs[name]]
-
-    def prepared(self) -> Prepared:
-        variables, matrix = self.inputs["prepared"]
-        return replace(load(variables), values=np.asarray(np.load(matrix, mmap_mode="r")))
-
-    def modelling(self) -> tuple[Modeller, Sample, Split]:
-        (model, repeat, fold), sample = self.instruction, self.read("sample")
-        return build_modeller(model, self.prepared()), sample, splits(sample, model, repeat)[fold]
+def _modelling(work: Work) -> tuple[Modeller, Sample, Split]:
+    (model, repeat, fold), sample = work.instruction, work.read("sample")
+    return build_modeller(model, work.prepared()), sample, splits(sample, model, repeat)[fold]
 
 
 def prepare_job(work: Work) -> None:
@@ -53,7 +34,7 @@ def prepare_job(work: Work) -> None:
 
 
 def fit_job(work: Work) -> None:
-    modeller, sample, split = work.modelling()
+    modeller, sample, split = _modelling(work)
     fits = modeller.fit(sample, split)
     try:
         save(work.outputs["models"], fits)
@@ -62,7 +43,7 @@ def fit_job(work: Work) -> None:
 
 
 def predict_job(work: Work) -> None:
-    save(work.outputs["predictions"], predict_fold(*work.modelling(), work.read("models")))
+    save(work.outputs["predictions"], predict_fold(*_modelling(work), work.read("models")))
 
 
 def estimate_job(work: Work) -> None:
@@ -78,17 +59,9 @@ def report_job(work: Work) -> None:
     estimates = estimates_table(overview, results)
     with replacing(work.outputs["estimates"]) as temporary:
         write_csv(estimates, temporary)
-    page = import_late("covadj_core.report.page").render_report(overview, prepared, results, estimates)
+    save(work.outputs["frame"], estimates)
+    page = import_late("covadj_core.report.analysis").render_report(overview, prepared, results, estimates)
     write_text(work.outputs["report"], page)
     files = {ESTIMATES: work.outputs["estimates"], REPORT: work.outputs["report"]}
     files |= dict(zip(prediction_names, work.inputs["predictions"], strict=True))
     write_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, files))
-
-
-STAGES: dict[str, Callable[[Work], None]] = {
-    "prepare": prepare_job,
-    "fit": fit_job,
-    "predict": predict_job,
-    "estimate": estimate_job,
-    "report": report_job,
-}

@@ -70,12 +70,12 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     options = learner.options.model_dump(mode="json", by_alias=True)
     keys = set(Analysis.model_fields) - {"model" if analysis.estimator == "strong_null" else "permutations"}
     complete = _with_defaults(analysis, keys, filled | {"terms": candidates, "folds": folds, "options": options})
-    model = _model_spec(complete, plugin.name, learner, terms, plan.seed)
+    model = _model_spec(complete, plugin.name, learner, terms, plan)
     return ResolvedAnalysis(complete, tuple(outcomes), model, plugin, learner, terms)
 
 
 def _model_spec(
-    analysis: Analysis, name: str, learner: Learner, terms: dict[str, tuple[Term, ...]], seed: int
+    analysis: Analysis, name: str, learner: Learner, terms: dict[str, tuple[Term, ...]], plan: Plan
 ) -> ModelSpec:
     refit, folds = analysis.estimator == "standardization", analysis.folds or 1
     weighting = terms["propensity_covariates"] if refit else ()
@@ -89,8 +89,8 @@ def _model_spec(
         weighting=weighting,
         folds=folds,
         # Exact unbiasedness needs a fold's models to be independent of its members' arms.
-        folds_ignore_arm=analysis.propensity == "known" and folds > 1,
-        seed=seed,
+        folds_ignore_arm=analysis.propensity == "known" and folds > 1 and plan.data.fold_column is None,
+        seed=plan.seed,
     )
 
 
@@ -139,3 +139,19 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
             f"the learner {plugin.name} fails to start ({type(error).__name__}: {error}). Check its options.",
         )
     return None
+
+
+def resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) -> dict[str, ResolvedAnalysis]:
+    resolved = {name: resolve_analysis(name, plan, given_folds, findings) for name in plan.analyses}
+    analyses = {name: analysis for name, analysis in resolved.items() if analysis}
+    cross_fitted = {name: a.model.folds for name, a in analyses.items() if a.model and a.model.folds > 1}
+    if given_folds and not cross_fitted:
+        findings.warn("data.fold_column", "no analysis is cross-fitted, so these folds are not used.")
+    for name, folds in cross_fitted.items():
+        if given_folds and folds != given_folds:
+            findings.refuse(
+                f"analyses.{name}.folds",
+                f"this asks for {folds} folds, and `data.fold_column` has {given_folds}. Remove one of the two keys.",
+            )
+            del analyses[name]
+    return analyses

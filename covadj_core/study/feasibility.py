@@ -9,8 +9,8 @@ from covadj_core.data.design import Design, transform
 from covadj_core.data.prepare import Prepared
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.inference.propensity import fit_arm_model
-from covadj_core.modelling.folds import assign_folds
+from covadj_core.inference.propensity import NO_CHANCE, fit_arm_model
+from covadj_core.modelling.folds import assign_folds, fold_sizes
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.phrases import by_arm, counted
 from covadj_core.plan.terms import Term
@@ -68,7 +68,7 @@ def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, fi
     """Refuses folds that cannot work, and returns warnings about those that work badly."""
     if model.folds == 1:
         return ()
-    key, counts = f"analyses.{task.analysis}", np.array(sample.outcome_summary.counts)
+    key, counts = f"analyses.{task.analysis}", np.array(sample.outcome_counts)
     sizes = by_arm(arms.shown, counts[list(arms.order)])
     if model.folds > counts.min():
         findings.refuse(
@@ -78,9 +78,7 @@ def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, fi
         )
         return ()
     draws = (assign_folds(sample, model, repeat) for repeat in range(task.repeats))
-    cells = np.array(
-        [[np.bincount(fold, arm, model.folds) for arm in sample.with_outcome] for fold in draws], dtype=int
-    )
+    cells = np.array([fold_sizes(sample, fold, model.folds) for fold in draws])
     by_fold = task.method.propensity == "by_fold"
     if sample.given_folds is not None and ((cells == counts[:, None]).any() or not cells.sum(axis=1).all()):
         findings.refuse(
@@ -112,7 +110,7 @@ def check_propensity(task: Task, sample: Sample, prepared: Prepared, findings: F
     """Everybody must have had a real chance of each arm."""
     model = fit_arm_model(Design(prepared, task.propensity_terms).encode(sample.rows), sample.membership)
     least = float(model.probabilities.min())
-    if hopeless := int((model.probabilities < 1e-6).any(axis=0).sum()):
+    if hopeless := int((model.probabilities < NO_CHANCE).any(axis=0).sum()):
         findings.refuse(
             f"analyses.{task.analysis}.propensity_covariates",
             f"for outcome {task.outcome}, these leave {counted(hopeless, 'participant')} no chance of some arm, as "

@@ -35,7 +35,7 @@ class TrialDesign:
 
 def read_design(plan: Plan, table: Table, arms: Arms, findings: Findings) -> TrialDesign:
     """`table` is the whole population."""
-    strata = _read_strata(plan, table.take(arms.rows), findings)
+    strata = read_strata(plan, table.take(arms.rows), findings)
     if strata is not None and is_implausible(*pearson(strata, arms.codes), MISMATCH):
         findings.warn(
             "randomization.strata",
@@ -45,7 +45,7 @@ def read_design(plan: Plan, table: Table, arms: Arms, findings: Findings) -> Tri
     return TrialDesign(strata, _read_allocation(plan, table, arms, findings))
 
 
-def _read_strata(plan: Plan, table: Table, findings: Findings) -> Ints | None:
+def read_strata(plan: Plan, table: Table, findings: Findings) -> Ints | None:
     if not plan.randomization.strata:
         return None
     strata = np.zeros(len(table), dtype=np.int64)
@@ -99,10 +99,10 @@ def _departs(sizes: Ints, shares: np.ndarray) -> bool:
     return is_implausible(float(((sizes - expected) ** 2 / expected).sum()), len(sizes) - 1, MISMATCH)
 
 
-def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample: Sample, dropped: int) -> Iterable[str]:
-    """What one task's reader must know of the design. `dropped` counts those left out for a missing outcome."""
-    if method.propensity == "known" and dropped:
-        yield "leaving out missing outcomes changes the arms' probabilities, so `known` is no longer exactly unbiased"
+def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample: Sample) -> Iterable[str]:
+    """What one task's reader must know of the design."""
+    if method.propensity == "known" and method.calibrate:
+        yield "calibration uses everybody's own outcome, so `known` is no longer exactly unbiased"
     if method.variance == "delta":
         ignored = "" if plan.randomization.scheme == "simple" else ", and makes no allowance for the stratified design"
         yield f"the delta variance holds the covariates fixed and assumes that the model is right{ignored}"

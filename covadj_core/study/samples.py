@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covadj_core.arrays import Ints
+from covadj_core.arrays import Bools, Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
@@ -32,13 +32,7 @@ def read_sample(
     if responses is None:
         return None
     missing = np.asarray(np.isnan(responses).any(axis=0))
-    if missing.any() and outcome.missing == "error":
-        split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
-        findings.refuse(
-            key,
-            f"column {outcome.column} is missing for {counted(missing.sum(), 'participant')}{split}. "
-            f"Say how to handle them: set `missing` to {listing(endpoint.missing_rules, 'or')}.",
-        )
+    check_missing(key, outcome, missing, arms, findings)
     if arms is None:
         return None
     kept = ~missing
@@ -55,7 +49,7 @@ def read_sample(
         strata=None if strata is None else np.unique(strata[kept], return_inverse=True)[1],
         observed=~missing if outcome.missing == "weighted" and missing.any() else None,
     )
-    if sample.with_outcome.sum(axis=1).min() < 2:
+    if min(sample.outcome_counts) < 2:
         present = sample.arm[sample.with_outcome.any(axis=0)]
         findings.refuse(
             key,
@@ -69,6 +63,16 @@ def read_sample(
         missing=tuple(np.bincount(arms.codes[missing], minlength=arm_count).tolist()),
         events=None if events is None else tuple(events.tolist()),
     )
+
+
+def check_missing(key: str, outcome: Outcome, missing: Bools, arms: Arms | None, findings: Findings) -> None:
+    if missing.any() and outcome.missing == "error":
+        split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
+        findings.refuse(
+            key,
+            f"column {outcome.column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
+            f"Say how to handle them: set `missing` to {listing(ENDPOINTS[outcome.type].missing_rules, 'or')}.",
+        )
 
 
 def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | None:

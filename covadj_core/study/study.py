@@ -43,8 +43,8 @@ class OutcomeCounts:
 
 
 @dataclass(frozen=True)
-class Overview:
-    """What results and reports say of the trial. It holds nothing about any one participant."""
+class Provenance:
+    """Where results came from. It holds nothing about any one participant."""
 
     plan: Plan
     """With its defaults filled in."""
@@ -52,10 +52,6 @@ class Overview:
     source_sha256: str | None
     rows_read: int
     population: int
-    arms: ArmNames
-    arm_sizes: tuple[int, ...]
-    strata: int
-    outcomes: dict[str, OutcomeCounts]
     learner_versions: dict[str, dict[str, str]]
     warnings: tuple[str, ...]
 
@@ -65,6 +61,14 @@ class Overview:
         for name, analysis in self.plan.analyses.items():
             plan["analyses"][name] = analysis.model_dump(mode="json", exclude_unset=True)
         return plan
+
+
+@dataclass(frozen=True)
+class Overview(Provenance):
+    arms: ArmNames
+    arm_sizes: tuple[int, ...]
+    strata: int
+    outcomes: dict[str, OutcomeCounts]
 
 
 @dataclass(frozen=True)

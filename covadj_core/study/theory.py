@@ -150,6 +150,6 @@ def learner_refusals(analysis: Analysis, folds: int, abilities: Abilities, outco
             elif standardizes and family in abilities.noncanonical_for:
                 yield (
                     "options",
-                    f"for outcome {name} this is not the canonical fit, so its residuals need not average zero, and "
-                    "standardization would be biased under a wrong model. Use aipw or tmle.",
+                    f"for outcome {name} this is not the canonical fit, linear or logistic regression by maximum "
+                    "likelihood, that keeps standardization valid under a wrong model. Use aipw or tmle.",
                 )

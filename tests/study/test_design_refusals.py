@@ -104,3 +104,11 @@ def test_the_resolved_plan_still_resolves_to_itself():
     analyses = {"a": strong_null(permutations=9), "b": tmle(repeats=2), "c": standardization(variance="delta")}
     resolved = open_study(make_plan(analyses=analyses, randomization=BLOCKS), make_trial()).overview.plan_json()
     assert open_study(resolved, make_trial()).overview.plan_json() == resolved
+
+
+def test_known_probabilities_do_not_survive_uneven_dropout():
+    trial, design = make_trial(), {"allocation": {"ctl": 1, "trt": 1}}
+    plan = make_plan(aipw(propensity="known"), outcomes=cured(missing="complete_case"), randomization=design)
+    uneven = trial.assign(cured=trial.cured.mask((trial.arm == "trt") & (trial.index < 50)))
+    assert "the interval would be wrong" in refusal(plan, uneven)
+    assert "only approximately valid" in open_study(plan, trial.assign(cured=trial.cured[1:])).tasks[1].warnings[0]

@@ -14,7 +14,7 @@ def outcome(**settings):
     ("sections", "message"),
     [
         ({"sede": 3}, "sede: unknown key. Did you mean seed?"),
-        ({"simulation": {}}, "simulation: this release of covadj does not support this key yet"),
+        ({"data": {"join": []}}, "data.join: this release of covadj does not support this key yet"),
         ({"inference": {"confidence": 95}}, "inference.confidence: got 95. It should be less than 1"),
         ({"treatment": {"column": "arm"}}, "treatment.control: this key is required"),
         ({"treatment": {"column": "arm", "control": "Ctl"}}, "holds 'ctl' and 'trt'"),

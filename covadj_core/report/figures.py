@@ -1,0 +1,25 @@
+"""Turn a drawing into an image that the page can hold."""
+
+import io
+from base64 import b64encode
+from collections.abc import Callable
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from covadj_core.runtime import captured_warnings
+
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
+
+
+def data_url(height: float, draw: Callable[[Figure], None]) -> str:
+    # Matplotlib warns of glyphs that its own font lacks, but the browser draws this text.
+    with captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure, svg = Figure(figsize=(7.5, height)), io.BytesIO()
+        draw(figure)
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 22 else f"{name[:21]}…"

@@ -1,0 +1,85 @@
+"""The report of a simulation."""
+
+from functools import partial
+from itertools import cycle
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from covadj_core.data.prepare import Prepared
+from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.report.figures import data_url, short
+from covadj_core.report.page import render
+from covadj_core.results.tables import WARNING_SEPARATOR
+from covadj_core.simulation.experiment import Experiment, SimulationOverview
+from covadj_core.simulation.outcomes import Resampled
+from covadj_core.simulation.summary import POWERS
+from covadj_core.simulation.views import Panel, panels
+
+# Okabe and Ito's colours, each with its own marker.
+_LOOKS = tuple(zip(("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"), "o^Dv<>", strict=True))
+MOST_IN_LEGEND = 13
+
+
+def render_simulation(
+    overview: SimulationOverview, prepared: Prepared, experiments: dict[str, Experiment], table: pd.DataFrame
+) -> str:
+    inference = overview.plan.inference
+    nominal = (1 - inference.confidence) / (1 if inference.alternative == "two_sided" else 2)
+    shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
+    sources = {
+        scenario: {
+            name: "resampled" if isinstance(source, Resampled) else "modelled" for name, source in each.sources.items()
+        }
+        for scenario, each in experiments.items()
+    }
+    assigner = next(iter(experiments.values())).assigner
+    return render(
+        "simulation.html.j2",
+        overview,
+        prepared,
+        panels=shown,
+        nominal=f"{100 * nominal:g}%",
+        powers=POWERS,
+        sources=sources,
+        assigner=assigner,
+        notices=_notices(overview, table),
+    )
+
+
+def _notices(overview: SimulationOverview, table: pd.DataFrame) -> list[str]:
+    notices = []
+    for row in table[table["warnings"] != ""].itertuples():
+        for warning in row.warnings.split(WARNING_SEPARATOR):
+            place = f"{row.scenario}, {row.outcome}, {row.analysis}"
+            if warning[:1].isdigit():
+                notices.append(f"{place}, n = {row.n:,}, {row.contrast} of {row.arm} – {warning}.")
+            elif warning not in overview.warnings:
+                notices.append(f"{place} – {warning}.")
+    return [*overview.warnings, *dict.fromkeys(notices)]
+
+
+def _draw(panel: Panel, nominal: float, figure: Figure) -> None:
+    axes, looks = figure.add_axes((0.1, 0.16, 0.62, 0.8)), cycle(_LOOKS)
+    lines = {}
+    for analysis, rows in panel.rows.sort_values("n", kind="stable").groupby("analysis", sort=False):
+        colour, marker = ("#555555", "s") if analysis == UNADJUSTED else next(looks)
+        lines[analysis] = axes.errorbar(
+            rows["n"],
+            rows["rejection_rate"],
+            2 * rows["rejection_rate_mcse"],
+            color=colour,
+            marker=marker,
+            linewidth=1.2,
+        )
+    for level in [power / 100 for power in POWERS] if panel.rate_name == "power" else [nominal]:
+        axes.axhline(level, color="black", linewidth=0.7, linestyle=(0, (4, 3)))
+    axes.set_ylim(0, 1.02 if panel.rate_name == "power" else max(2 * nominal, axes.get_ylim()[1]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    if panel.rows["n"].nunique() <= 8:
+        axes.set_xticks(panel.rows["n"].unique())
+    axes.set(xlabel="Participants", ylabel=panel.rate_name.capitalize())
+    axes.spines[["top", "right"]].set_visible(False)
+    if len(lines) <= MOST_IN_LEGEND:
+        axes.legend(lines.values(), map(short, lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -1,0 +1,1 @@
+"""Simulated trials, analysed by the code of a real analysis."""

@@ -1,0 +1,58 @@
+"""A plan's simulation, checked and encoded once, so that a replicate parses and validates nothing."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from covadj_core.arrays import Ints
+from covadj_core.data.arms import ArmNames
+from covadj_core.data.covariates import Covariate
+from covadj_core.data.prepare import Prepared
+from covadj_core.inference.quantities import MEAN
+from covadj_core.learners.registry import Plugin
+from covadj_core.plan.schema import Simulation
+from covadj_core.simulation.assignment import Assigner
+from covadj_core.simulation.outcomes import Source
+from covadj_core.study.study import Provenance, Task
+
+
+class RowKey(NamedTuple):
+    task: Task
+    contrast: str
+    arm: int
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that the replicates of one scenario need, beside the prepared covariates."""
+
+    seed: int
+    population: int
+    assigner: Assigner
+    sources: dict[str, Source]
+    weighted: tuple[str, ...]
+    """The outcomes whose missing values are weighted for. Those of the others are left out."""
+    given_folds: Ints | None
+    tasks: tuple[Task, ...]
+
+    def row_keys(self, task: Task) -> list[RowKey]:
+        """In the order of the task's estimates."""
+        arms = range(len(self.assigner.shares))
+        means = [RowKey(task, MEAN, arm) for arm in arms if task.method.estimator != "strong_null"]
+        return means + [RowKey(task, contrast, arm) for contrast in task.method.contrasts for arm in arms[1:]]
+
+
+@dataclass(frozen=True)
+class SimulationOverview(Provenance):
+    settings: Simulation
+    arms: ArmNames
+
+
+@dataclass(frozen=True)
+class SimulationStudy:
+    overview: SimulationOverview
+    covariates: tuple[Covariate, ...]
+    prepared: Prepared
+    plugins: dict[str, Plugin]
+    """By analysis."""
+    experiments: dict[str, Experiment]
+    """By scenario."""

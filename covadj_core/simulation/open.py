@@ -1,0 +1,117 @@
+"""Check a plan's simulation against its data, and resolve it into experiments."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.arrays import Floats
+from covadj_core.data.arms import ArmNames
+from covadj_core.endpoints import ENDPOINTS
+from covadj_core.errors import Findings
+from covadj_core.plan.columns import refuse_repeats
+from covadj_core.plan.load import PlanSource
+from covadj_core.plan.schema import Plan, Simulation
+from covadj_core.simulation.design import make_assigner, simulated_arms
+from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
+from covadj_core.simulation.outcomes import Resampled, Source
+from covadj_core.simulation.scenarios import SourceMaker, truth_of
+from covadj_core.study.analyses import ResolvedAnalysis
+from covadj_core.study.blinded import BlindedStudy, open_blinded
+from covadj_core.study.samples import check_missing, read_given_folds
+from covadj_core.study.study import Task
+from covadj_core.study.tasks import check_objections, make_tasks
+
+MEMORIZES = "with no folds, this learner can memorize the copies of a resampled person, which overstates its power"
+
+
+def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> SimulationStudy:
+    """Raises InputError with every problem found."""
+    findings = Findings()
+    study = open_blinded(source, frame, findings, _needs)
+    plan, table, settings = study.plan, study.population.table, study.plan.simulation
+    column = plan.data.fold_column
+    given_folds = read_given_folds(table, column, findings) if column and table.has(column) else None
+    analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
+    if settings is None and not any(problem.startswith("simulation") for problem in findings.problems):
+        findings.refuse(
+            "simulation",
+            "the plan has no such section. Add one, as in "
+            "`simulation: {replicates: 1000, sample_sizes: [200], scenarios: {no_effect: {effect: 0}}}`.",
+        )
+    arms = simulated_arms(plan, table, findings)
+    if settings is None or arms is None:
+        raise findings.error()
+
+    assigner = make_assigner(plan, settings, arms, table, findings)
+    shares = tuple(assigner.shares.tolist())
+    tasks = [task for name, each in analyses.items() for task in make_tasks(plan, study.prepared, shares, name, each)]
+    tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
+    _check_sizes(settings, tasks, arms, assigner.shares, findings)
+    maker = SourceMaker(study, arms, _read_outcomes(study, findings), findings)
+    weighted = tuple(name for name, outcome in plan.outcomes.items() if outcome.missing == "weighted")
+    experiments = {}
+    for name, scenario in settings.scenarios.items():
+        sources = maker.sources(name, scenario)
+        checked = tuple(_checked(task, analyses[task.analysis], sources.get(task.outcome), findings) for task in tasks)
+        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, weighted, given_folds, checked)
+    if maker.observed and max(settings.sample_sizes) > len(table):
+        findings.warn(
+            "simulation.sample_sizes",
+            f"the data have {len(table):,} participants, so larger resampled trials repeat them. Learners then see "
+            "fewer different people than in a real trial, and the gain from adjustment is only a rough guide.",
+        )
+    if findings.problems:
+        raise findings.error()
+    overview = SimulationOverview(**vars(study.provenance(analyses, findings)), settings=settings, arms=arms)
+    plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
+    return SimulationStudy(overview, study.covariates, study.prepared, plugins, experiments)
+
+
+def _is_resampled(plan: Plan, outcome: str) -> bool:
+    scenarios = plan.simulation.scenarios.values() if plan.simulation else ()
+    return any(truth_of(scenario, outcome).effect is not None for scenario in scenarios)
+
+
+def _needs(plan: Plan, key: str) -> bool:
+    modelled = (f"outcomes.{name}.column" for name in plan.outcomes if not _is_resampled(plan, name))
+    return key != "treatment.column" and key not in modelled
+
+
+def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]:
+    table, observed = study.population.table, {}
+    for name, outcome in study.plan.outcomes.items():
+        key = f"outcomes.{name}"
+        if not (_is_resampled(study.plan, name) and table.has(outcome.column)):
+            continue
+        if (responses := ENDPOINTS[outcome.type].read(table, outcome, key, findings)) is None:
+            continue
+        missing = np.isnan(responses[0])
+        check_missing(key, outcome, missing, None, findings)
+        if (~missing).sum() < 2:
+            findings.refuse(key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`.")
+        else:
+            observed[name] = np.nan_to_num(responses[0]) if outcome.missing == "non_response" else responses[0]
+    return observed
+
+
+def _check_sizes(settings: Simulation, tasks: list[Task], arms: ArmNames, shares: Floats, findings: Findings) -> None:
+    refuse_repeats("simulation.sample_sizes", map(str, settings.sample_sizes), findings)
+    size, needed = min(settings.sample_sizes), max([2, *(task.model.folds for task in tasks if task.model)])
+    if size * shares.min() < needed:
+        findings.refuse(
+            "simulation.sample_sizes",
+            f"of {size} participants, arm {arms.labels[shares.argmin()]} would get about {size * shares.min():.1f}, "
+            f"and the analyses need {needed}. Use a larger size, or fewer folds.",
+        )
+
+
+def _checked(task: Task, analysis: ResolvedAnalysis, source: Source | None, findings: Findings) -> Task:
+    if not (isinstance(source, Resampled) and task.model and analysis.learner):
+        return task
+    y = source.values[~np.isnan(source.values)]
+    y = y if source.binary else y + source.effects.min()
+    check_objections(task, analysis, y, "binomial" if source.binary else "gaussian", findings)
+    if task.model.folds == 1 and not analysis.learner.abilities.parametric:
+        return replace(task, warnings=(*task.warnings, MEMORIZES))
+    return task

@@ -1,0 +1,172 @@
+"""Turn a scenario into a source of outcomes, or refuse it by name."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.data.arms import ArmNames
+from covadj_core.data.design import Design
+from covadj_core.errors import Findings
+from covadj_core.labels import label_key
+from covadj_core.phrases import listing, suggestion
+from covadj_core.plan.columns import refuse_repeats
+from covadj_core.plan.schema import ArmModel, Scenario, Truth
+from covadj_core.plan.terms import Term, TermError, parse_term
+from covadj_core.sample import inverse_link
+from covadj_core.simulation.outcomes import Modelled, Resampled, Source
+from covadj_core.study.blinded import BlindedStudy
+from covadj_core.study.feasibility import check_terms
+
+Value = TypeVar("Value")
+
+
+def truth_of(scenario: Scenario, outcome: str) -> Truth:
+    return scenario.outcomes.get(outcome, scenario)
+
+
+@dataclass(frozen=True)
+class SourceMaker:
+    study: BlindedStudy
+    arms: ArmNames
+    observed: dict[str, Floats]
+    """The outcomes that could be read from the data."""
+    findings: Findings
+
+    def sources(self, name: str, scenario: Scenario) -> dict[str, Source]:
+        key, outcomes = f"simulation.scenarios.{name}", self.study.plan.outcomes
+        for unknown in scenario.outcomes.keys() - outcomes.keys():
+            self.findings.refuse(
+                f"{key}.outcomes", f"the plan has no outcome {unknown}. {suggestion(unknown, outcomes)}"
+            )
+        if scenario.outcomes.keys() >= outcomes.keys() and (scenario.effect, scenario.model) != (None, None):
+            self.findings.refuse(
+                key, "every outcome has its own truth under `outcomes`, so this one is unused. Remove it."
+            )
+        sources = {
+            outcome: self._source(
+                f"{key}.outcomes.{outcome}" if outcome in scenario.outcomes else key,
+                outcome,
+                truth_of(scenario, outcome),
+            )
+            for outcome in outcomes
+        }
+        return {outcome: source for outcome, source in sources.items() if source}
+
+    def _source(self, key: str, outcome: str, truth: Truth) -> Source | None:
+        binary = self.study.plan.outcomes[outcome].type == "binary"
+        if truth.model is not None and truth.effect is None:
+            return self._modelled(f"{key}.model", outcome, truth.model, binary)
+        if truth.effect is not None and truth.model is None:
+            return self._resampled(f"{key}.effect", outcome, truth.effect, binary) if outcome in self.observed else None
+        self.findings.refuse(key, f"outcome {outcome} needs either an `effect` or a `model`. Give one of them.")
+        return None
+
+    def _by_arm(self, key: str, given: dict[str, Value], needed: tuple[str, ...]) -> list[Value] | None:
+        refuse_repeats(key, map(label_key, given), self.findings)
+        values = {label_key(arm): value for arm, value in given.items()}
+        if values.keys() == set(map(label_key, needed)):
+            return [values[label_key(arm)] for arm in needed]
+        self.findings.refuse(
+            key,
+            f"this names {listing(given) or 'no arm'}, and must name just {listing(needed)}. "
+            "Correct it, or name the trial's arms in `randomization.allocation`.",
+        )
+        return None
+
+    def _resampled(self, key: str, outcome: str, effect: float | dict[str, float], binary: bool) -> Resampled | None:
+        others, values = self.arms.labels[1:], self.observed[outcome]
+        effects = self._by_arm(key, effect, others) if isinstance(effect, dict) else [effect] * len(others)
+        if effects is None:
+            return None
+        source = Resampled(values, np.array([0.0, *effects]), binary, float(np.nanmean(values)))
+        for arm, risk in zip(self.arms.labels, source.arm_means, strict=True):
+            if binary and not 0 <= risk <= 1:
+                self.findings.refuse(
+                    key,
+                    f"outcome {outcome} has a risk of {source.mean:.3g} in the data, so arm {arm} would have "
+                    f"{risk:.3g}. Keep the effect between {-source.mean:.3g} and {1 - source.mean:.3g}, or give this "
+                    "outcome its own under `outcomes`.",
+                )
+        return source
+
+    def _modelled(self, key: str, outcome: str, given: dict[str, ArmModel], binary: bool) -> Modelled | None:
+        if (models := self._by_arm(key, given, self.arms.labels)) is None:
+            return None
+        before, means = len(self.findings.problems), []
+        for arm, model in zip(self.arms.labels, models, strict=True):
+            if fault := _fault_in(model, binary):
+                self.findings.refuse(f"{key}.{arm}", f"for outcome {outcome}, {fault}")
+                continue
+            linear = np.zeros(len(self.study.population.table))
+            for text, slope in model.slopes.items():
+                linear += self._contribution(f"{key}.{arm}", text, slope)
+            means.append(_with_intercept(linear, model, binary))
+        if len(self.findings.problems) > before:
+            return None
+        return Modelled(np.array(means), None if binary else np.array([model.sd for model in models]))
+
+    def _contribution(self, key: str, text: str, slope: float | dict[str, float]) -> Floats | float:
+        study = self.study
+        try:
+            term = parse_term(text, study.plan.covariates)
+        except TermError as error:
+            self.findings.refuse(f"{key}.slopes", str(error))
+            return 0.0
+        is_factor = text in study.plan.covariates.categorical
+        if isinstance(slope, dict) and is_factor:
+            return self._by_level(f"{key}.slopes.{text}", text, slope)
+        single = not any(each.spline_df or each.covariate in study.plan.covariates.categorical for each in term.factors)
+        if isinstance(slope, dict) or not single:
+            self.findings.refuse(
+                f"{key}.slopes.{text}",
+                "a numeric term takes one number, and a categorical covariate a number for each level, as in "
+                "{LEVEL: 0.5}. Derive other terms as columns of the data.",
+            )
+            return 0.0
+        data = study.covariates, study.prepared, study.population.table
+        return slope * self._numeric(key, term) if check_terms(key, {"slopes": (term,)}, *data, self.findings) else 0.0
+
+    def _numeric(self, key: str, term: Term) -> Floats | float:
+        design = Design(self.study.prepared, (term,))
+        varying = {each.name for each in self.study.prepared.variables if each.position is not None}
+        if not all(factor.covariate in varying for factor in term.factors):
+            self.findings.refuse(f"{key}.slopes", f"{term.name} uses a covariate that does not vary. Remove it.")
+            return 0.0
+        return design.encode(np.arange(len(self.study.population.table)))[:, design.terms.names.index(term.name)]
+
+    def _by_level(self, key: str, name: str, slopes: dict[str, float]) -> Floats | float:
+        for covariate in self.study.covariates:
+            if covariate.name == name and covariate.levels:
+                by_key, keys = {label_key(k): v for k, v in slopes.items()}, [label_key(k) for k in covariate.levels]
+                if unknown := [level for level in slopes if label_key(level) not in keys]:
+                    self.findings.refuse(
+                        key, f"nobody has the level {listing(map(repr, unknown))}. Check its spelling."
+                    )
+                return np.array([by_key.get(level, 0.0) for level in keys])[covariate.values.astype(np.int64)]
+        return 0.0
+
+
+def _fault_in(model: ArmModel, binary: bool) -> str | None:
+    if (model.intercept is None) == (model.mean is None):
+        return "a model needs either an `intercept` or a `mean`. Give one of them."
+    if binary and model.mean is not None and not 0 < model.mean < 1:
+        return f"`mean` is a risk, and got {model.mean:g}. Keep it between 0 and 1."
+    if binary and model.sd is not None:
+        return "a binary outcome has no `sd`. Remove it, or give this outcome its own model under `outcomes`."
+    if not binary and (model.sd is None or model.keep_events != 1):
+        return "a continuous outcome needs `sd`, and has no `keep_events`. Correct it."
+    return None
+
+
+def _with_intercept(linear: Floats, model: ArmModel, binary: bool) -> Floats:
+    if not binary:
+        return linear + (model.intercept or 0.0 if model.mean is None else model.mean - linear.mean())
+    intercept = model.intercept
+    if intercept is None:
+        from scipy.optimize import brentq
+
+        limits = -linear.max() - 800, -linear.min() + 800
+        intercept = brentq(lambda value: inverse_link(linear + value, "binomial").mean() - model.mean, *limits)
+    return model.keep_events * inverse_link(linear + intercept, "binomial")

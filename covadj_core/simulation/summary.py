@@ -1,0 +1,98 @@
+"""From replicates to operating characteristics, each with its Monte Carlo error."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from math import ceil, isnan, log, nan, sqrt
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from covadj_core.arrays import Bools, Floats
+from covadj_core.inference.contrasts import CONTRASTS
+from covadj_core.inference.quantities import MEAN
+from covadj_core.results.tables import WARNING_SEPARATOR
+from covadj_core.simulation.experiment import Experiment, RowKey, SimulationOverview
+from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
+from covadj_core.simulation.truth import true_value
+
+POWERS = (80, 90)
+_MEASURES = ("bias", "empirical_se", "mean_se", "coverage", "rejection_rate")
+COLUMNS = (
+    *("scenario", "n", "outcome", "analysis", "contrast", "arm", "reference", "replicates", "failed"),
+    *("true_value", "null_value", *_MEASURES),
+    *(f"{measure}_mcse" for measure in _MEASURES),
+    *(f"n_for_power_{power}" for power in POWERS),
+    "warnings",
+)
+
+
+def summarize(
+    overview: SimulationOverview, scenario: str, experiment: Experiment, n: int, chunks: Iterable[Chunk]
+) -> Iterator[dict[str, Any]]:
+    """One record for each row. Chunks are joined first, so their size cannot change a sum's rounding."""
+    chunks = list(chunks)
+    failures = sum((chunk.failures for chunk in chunks), Counter[tuple[int, str]]())
+    keys = [key for task in experiment.tasks for key in experiment.row_keys(task)]
+    for row, key in enumerate(keys):
+        flags = np.concatenate([chunk.flags[:, row] for chunk in chunks])
+        usable = flags & FAILED == 0
+        estimates = np.concatenate([chunk.estimates[:, row] for chunk in chunks])[usable]
+        errors = np.concatenate([chunk.std_errors[:, row] for chunk in chunks])[usable]
+        reasons = sorted((-count, reason) for (failed, reason), count in failures.items() if failed == row)
+        warnings = [f"{-count:,} failed, and are left out of the rates: {reason}" for count, reason in reasons[:3]]
+        record = {
+            "scenario": scenario,
+            "n": n,
+            "outcome": key.task.outcome,
+            "analysis": key.task.analysis,
+            "contrast": key.contrast,
+            "arm": overview.arms.labels[key.arm],
+            "reference": "" if key.contrast == MEAN else overview.arms.labels[0],
+            "replicates": len(flags),
+            "failed": int((~usable).sum()),
+            "true_value": true_value(experiment, key),
+            "null_value": nan if key.contrast == MEAN else key.task.method.null_value(key.contrast),
+            "warnings": WARNING_SEPARATOR.join([*warnings, *key.task.warnings, *overview.warnings]),
+        }
+        if usable.sum() >= 2:
+            record |= _measures(key, record, estimates, errors, flags[usable])
+        yield record
+
+
+def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Floats, flags: Any) -> dict[str, float]:
+    truth, null, count = record["true_value"], record["null_value"], len(estimates)
+    if key.contrast != MEAN and CONTRASTS[key.contrast].is_ratio:
+        estimates, truth, null = np.log(estimates), log(truth), log(null)
+    spread, has_interval = float(estimates.std(ddof=1)), key.task.method.estimator != "strong_null"
+    measures = {
+        "bias": estimates.mean() - truth,
+        "bias_mcse": spread / sqrt(count),
+        "empirical_se": spread,
+        "empirical_se_mcse": spread / sqrt(2 * (count - 1)),
+        "mean_se": errors.mean(),
+        "mean_se_mcse": errors.std(ddof=1) / sqrt(count),
+    }
+    if has_interval and not isnan(truth):
+        measures |= _rate("coverage", flags & COVERED > 0)
+    if key.contrast != MEAN:
+        measures |= _rate("rejection_rate", flags & REJECTED > 0)
+    method = key.task.method
+    if key.contrast != MEAN and not isnan(truth) and not null_is_true(truth, null, method.alternative):
+        distance = abs((truth if has_interval else estimates.mean()) - null)
+        critical = ndtri((1 + method.confidence) / 2) * errors.mean()
+        for power in POWERS:  # both the errors and the spread shrink as 1/√n
+            needed = record["n"] * ((critical + ndtri(power / 100) * spread) / distance) ** 2
+            measures[f"n_for_power_{power}"] = ceil(needed) if needed < 1e12 else nan
+    return measures
+
+
+def null_is_true(truth: float, null: float, alternative: str) -> bool:
+    if np.isclose(truth, null, rtol=1e-9, atol=0):
+        return True
+    return {"two_sided": False, "greater": truth < null, "less": truth > null}[alternative]
+
+
+def _rate(name: str, happened: Bools) -> dict[str, float]:
+    rate = float(happened.mean())
+    return {name: rate, f"{name}_mcse": sqrt(rate * (1 - rate) / len(happened))}

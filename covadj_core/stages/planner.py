@@ -1,0 +1,46 @@
+"""Collect jobs under their keys, and freeze them with their inputs into the cache."""
+
+from pathlib import Path
+
+from covadj_core.data.covariates import Covariate
+from covadj_core.stages.files import save
+from covadj_core.stages.graph import Graph, Job, outputs_of
+from covadj_core.stages.keys import key_of
+
+Inputs = dict[str, list[str]]
+
+
+class Planner:
+    def __init__(self, cache: Path) -> None:
+        self._cache = cache
+        self._jobs: dict[str, Job] = {}
+        self._instructions: dict[str, object] = {}
+        self._last = ""
+
+    def add(
+        self, stage: str, title: str, inputs: Inputs, instruction: object = None, code: object = None
+    ) -> dict[str, str]:
+        """The job's outputs, by name."""
+        # The inputs' paths hold their own keys, so this key covers everything upstream.
+        self._last = key = key_of(stage, inputs, instruction, code)
+        self._jobs.setdefault(key, Job(stage, title, inputs))
+        self._instructions[key] = instruction
+        return outputs_of(stage, key)
+
+    def add_preparation(self, covariates: tuple[Covariate, ...]) -> list[str]:
+        return list(
+            self.add("prepare", "the covariates", {"covariates": [self.store("covariates", covariates)]}).values()
+        )
+
+    def store(self, kind: str, value: object) -> str:
+        name = f"inputs/{kind}-{key_of(value)}.pkl"
+        if not (self._cache / name).exists():
+            save(self._cache / name, value)
+        return name
+
+    def finish(self, published: dict[str, str]) -> Graph:
+        """The job added last is the one that the run ends with."""
+        graph = Graph(self._last, self._jobs, published)
+        save(self._cache / graph.instructions, self._instructions)
+        graph.save(self._cache)
+        return graph

@@ -1,0 +1,45 @@
+"""What the rules of a simulation do."""
+
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from covadj_core.results.manifest import manifest_text
+from covadj_core.results.tables import write_csv
+from covadj_core.runtime import import_late
+from covadj_core.simulation.replicates import Simulator
+from covadj_core.simulation.summary import COLUMNS, summarize
+from covadj_core.stages.files import load, replacing, save, write_text
+from covadj_core.stages.folder import REPORT, SIMULATION
+from covadj_core.stages.work import Work, load_prepared
+
+
+@lru_cache(maxsize=2)
+def _simulator(experiment: Path, *prepared: Path) -> Simulator:
+    return Simulator(load(experiment), load_prepared(*prepared))
+
+
+def simulate_job(work: Work) -> None:
+    simulator = _simulator(*work.inputs["experiment"], *work.inputs["prepared"])
+    save(work.outputs["chunk"], simulator.run(*work.instruction))
+
+
+def summarize_job(work: Work) -> None:
+    (overview, cells), chunks = work.instruction, map(load, work.inputs["chunks"])
+    experiments = dict(zip(overview.settings.scenarios, work.read_all("experiments"), strict=True))
+    records = [
+        record
+        for scenario, n, count in cells
+        for record in summarize(overview, scenario, experiments[scenario], n, islice(chunks, count))
+    ]
+    table = pd.DataFrame(records, columns=COLUMNS)
+    with replacing(work.outputs["table"]) as temporary:
+        write_csv(table, temporary)
+    save(work.outputs["frame"], table)
+    prepared = work.prepared()
+    page = import_late("covadj_core.report.simulation").render_simulation(overview, prepared, experiments, table)
+    write_text(work.outputs["report"], page)
+    files = {SIMULATION: work.outputs["table"], REPORT: work.outputs["report"]}
+    write_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, files))

@@ -1,0 +1,98 @@
+"""The part of a study that needs no arms and no outcomes: the plan, the population and its prepared covariates."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from covadj_core.data.covariates import Covariate, read_covariates
+from covadj_core.data.population import Population, select_population
+from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.data.sources import read_source
+from covadj_core.data.table import Table
+from covadj_core.endpoints import ENDPOINTS
+from covadj_core.errors import Findings, InputError
+from covadj_core.plan.columns import check_column_roles, named_columns, refuse_repeats
+from covadj_core.plan.load import PlanSource, load_plan
+from covadj_core.plan.schema import Plan
+from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
+from covadj_core.study.feasibility import check_terms
+from covadj_core.study.study import Provenance
+
+
+@dataclass(frozen=True)
+class BlindedStudy:
+    plan: Plan
+    rows_read: int
+    population: Population
+    covariates: tuple[Covariate, ...]
+    prepared: Prepared
+
+    def analyses(self, given_folds: int | None, findings: Findings) -> dict[str, ResolvedAnalysis]:
+        """Those that are not refused."""
+        data = self.covariates, self.prepared, self.population.table
+        return {
+            name: analysis
+            for name, analysis in resolve_analyses(self.plan, given_folds, findings).items()
+            if check_terms(f"analyses.{name}", analysis.terms, *data, findings)
+        }
+
+    def provenance(self, analyses: dict[str, ResolvedAnalysis], findings: Findings) -> Provenance:
+        versions: dict[str, dict[str, str]] = {}
+        for analysis in analyses.values():
+            if analysis.plugin:
+                versions.setdefault(analysis.plugin.name, {}).update(analysis.plugin.versions())
+        return Provenance(
+            plan=self.plan.model_copy(update={"analyses": {name: each.settings for name, each in analyses.items()}}),
+            source=self.population.table.source,
+            source_sha256=self.population.table.sha256,
+            rows_read=self.rows_read,
+            population=len(self.population.table),
+            learner_versions=dict(sorted(versions.items())),
+            warnings=tuple(findings.warnings),
+        )
+
+
+def open_blinded(
+    source: PlanSource, frame: pd.DataFrame | None, findings: Findings, needs: Callable[[Plan, str], bool] | None = None
+) -> BlindedStudy:
+    """`needs` says whether the column that a key names must be in the data; by default all must."""
+    plan, folder = load_plan(source, findings)
+    _check_plan(plan, findings)
+    table = _read_table(plan, folder, frame, findings)
+    for key, column in named_columns(plan):
+        if table is not None and (needs is None or needs(plan, key)):
+            table.require(key, column, findings)
+    population = None if table is None else select_population(table, plan.data, findings)
+    if table is None or population is None:
+        resolve_analyses(plan, None, findings)
+        raise findings.error()
+    covariates = read_covariates(population.table, plan.covariates, findings)
+    return BlindedStudy(plan, len(table), population, covariates, prepare(covariates))
+
+
+def _read_table(plan: Plan, folder: Path, frame: pd.DataFrame | None, findings: Findings) -> Table | None:
+    try:
+        return read_source(plan.data, folder, frame)
+    except InputError as error:
+        findings.problems.extend(error.problems)
+        return None
+
+
+def _check_plan(plan: Plan, findings: Findings) -> None:
+    check_column_roles(plan, findings)
+    if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
+        findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
+    for name, outcome in plan.outcomes.items():
+        ENDPOINTS[outcome.type].check(outcome, f"outcomes.{name}", findings)
+        refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
+    _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
+    _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)
+
+
+def _refuse_names_equal_but_for_case(key: str, names: Iterable[str], findings: Findings) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (twin := seen.setdefault(name.casefold(), name)) != name:
+            findings.refuse(key, f"{twin} and {name} would share a file on disks that ignore case. Rename {name}.")
