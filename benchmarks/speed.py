@@ -18,7 +18,8 @@ from covadj_core.learners import Training
 from covadj_core.modelling.folds import assign_folds, splits
 from covadj_core.runtime import ONE_THREAD, use_one_thread
 from covadj_core.simulation.open import open_simulation
-from covadj_core.simulation.replicates import Simulator, draw_trial
+from covadj_core.simulation.replicates import Simulator
+from covadj_core.simulation.trials import draw_trial
 
 N, ROUNDS = 500, 3
 COVARIATES = [f"x{number}" for number in range(1, 17)]
@@ -51,7 +52,7 @@ def plan(analysis: dict[str, Any], replicates: int = 1000) -> dict[str, Any]:
 
 
 def trial_table(simulator: Simulator, people: pd.DataFrame, replicate: int) -> pd.DataFrame:
-    trial, (modeller,) = draw_trial(simulator.experiment, N, replicate), simulator.modellers
+    trial, modeller = draw_trial(simulator.experiment, N, replicate), simulator.analysers[-1].modeller
     sample, seed = trial.samples["y"], splits(trial.samples["y"], modeller.spec, 0, trial.seed)[0].seed
     (y,), inner = sample.responses, np.empty(N, dtype=int)
     for own in sample.membership > 0:

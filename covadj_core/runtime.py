@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -18,6 +19,7 @@ _HOUSEKEEPING = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, R
 _import_lock = threading.RLock()
 
 
+@cache
 def import_late(module: str) -> ModuleType:
     """Import in turn: two threads that import one large library together can see it half made."""
     with _import_lock:

@@ -71,9 +71,9 @@ class Sample:
 
     @cached_property
     def outcome_summary(self) -> OutcomeSummary:
-        by_arm = [self.responses[:, members > 0] for members in self.with_outcome]
-        limits = [(float(values.min()), float(values.max())) for values in by_arm]
-        low, high = min(low for low, _ in limits), max(high for _, high in limits)
+        by_arm = [self.responses.compress(members > 0, axis=1) for members in self.with_outcome]
+        limits = [(float(np.minimum.reduce(each, None)), float(np.maximum.reduce(each, None))) for each in by_arm]
+        low, high = min(limits)[0], max(high for _, high in limits)
         return OutcomeSummary(
             means=self.responses @ self.with_outcome.T / self.outcome_counts,
             constant=[low == high for low, high in limits],

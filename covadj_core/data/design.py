@@ -104,13 +104,13 @@ class Design:
 
     def store(self) -> Self:
         """Encode everybody once, for a simulation that will ask for rows again and again."""
-        self._stored = np.ascontiguousarray(self.encode(np.arange(self._values.shape[1])).T)
+        self._stored = np.ascontiguousarray(self.encode(np.arange(self._values.shape[1])))
         return self
 
     def encode(self, rows: Ints) -> Floats:
-        """A row for each of these members of the population. Stored column by column."""
+        """A row for each of these members of the population."""
         if self._stored is not None:
-            return self._stored.take(rows, axis=1).T
+            return self._stored.take(rows, axis=0)
         columns = np.empty((len(self.column_names), len(rows)))
         start = 0
         for block in self._blocks:

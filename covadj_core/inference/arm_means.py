@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from covadj_core.arrays import Floats
 from covadj_core.inference import blocks, propensity
+from covadj_core.inference.contrasts import Means
 from covadj_core.inference.influence import Working, shift
 from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.inference.missing import weight_for_missing
@@ -19,13 +17,13 @@ Step = Callable[[Working], Working]
 
 
 class ArmMeans(NamedTuple):
-    means: Floats
-    """By response and arm."""
-    covariance: Floats
-    """With those two axes flattened, under simple randomization."""
-    removed: Floats | None
+    means: Means
+    covariance: list[list[float]]
+    """Of the flattened means, under simple randomization."""
+    removed: list[list[float]] | None
     """The part of it that the design removes."""
-    parameters: list[int]
+    added_parameters: list[int]
+    """By arm, for the small-sample correction."""
     spent_freedom: int
     warnings: tuple[str, ...]
 
@@ -60,14 +58,8 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
     covariance = VARIANCES[method.variance](state, influence) / len(sample)
     removed, spent = None, 0
     if method.scheme == "permuted_block":
-        removed, spent = blocks.balance(state, influence)
-        removed /= len(sample)
-    return ArmMeans(means, covariance, removed, _parameters(state), spent, state.warnings)
-
-
-def _parameters(state: Working) -> list[int]:
-    counted = state.predictions.parameters
-    added = state.slopes + (state.hidden_slopes if state.method.small_sample == "auto" else 0)
-    if len(counted) == 1:  # a pooled model answers for the slopes of every arm
-        added = np.broadcast_to(added, state.sample.arm_count).sum()
-    return (counted + added).tolist()
+        balanced, spent = blocks.balance(state, influence)
+        removed = (balanced / len(sample)).tolist()
+    added = state.slopes + (state.hidden_slopes if method.small_sample == "auto" else 0)
+    by_arm = [added] * sample.arm_count if isinstance(added, int) else added.tolist()
+    return ArmMeans(means.tolist(), covariance.tolist(), removed, by_arm, spent, state.warnings)

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, log
 
-import numpy as np
-
-from covadj_core.arrays import Floats
+# These hold a handful of numbers, on which plain Python is many times faster than NumPy.
+Means = list[list[float]]
+"""By response and arm."""
+Gradient = dict[int, float]
+"""By position in the flattened means; the entries that are absent are zero."""
 
 
 @dataclass(frozen=True)
@@ -19,16 +21,14 @@ class Contrast:
     is_ratio: bool = False
     requirement: str = ""
 
-    def is_defined(self, means: Floats, arm: int) -> bool:
+    def is_defined(self, means: Means, arm: int) -> bool:
         low, high = self.domain
-        return bool(low < means[0, arm] < high and low < means[0, 0] < high)
+        return low < means[0][arm] < high and low < means[0][0] < high
 
-    def evaluate(self, means: Floats, arm: int) -> tuple[float, Floats]:
-        """The value, which for a ratio is its log, and the gradient in the flattened means."""
-        treated, control = float(means[0, arm]), float(means[0, 0])
-        gradient = np.zeros(means.size)
-        gradient[arm], gradient[0] = self.slope(treated), -self.slope(control)
-        return self.scale(treated) - self.scale(control), gradient
+    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+        """The value, which for a ratio is its log."""
+        treated, control = means[0][arm], means[0][0]
+        return self.scale(treated) - self.scale(control), {arm: self.slope(treated), 0: -self.slope(control)}
 
 
 CONTRASTS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import exp, inf, isnan, log, nan, sqrt
 from statistics import fmean
 
-from covadj_core.inference.arm_means import arm_means
+from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.contrasts import CONTRASTS
 from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.inference.permutation import exact_p_value
@@ -43,8 +43,12 @@ class Estimate:
 def estimate(
     sample: Sample, repeats: Sequence[Predictions], method: Method, baseline: Baseline = _NO_BASELINE
 ) -> list[Estimate]:
-    quantities = Quantities(sample, method.small_sample)
-    draws = [arm_means(sample, predictions, method, baseline) for predictions in repeats]
+    return rows_from(sample, repeats[0], [arm_means(sample, each, method, baseline) for each in repeats], method)
+
+
+def rows_from(sample: Sample, first: Predictions, draws: Sequence[ArmMeans], method: Method) -> list[Estimate]:
+    """`first` is the predictions of the first draw."""
+    quantities = Quantities(sample, method.small_sample, first.parameters.tolist())
     sizes, rows = sample.outcome_counts if method.estimator == "unadjusted" else sample.arm_sizes.tolist(), []
     if method.estimator != "strong_null":
         for arm in range(sample.arm_count):
@@ -54,7 +58,7 @@ def estimate(
             row = Estimate(name, arm, sizes[arm] + sizes[0], null_value=method.null_value(name))
             rows.append(_row(row, [quantities.contrast(draw, name, arm) for draw in draws], method))
     if method.estimator == "strong_null":
-        _as_strong_null(rows, sample, repeats[0], method)
+        _as_strong_null(rows, sample, first, method)
     return rows
 
 
@@ -62,15 +66,10 @@ def _row(row: Estimate, repeats: list[Quantity], method: Method) -> Estimate:
     """Average the repeats' values and their variances, and draw the interval and the test from those."""
     is_ratio = row.contrast != MEAN and CONTRASTS[row.contrast].is_ratio
     natural, working = (_exp, log) if is_ratio else (float, float)
-    value, variance, factor, freedom = (
-        repeats[0][:4]
-        if len(repeats) == 1
-        else (fmean(column) for column in zip(*(q[:4] for q in repeats), strict=True))
-    )
+    value, variance, factor, freedom, row.warnings = repeats[0] if len(repeats) == 1 else _average(repeats)
     row.estimate = natural(value)
     if len(repeats) > 1 and not isnan(value):
         row.repeat_min, row.repeat_max = (natural(end(repeat.value for repeat in repeats)) for end in (min, max))
-    row.warnings = tuple(dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings))
     if isnan(variance):
         return row
     row.std_error, row.small_sample_factor = sqrt(variance), factor
@@ -80,6 +79,12 @@ def _row(row: Estimate, repeats: list[Quantity], method: Method) -> Estimate:
     if row.contrast != MEAN:
         row.p_value = p_value((value - working(row.null_value)) / row.std_error, freedom, method.alternative)
     return row
+
+
+def _average(repeats: list[Quantity]) -> Quantity:
+    value, variance, factor, freedom = map(fmean, zip(*(repeat[:4] for repeat in repeats), strict=True))
+    warnings = dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings)
+    return Quantity(value, variance, factor, freedom, tuple(warnings))
 
 
 def _as_strong_null(rows: list[Estimate], sample: Sample, predictions: Predictions, method: Method) -> None:

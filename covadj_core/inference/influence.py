@@ -4,7 +4,7 @@ Estimators differ in the steps that they take toward it. A step is a pure functi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.sample import Sample
 
 
-@dataclass(frozen=True)
-class Working:
+class Working(NamedTuple):
     sample: Sample
     method: Method
     baseline: Baseline
@@ -40,6 +39,9 @@ class Working:
         shares = sample.arm_sizes[:, None] / len(sample)
         return cls(sample, method, baseline, predictions, predictions.values, shares, sample.membership)
 
+    def but(self, **changes: Any) -> "Working":
+        return self._replace(**changes)
+
     def residuals(self) -> Floats:
         """Weighted, and zero outside the arm."""
         return self.weights * (self.sample.responses[:, None] - self.h)
@@ -55,7 +57,7 @@ def shift(state: Working) -> Working:
         means = state.residuals().sum(axis=2, keepdims=True) / state.weights.sum(axis=1, keepdims=True)
     else:
         means = (cell_sums(state.residuals(), state.cells) / cell_sums(state.weights, state.cells))[..., state.cells]
-    return replace(state, h=state.h + means)
+    return state.but(h=state.h + means)
 
 
 def cell_sums(values: Floats, cells: Ints) -> Floats:

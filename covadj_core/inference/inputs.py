@@ -21,9 +21,11 @@ class Predictions:
     """q, the parameters that the small-sample correction counts: one entry an arm, or one for a pooled model."""
 
     @classmethod
-    def constant(cls, sample: Sample, value: Floats | float = 0.0) -> "Predictions":
-        """Those of an analysis without a model; `value` is by response and arm."""
-        values = np.zeros((len(sample.responses), sample.arm_count, len(sample))) + np.asarray(value)[..., None]
+    def constant(cls, sample: Sample, value: Floats | None = None) -> "Predictions":
+        """Those of an analysis without a model; zero, or `value` by response and arm."""
+        values = np.zeros((len(sample.responses), sample.arm_count, len(sample)))
+        if value is not None:
+            values += value[..., None]
         return cls(values, np.zeros(len(sample), dtype=np.int64), np.zeros(sample.arm_count, dtype=np.int64))
 
 
@@ -53,6 +55,11 @@ class Method:
     alternative: str = "two_sided"
     permutations: int = 0
     seed: int = 1
+
+    @property
+    def level(self) -> float:
+        """That of the test which agrees with the two-sided interval."""
+        return (1 - self.confidence) / (1 if self.alternative == "two_sided" else 2)
 
     def null_value(self, contrast: str) -> float:
         return self.margins.get(contrast, float(CONTRASTS[contrast].is_ratio))

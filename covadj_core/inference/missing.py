@@ -1,6 +1,5 @@
 """The step that weights for outcomes missing at random."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,8 +24,7 @@ def weight_for_missing(state: Working) -> Working:
             fitted, _ = regress(terms, sample.observed.astype(float), "binomial", np.ones(len(sample)), members)
             chance[members] = fitted[members]
     weights = sample.observed / np.maximum(chance, FLOOR)
-    return replace(
-        state,
+    return state.but(
         weights=sample.membership * weights,
         projections=(*state.projections, partial(_without_score, terms, chance)),
         warnings=state.warnings + _warnings(chance, weights),

@@ -1,6 +1,5 @@
 """Steps that set p, the probability of each arm. The arms' observed shares need no step."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,11 +15,11 @@ NO_CHANCE = 1e-6
 def by_fold(state: Working) -> Working:
     """Theorem 4.1 of Van Lancker, Díaz and Vansteelandt."""
     fold = state.predictions.fold
-    return replace(state, propensity=shares_within(state.sample, fold), cells=fold)
+    return state.but(propensity=shares_within(state.sample, fold), cells=fold)
 
 
 def known(state: Working) -> Working:
-    return replace(state, propensity=np.array(state.method.allocation)[:, None])
+    return state.but(propensity=np.array(state.method.allocation)[:, None])
 
 
 def logistic(state: Working) -> Working:
@@ -28,12 +27,12 @@ def logistic(state: Working) -> Working:
     model = fit_arm_model(state.baseline.propensity, state.sample.membership)
     if model.probabilities.min() < NO_CHANCE:
         raise ArithmeticError("the propensity model leaves somebody no chance of an arm")
-    state = replace(state, propensity=model.probabilities)
+    state = state.but(propensity=model.probabilities)
     if state.method.estimator != "standardization":  # whose model has these terms, and so has counted them
-        state = replace(state, hidden_slopes=state.hidden_slopes + model.design.shape[1] - 1)
+        state = state.but(hidden_slopes=state.hidden_slopes + model.design.shape[1] - 1)
     if state.method.estimator != "aipw":  # their weighted fits make the projection zero
         return state
-    return replace(state, projections=(*state.projections, partial(_without_score, model)))
+    return state.but(projections=(*state.projections, partial(_without_score, model)))
 
 
 class ArmModel(NamedTuple):

@@ -1,13 +1,11 @@
 """An arm's mean or a contrast, with its corrected variance, or the reason why it has none."""
 
 from math import nan
+from operator import add
 from typing import NamedTuple
 
-import numpy as np
-
-from covadj_core.arrays import Floats
 from covadj_core.inference.arm_means import ArmMeans
-from covadj_core.inference.contrasts import CONTRASTS
+from covadj_core.inference.contrasts import CONTRASTS, Gradient
 from covadj_core.inference.small_sample import correction
 from covadj_core.sample import Sample
 
@@ -25,23 +23,23 @@ class Quantity(NamedTuple):
 
 
 class Quantities:
-    def __init__(self, sample: Sample, small_sample: str) -> None:
+    def __init__(self, sample: Sample, small_sample: str, parameters: list[int]) -> None:
         self.rule, self.outcomes = small_sample, sample.outcome_summary
-        self.counts = sample.outcome_counts
+        self.counts, self.parameters, self.raw_means = (
+            tuple(sample.outcome_counts),
+            parameters,
+            self.outcomes.means.tolist(),
+        )
         self.binary = sample.families[0] == "binomial"
 
     def mean(self, draw: ArmMeans, arm: int) -> Quantity:
-        gradient = np.zeros(draw.means.size)
-        gradient[arm] = 1.0
-        return self._with_variance(
-            draw, float(draw.means[0, arm]), gradient, (arm,), self._doubts(draw, arm, "this arm")
-        )
+        return self._with_variance(draw, draw.means[0][arm], {arm: 1.0}, (arm,), self._doubts(draw, arm, "this arm"))
 
     def contrast(self, draw: ArmMeans, name: str, arm: int) -> Quantity:
         contrast = CONTRASTS[name]
         doubts = self._doubts(draw, arm, "this arm") + self._doubts(draw, 0, "the control arm")
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
-        if not (contrast.is_defined(self.outcomes.means, arm) and contrast.is_defined(draw.means, arm)):
+        if not (contrast.is_defined(self.raw_means, arm) and contrast.is_defined(draw.means, arm)):
             return Quantity(warnings=(*doubts, f"not estimable: {contrast.requirement}"))
         return self._with_variance(draw, *contrast.evaluate(draw.means, arm), (0, arm), doubts)
 
@@ -49,34 +47,45 @@ class Quantities:
         if self.outcomes.constant[arm]:
             what = "the outcome is constant"
             if self.binary:
-                what = "everybody has the event" if self.outcomes.means[0, arm] else "there are no events"
+                what = "everybody has the event" if self.raw_means[0][arm] else "there are no events"
             return (f"{what} in {where}, so large-sample intervals and tests are unreliable",)
-        if self.binary and not 0 <= draw.means[0, arm] <= 1:
+        if self.binary and not 0 <= draw.means[0][arm] <= 1:
             return (f"the adjusted risk in {where} lies outside 0 to 1; tmle keeps it inside",)
         return ()
 
     def _with_variance(
-        self, draw: ArmMeans, value: float, gradient: Floats, arms: tuple[int, ...], warnings: tuple[str, ...]
+        self, draw: ArmMeans, value: float, gradient: Gradient, arms: tuple[int, ...], warnings: tuple[str, ...]
     ) -> Quantity:
         def without_variance(reason: str) -> Quantity:
             return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
 
         warnings += draw.warnings
-        corrected = correction(self.rule, self.counts, draw.parameters, arms, draw.spent_freedom)
+        corrected = correction(self.rule, self.counts, self._parameters(draw), arms, draw.spent_freedom)
         if corrected is None:
             return without_variance("the model has too many parameters; use fewer terms")
-        variance = float(gradient @ draw.covariance @ gradient)
-        squares = gradient * gradient
-        noise = self.outcomes.resolution**2 * float(squares.max()) + 1e-13 * abs(
-            float(squares @ draw.covariance.diagonal())
-        )
+        variance, noise = _quadratic(draw.covariance, gradient), 0.0
+        for index, slope in gradient.items():
+            noise += slope * slope * (self.outcomes.resolution**2 + 1e-13 * abs(draw.covariance[index][index]))
         if variance < -noise:
             return without_variance("its formula came out negative; use `variance: influence`")
         if all(self.outcomes.constant[arm] for arm in arms) or not variance > noise:
             return without_variance("no variation in the outcome is left")
         if draw.removed is not None:
-            if (reduced := variance - float(gradient @ draw.removed @ gradient)) > noise:
+            if (reduced := variance - _quadratic(draw.removed, gradient)) > noise:
                 variance = reduced
             else:
                 warnings += ("the correction for blocks left no variance, so that of simple randomization is used",)
         return Quantity(value, variance * corrected.factor, *corrected, warnings)
+
+    def _parameters(self, draw: ArmMeans) -> tuple[int, ...]:
+        if len(self.parameters) == 1:  # a pooled model answers for the slopes of every arm
+            return (self.parameters[0] + sum(draw.added_parameters),)
+        return tuple(map(add, self.parameters, draw.added_parameters))
+
+
+def _quadratic(matrix: list[list[float]], gradient: Gradient) -> float:
+    total = 0.0
+    for row, left in gradient.items():
+        for column, right in gradient.items():
+            total += left * matrix[row][column] * right
+    return total

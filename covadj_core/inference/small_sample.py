@@ -1,5 +1,6 @@
 """The small-sample factor of Tsiatis et al. (2008), and the degrees of freedom of `auto`."""
 
+from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ class Correction(NamedTuple):
     degrees_of_freedom: float
 
 
+@lru_cache(maxsize=1 << 14)
 def correction(
-    rule: str, arm_sizes: list[int], parameters: list[int], arms: tuple[int, ...], spent: int = 0
+    rule: str, arm_sizes: tuple[int, ...], parameters: tuple[int, ...], arms: tuple[int, ...], spent: int = 0
 ) -> Correction | None:
     """For a quantity that involves `arms`. None when the models leave no residual degrees of freedom.
 

@@ -1,7 +1,5 @@
 """Steps that use the strata: the shift under minimization, and calibration."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from covadj_core.arrays import Bools, Floats, Ints
@@ -37,12 +35,12 @@ def within_strata(state: Working) -> Working:
     """Under minimization, the shift is made within each arm and stratum."""
     strata = pooled_strata(state.sample, state.method.small_sample)
     if state.method.small_sample != "auto":
-        return replace(state, cells=strata)
+        return state.but(cells=strata)
     # Each cell's mean costs a parameter, and its real size sets the weight of its members.
     counted = state.predictions.parameters.any() and _absorbed_in_each_arm(state, strata)
     fitted = 0 if counted or state.method.calibrate else int(strata.max())
     propensity = shares_within(state.sample, strata)
-    return replace(state, cells=strata, propensity=propensity, hidden_slopes=state.hidden_slopes + fitted)
+    return state.but(cells=strata, propensity=propensity, hidden_slopes=state.hidden_slopes + fitted)
 
 
 def _absorbed_in_each_arm(state: Working, strata: Ints) -> bool:
@@ -61,4 +59,4 @@ def calibrate(state: Working) -> Working:
         for arm, weights in enumerate(state.weights):
             h[response, arm], fitted = regress(x, y, "gaussian", weights, weights > 0)
             slopes[arm] = max(slopes[arm], fitted)
-    return replace(state, h=h, slopes=state.slopes + slopes)
+    return state.but(h=h, slopes=state.slopes + slopes)

@@ -1,7 +1,5 @@
 """The steps of TMLE: move h along the link's scale until its residuals average zero in each arm."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from covadj_core.arrays import Floats
@@ -43,4 +41,4 @@ def _update(state: Working, covariates: Floats, weights: Floats) -> Working:
                 bounded = offset.clip(BOUND, 1 - BOUND)
                 offset = np.log(bounded / (1 - bounded))
             h[response, arm], _ = regress(covariates, y, family, weights[arm], rows, offset)
-    return replace(state, h=h)
+    return state.but(h=h)

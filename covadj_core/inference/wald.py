@@ -1,9 +1,9 @@
 """Wald intervals and tests. Infinite degrees of freedom mean normal quantiles."""
 
 from functools import lru_cache
-from math import inf
+from math import erfc, inf, sqrt
 
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 
 @lru_cache(maxsize=1024)
@@ -14,5 +14,5 @@ def critical_value(confidence: float, freedom: float) -> float:
 
 def p_value(statistic: float, freedom: float, alternative: str) -> float:
     toward_tail = {"less": statistic, "greater": -statistic, "two_sided": -abs(statistic)}[alternative]
-    tail = float(ndtr(toward_tail) if freedom == inf else stdtr(freedom, toward_tail))
+    tail = float(erfc(-toward_tail / sqrt(2)) / 2 if freedom == inf else stdtr(freedom, toward_tail))
     return 2 * tail if alternative == "two_sided" else tail

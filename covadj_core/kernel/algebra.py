@@ -57,29 +57,29 @@ def gram(z: Floats, basis: Ints, weights: Floats) -> Floats:
     """The weighted cross-products of the rows of `z` named in `basis`."""
     size, rows = len(basis), z.shape[1]
     result = np.zeros((size, size))
-    weighted = np.empty(min(_BLOCK, rows))
-    for start in range(0, rows, _BLOCK):
-        stop = min(start + _BLOCK, rows)
-        block_weights = weights[start:stop]
-        for j in range(size):
-            left = z[basis[j], start:stop]
-            for i in range(len(left)):
-                weighted[i] = left[i] * block_weights[i]
-            # Four sums at a time share each load of `weighted`. Those past the diagonal are overwritten below.
-            for k in range(0, j + 1, 4):
-                k1, k2, k3 = min(k + 1, size - 1), min(k + 2, size - 1), min(k + 3, size - 1)
-                a, b = z[basis[k], start:stop], z[basis[k1], start:stop]
-                c, d = z[basis[k2], start:stop], z[basis[k3], start:stop]
-                sum_a = sum_b = sum_c = sum_d = 0.0
-                for i in range(len(a)):
-                    sum_a += weighted[i] * a[i]
-                    sum_b += weighted[i] * b[i]
-                    sum_c += weighted[i] * c[i]
-                    sum_d += weighted[i] * d[i]
-                result[j, k] += sum_a
-                result[j, k1] += sum_b * (k + 1 < size)
-                result[j, k2] += sum_c * (k + 2 < size)
-                result[j, k3] += sum_d * (k + 3 < size)
+    first, second = np.empty(min(_BLOCK, rows)), np.empty(min(_BLOCK, rows))
+    for block in range(0, rows, _BLOCK):
+        # Unsigned positions need no test for wrapping around, and so let the loops vectorize.
+        start, length = np.uint64(block), np.uint64(min(_BLOCK, rows - block))
+        # Two rows by three columns at a time share their loads. Sums past the diagonal are overwritten below.
+        for j in range(0, size, 2):
+            top, bottom = basis[j], basis[min(j + 1, size - 1)]
+            for i in range(length):
+                first[i] = z[top, start + i] * weights[start + i]
+                second[i] = z[bottom, start + i] * weights[start + i]
+            for k in range(0, min(j + 2, size), 3):
+                a, b, c = basis[k], basis[min(k + 1, size - 1)], basis[min(k + 2, size - 1)]
+                first_a = first_b = first_c = second_a = second_b = second_c = 0.0
+                for i in range(length):
+                    first_a += first[i] * z[a, start + i]
+                    first_b += first[i] * z[b, start + i]
+                    first_c += first[i] * z[c, start + i]
+                    second_a += second[i] * z[a, start + i]
+                    second_b += second[i] * z[b, start + i]
+                    second_c += second[i] * z[c, start + i]
+                for row, sums in ((j, (first_a, first_b, first_c)), (j + 1, (second_a, second_b, second_c))):
+                    for offset in range(min(3, size - k) if row < size else 0):
+                        result[row, k + offset] += sums[offset]
     for j in range(size):
         for k in range(j):
             result[k, j] = result[j, k]
@@ -99,18 +99,18 @@ def submatrix(matrix: Floats, index: Ints) -> Floats:
 def cholesky(matrix: Floats, tolerance: float) -> Floats:
     """The lower factor. A column that earlier ones explain is skipped, and has zero on the diagonal."""
     size = len(matrix)
-    factor = np.zeros((size, size))
-    for j in range(size):
-        remainder = matrix[j, j]
-        for k in range(j):
-            if factor[k, k] > 0:
-                value = matrix[j, k]
-                for m in range(k):
-                    value -= factor[j, m] * factor[k, m]
-                factor[j, k] = value / factor[k, k]
-                remainder -= factor[j, k] ** 2
-        if remainder > tolerance * matrix[j, j]:
-            factor[j, j] = np.sqrt(remainder)
+    factor, inverse_diagonal = np.zeros((size, size)), np.zeros(size)
+    for k in range(size):
+        # Column by column, so that the rows' sums do not wait for one another.
+        for j in range(k, size):
+            value = matrix[j, k]
+            for m in range(k):
+                value -= factor[j, m] * factor[k, m]
+            if j > k:
+                factor[j, k] = value * inverse_diagonal[k]
+            elif value > tolerance * matrix[k, k]:
+                factor[k, k] = np.sqrt(value)
+                inverse_diagonal[k] = 1 / factor[k, k]
     return factor
 
 
@@ -174,7 +174,10 @@ def kept_of(index: Ints, factor: Floats) -> Ints:
 def project(z: Floats, basis: Ints, vector: Floats) -> Floats:
     result = np.empty(len(basis))
     for j in range(len(basis)):
-        result[j] = dot(z[basis[j]], vector)
+        row, total = basis[j], 0.0
+        for i in range(len(vector)):
+            total += z[row, i] * vector[i]
+        result[j] = total
     return result
 
 
@@ -182,10 +185,10 @@ def project(z: Floats, basis: Ints, vector: Floats) -> Floats:
 def combine(z: Floats, basis: Ints, coefficients: Floats) -> Floats:
     result = np.zeros(z.shape[1])
     for j in range(len(basis)):
-        coefficient, row = coefficients[j], z[basis[j]]
+        coefficient, row = coefficients[j], basis[j]
         if coefficient != 0:
             for i in range(len(result)):
-                result[i] += coefficient * row[i]
+                result[i] += coefficient * z[row, i]
     return result
 
 

@@ -32,6 +32,7 @@ WARNINGS: dict[int, tuple[str, ...]] = {
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 60
+_ABSENT = np.empty(0)
 PRECISION = 1e-4
 # Under separation the information has no curvature in some direction. This stops repeated warm starts from drifting
 # along it without end, and it does not move the solution.
@@ -51,15 +52,20 @@ def solve(
     x: Floats, used: Bools, y: Floats, family: str, weights: Floats | None = None, offset: Floats | None = None
 ) -> Solution:
     """Fit an intercept and the used columns of `x`."""
-    weights = np.ones(len(y)) if weights is None else np.array(weights, dtype=np.float64)
-    offset = np.zeros(len(y)) if offset is None else np.array(offset, dtype=np.float64)
-    response = np.array(y, dtype=np.float64)
-    return Solution(*_solve(by_column(x), np.flatnonzero(used), response, FAMILIES[family], weights, offset))
+    weights, offset = (_ABSENT if each is None else np.array(each, dtype=np.float64) for each in (weights, offset))
+    return Solution(*_solve(by_column(x), used, np.array(y, dtype=np.float64), FAMILIES[family], weights, offset))
 
 
 def rank(x: Floats) -> int:
     """The rank of `x` together with an intercept."""
-    return 1 + int(solve(x, np.ones(x.shape[1], dtype=bool), np.zeros(len(x)), "gaussian").independent.sum())
+    return _rank(by_column(x))
+
+
+@compiled
+def _rank(columns: Floats) -> int:
+    z = standardize(columns, np.arange(len(columns)))[0]
+    everything = np.arange(len(z))
+    return len(kept_of(everything, cholesky(gram(z, everything, np.ones(z.shape[1])), ALIASED)))
 
 
 @compiled
@@ -142,14 +148,15 @@ def newton(
         gradient = project(z, basis, score)
         step = cholesky_solve(factor, gradient)
         gain, move = dot(gradient, step), combine(z, basis, step)
-        largest = 0.0
+        unsettled = far = 0
         for i in range(len(move)):
-            largest = max(largest, abs(move[i]))
+            unsettled += abs(move[i]) >= precision
+            far += abs(move[i]) >= 1
         if family == GAUSSIAN:  # one step is exact, and a second removes its rounding error
             done = iteration == 1
         else:
-            hopeless = largest < 1 and deviance - 2 * gain > to_beat
-            done = hopeless or largest < precision or gain < _TOLERANCE * (deviance + 0.1)
+            hopeless = far == 0 and deviance - 2 * gain > to_beat
+            done = hopeless or unsettled == 0 or gain < _TOLERANCE * (deviance + 0.1)
         if done:
             add_scaled(coefficients, 1.0, step)
             return deviance - gain, SEPARATED if family != GAUSSIAN and _diverges(move, linear) else CONVERGED, factor
@@ -210,8 +217,10 @@ def _shortest(coefficients: Floats, factor: Floats) -> None:
 
 @compiled
 def _solve(
-    columns: Floats, used: Ints, y: Floats, family: int, weights: Floats, offset: Floats
+    columns: Floats, is_used: Bools, y: Floats, family: int, weights: Floats, offset: Floats
 ) -> tuple[float, Floats, Floats, Bools, int]:
+    weights, offset = weights if len(weights) else np.ones(len(y)), offset if len(offset) else np.zeros(len(y))
+    used = np.flatnonzero(is_used)
     z, used_centre, inverse_scale = standardize(columns, used)
     everything = np.arange(len(z))
     factor = cholesky(gram(z, everything, weights), ALIASED)

@@ -148,7 +148,7 @@ def _path(
         for j in range(1, size):
             slopes[index, j - 1] = coefficients[j] * inverse_scale[j - 1]
         # glmnet's rules for ending a path that no longer changes.
-        stalled = before - deviance < 1e-5 * (null_deviance - deviance)
+        stalled = before - deviance < 1e-5 * (null_deviance - deviance if family == GAUSSIAN else null_deviance)
         if relative and (scale == 0 or (index >= 4 and (stalled or deviance < 1e-3 * null_deviance))):
             length = index + 1
             break

@@ -7,6 +7,7 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats
 from covadj_core.learners.contract import Fit, Training
 from covadj_core.phrases import listing
+from covadj_core.runtime import import_late
 from covadj_core.sample import Family, inverse_link
 
 
@@ -38,19 +39,18 @@ def fit_glm(training: Training, selected: Bools | None = None, weights: Floats |
     Collinear columns share their coefficient, so predictions depend on no column's position, and a level that the
     training rows lack is predicted as an average of the others.
     """
-    from covadj_core.kernel import glm
-
+    glm = import_late("covadj_core.kernel.glm")
     terms = training.terms
-    selected = np.ones(len(terms.names), dtype=bool) if selected is None else selected | terms.forced
+    selected = terms.forced | (True if selected is None else selected)
     solution = glm.solve(training.x, selected[terms.of_column], training.y, training.family, weights)
-    details = {}
-    ranks = np.bincount(terms.of_column[solution.independent], minlength=len(selected))
-    if (aliased := selected & (ranks == 0)).any():
-        details["collinear or constant"] = listing(terms.names[term] for term in np.flatnonzero(aliased))
+    details, independent = {}, terms.of_column[solution.independent].tolist()
+    if len(set(independent)) < np.count_nonzero(selected):
+        aliased = (terms.names[term] for term in np.flatnonzero(selected) if term not in independent)
+        details["collinear or constant"] = listing(aliased)
     return Fit(
         model=CanonicalGlm(training.family, solution.intercept, solution.centre, solution.slopes),
         selected=selected,
-        parameters=int(ranks.sum()),
+        parameters=len(independent),
         details=details,
         warnings=glm.WARNINGS[solution.status],
     )

@@ -25,7 +25,7 @@ class GuardedLearner:
     learner: Learner
 
     def fit(self, training: Training) -> Fit:
-        if training.y.min() == training.y.max():
+        if not np.count_nonzero(training.y != training.y[0]):
             return Fit(model=Constant(float(training.y[0])), parameters=0, warnings=(CONSTANT_RESPONSE,))
         # The arrays serve later fits too.
         training.x.flags.writeable = training.y.flags.writeable = False
@@ -48,7 +48,7 @@ class GuardedLearner:
             raise self._fault(f"failed to predict ({type(error).__name__}: {error})") from error
         if predictions.shape != (len(x),):
             raise self._fault(f"returned predictions of shape {predictions.shape} where {(len(x),)} was needed")
-        lowest, highest = predictions.min(), predictions.max()
+        lowest, highest = float(np.minimum.reduce(predictions)), float(np.maximum.reduce(predictions))
         if not -np.inf < lowest <= highest < np.inf:
             raise self._fault("returned predictions that are NaN or infinite")
         if family == "binomial" and not 0 <= lowest <= highest <= 1:
@@ -65,7 +65,7 @@ class GuardedLearner:
             selected = fit.selected
             if not isinstance(selected, np.ndarray) or selected.shape != terms.forced.shape or selected.dtype != bool:
                 return "did not return `selected` as a boolean array with an entry for each term"
-            if abilities.honours_forced and (terms.forced > selected).any():
+            if abilities.honours_forced and np.count_nonzero(terms.forced > selected):
                 return "dropped a forced term"
         if fit.importance is not None and np.shape(fit.importance) != terms.of_column.shape:
             return "did not return `importance` with an entry for each column"

@@ -77,7 +77,7 @@ def load_plugin(name: str) -> Plugin:
         )
     (entry,), ((distribution, version),) = entries, owners
     try:
-        import_late(entry.module)
+        import_late.__wrapped__(entry.module)  # uncached, since plugins can come and go
         learner_class = entry.load()
         _check_class(learner_class)
     except (Exception, SystemExit) as error:

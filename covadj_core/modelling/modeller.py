@@ -36,7 +36,7 @@ class Modeller:
         if sample.observed is not None:
             available = available & sample.observed
         if self.spec.layout == "per_arm":
-            return [np.flatnonzero(available & (sample.arm == arm)) for arm in range(sample.arm_count)]
+            return [(available & (sample.arm == arm)).nonzero()[0] for arm in range(sample.arm_count)]
         return [np.flatnonzero(available)]
 
     def fit(self, sample: Sample, split: Split) -> FoldFits:

@@ -26,7 +26,7 @@ def render_simulation(
     overview: SimulationOverview, prepared: Prepared, experiments: dict[str, Experiment], table: pd.DataFrame
 ) -> str:
     inference = overview.plan.inference
-    nominal = (1 - inference.confidence) / (1 if inference.alternative == "two_sided" else 2)
+    nominal = next(iter(experiments.values())).tasks[0].method.level
     shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
     sources = {
         scenario: {

@@ -18,13 +18,13 @@ def true_value(experiment: Experiment, key: RowKey) -> float:
         unaffected = source.effects[key.arm] == 0 or (key.contrast == "difference" and not source.binary)
         if key.contrast == MEAN or not unaffected:
             return nan
-    means = source.arm_means[None]
+    means = [source.arm_means.tolist()]
     if key.contrast == MEAN:
-        return float(means[0, key.arm])
+        return means[0][key.arm]
     contrast = CONTRASTS[key.contrast]
     if not contrast.is_defined(means, key.arm):
         return nan
     value = contrast.evaluate(means, key.arm)[0]
     # Sums of the same risk by two routes differ in their last digits, and no effect should read as exactly none.
-    value = 0.0 if np.isclose(means[0, key.arm], means[0, 0], rtol=1e-10, atol=0) else value
+    value = 0.0 if np.isclose(means[0][key.arm], means[0][0], rtol=1e-10, atol=0) else value
     return exp(value) if contrast.is_ratio else value

@@ -21,7 +21,7 @@ from covadj_core.runtime import use_one_thread
 from covadj_core.sample import Sample
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.open import open_simulation
-from covadj_core.simulation.replicates import draw_trial
+from covadj_core.simulation.trials import draw_trial
 
 CHUNK = 500
 

@@ -48,9 +48,7 @@ def show(cells: pd.DataFrame, ours: pd.DataFrame) -> None:
     names = ours.index.get_level_values("analysis")
     bias = ours[names.str.match("unadjusted|table [25]")]
     outside = bias[bias["bias"].abs() > LARGEST_BIAS + 3.5 * bias["bias_mcse"]]
-    print(
-        f"\nTable 5: {len(bias) - len(outside)} of {len(bias)} biases agree; the largest is {bias['bias'].abs().max():.4f}"
-    )
+    print(f"\nTable 5: {len(bias) - len(outside)} of {len(bias)} biases agree, up to {bias['bias'].abs().max():.4f}")
     if len(outside):
         print(outside[["bias", "bias_mcse"]].to_string())
     print(f"Failed replicates: {ours['failed'].sum():,} of {ours['replicates'].sum():,}")

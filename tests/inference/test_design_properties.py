@@ -95,7 +95,7 @@ def test_known_propensity_is_exactly_unbiased_over_every_assignment(allocation):
         sample = Sample(np.arange(n), assigned, arms, y[None], ("gaussian",))
         method = Method(propensity="known", allocation=allocation)
         means = arm_means(sample, Predictions(h, fold, np.zeros(arms, int)), method, Baseline()).means
-        expected += np.prod(np.array(allocation)[assigned]) * means[0]
+        expected += np.prod(np.array(allocation)[assigned]) * np.array(means[0])
     np.testing.assert_allclose(expected, potential.mean(axis=1), atol=1e-9)
 
 

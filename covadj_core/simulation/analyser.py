@@ -1,0 +1,98 @@
+"""Analyse a simulated trial with the code of a real analysis, doing once whatever its analyses have in common."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from covadj_core.data.design import Design
+from covadj_core.data.prepare import Prepared
+from covadj_core.inference.arm_means import ArmMeans, arm_means
+from covadj_core.inference.estimate import Estimate, rows_from
+from covadj_core.inference.inputs import Predictions
+from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
+from covadj_core.modelling.build import build_modeller
+from covadj_core.modelling.folds import fold_sizes, splits
+from covadj_core.modelling.modeller import Modeller
+from covadj_core.sample import Sample
+from covadj_core.simulation.trials import Trial
+from covadj_core.study.study import Task
+
+Shared = dict[tuple[Any, ...], Any]
+"""What earlier analyses of the same trial have computed."""
+
+
+class UnusableError(Exception):
+    """A trial that a real analysis would refuse."""
+
+
+class Analyser:
+    """One task. `earlier` lends it the models, and the arm means, that it has in common with other tasks."""
+
+    def __init__(self, task: Task, prepared: Prepared, earlier: list["Analyser"]) -> None:
+        self.task = task
+        self.modeller: Modeller | None = None
+        if task.model:
+            same = (other.modeller for other in earlier if other.task.model == task.model)
+            self.modeller = next(same, None) or _stored(build_modeller(task.model, prepared))
+        self._propensity = Design(prepared, task.propensity_terms).store().encode if task.propensity_terms else None
+        self._means_of: int = next((id(each) for each in earlier if _essence(each.task) == _essence(task)), id(self))
+
+    def analyse(self, trial: Trial, shared: Shared) -> list[Estimate]:
+        task, modeller = self.task, self.modeller
+        sample, method = trial.samples[task.outcome], task.method
+        if min(sample.outcome_counts) < (max(modeller.spec.folds, 2) if modeller else 2):
+            raise UnusableError("an arm has too few outcomes")
+        if method.permutations:
+            method = replace(method, seed=trial.seed)
+        if modeller is None:
+            repeats = [first := predictions_without_model(method, sample)]
+        else:
+            repeats = [self._predictions(modeller, trial, repeat, shared) for repeat in range(task.repeats)]
+            if (key := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
+                shared[key] = counted_parameters(
+                    method, modeller.spec, modeller.design.encode, sample, repeats[0].parameters
+                )
+            first = Predictions(repeats[0].values, repeats[0].fold, shared[key])
+        if ("means", self._means_of) not in shared:
+            shared["means", self._means_of] = self._arm_means(sample, repeats, first)
+        return rows_from(sample, first, shared["means", self._means_of], method)
+
+    def _predictions(self, modeller: Modeller, trial: Trial, repeat: int, shared: Shared) -> Predictions:
+        if (key := ("h", self.task.outcome, id(modeller), repeat)) not in shared:
+            shared[key] = predict_all(modeller, trial.samples[self.task.outcome], repeat, trial.seed)
+        return shared[key]
+
+    def _arm_means(self, sample: Sample, repeats: list[Predictions], first: Predictions) -> list[ArmMeans]:
+        method, modeller = self.task.method, self.modeller
+        by_fold = modeller and method.propensity == "by_fold" and modeller.spec.folds
+        if by_fold and any(fold_sizes(sample, each.fold, by_fold).min() < 2 for each in repeats):
+            raise UnusableError("by_fold met a fold with under 2 participants of an arm")
+        baseline = baseline_for(method, sample, modeller.design.encode if modeller else None, self._propensity)
+        return [
+            arm_means(sample, Predictions(each.values, each.fold, first.parameters), method, baseline)
+            for each in repeats
+        ]
+
+
+def _stored(modeller: Modeller) -> Modeller:
+    modeller.design.store()
+    return modeller
+
+
+def _essence(task: Task) -> Task:
+    """All that decides the arm means. Of the small-sample rules, only `auto` changes more than a factor."""
+    rule = "auto" if task.method.small_sample == "auto" else "none"
+    return replace(task, analysis="", warnings=(), method=replace(task.method, small_sample=rule))
+
+
+def predict_all(modeller: Modeller, sample: Sample, repeat: int, seed: int) -> Predictions:
+    """With the parameters of the last fold's models, which are the final ones if there is a single fold."""
+    values, fold = np.empty((len(sample.responses), sample.arm_count, len(sample))), np.zeros(len(sample), np.int64)
+    for split in splits(sample, modeller.spec, repeat, seed):
+        if modeller.spec.folds > 1 and not (split.held_out.any() and (sample.with_outcome @ ~split.held_out).all()):
+            raise UnusableError("a fold is empty, or holds a whole arm")
+        fits = modeller.fit(sample, split)
+        values[..., split.held_out], fold[split.held_out] = modeller.predict(sample, split, fits), split.fold
+    parameters = [max(fit.parameters or 0 for fit in by_response) for by_response in zip(*fits, strict=True)]
+    return Predictions(values, fold, np.array(parameters))
