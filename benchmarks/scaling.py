@@ -10,12 +10,12 @@ import psutil
 import yaml
 from speed import WORK, plan, population
 
-REPLICATES = 10_000
+REPLICATES, ROUNDS = 10_000, 3
 
 
 def simulate(folder: Path, analysis: str, replicates: int, cores: int) -> tuple[float, float]:
     """Seconds from start to end, and the peak of all its processes' memory in MB."""
-    name = f"{analysis}-{replicates}-{cores}"
+    name = tempfile.mkdtemp(dir=folder)
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan(WORK[analysis][0], replicates) | {"data": {"path": "x.csv"}}))
     command = [Path(sys.executable).with_name("covadj"), "simulate", "plan.yaml", "--out", name, "--cores", str(cores)]
     start, peak = time.perf_counter(), 0
@@ -27,7 +27,7 @@ def simulate(folder: Path, analysis: str, replicates: int, cores: int) -> tuple[
                 continue
             time.sleep(0.2)
     if not (folder / name / "simulation.csv").exists():
-        sys.exit(f"the run {name} failed")
+        sys.exit(f"the run in {name} failed")
     return time.perf_counter() - start, peak / 1e6
 
 
@@ -36,8 +36,12 @@ def main() -> None:
         folder = Path(name)
         population().to_csv(folder / "x.csv", index=False)
         simulate(folder, "stepwise", 10, 1)  # compiles the kernel
-        one, two = (simulate(folder, "stepwise", REPLICATES, cores)[0] for cores in (1, 2))
-        print(f"{REPLICATES:,} stepwise replicates: {one:.1f} s on one core, {two:.1f} s on two; ratio {one / two:.2f}")
+        # Alternated, because a shared machine's speed drifts.
+        pairs = [[simulate(folder, "stepwise", REPLICATES, cores)[0] for cores in (1, 2)] for _ in range(ROUNDS)]
+        for one, two in pairs:
+            print(f"{REPLICATES:,} stepwise replicates: {one:.1f} s on one core, {two:.1f} s on two ({one / two:.2f})")
+        one, two = map(sum, zip(*pairs, strict=True))
+        print(f"Throughput of two cores against one, start-up included: {one / two:.2f}")
         for replicates in (REPLICATES // 2, 5 * REPLICATES):
             print(
                 f"{replicates:,} glm replicates on two cores: peak {simulate(folder, 'glm', replicates, 2)[1]:.0f} MB"

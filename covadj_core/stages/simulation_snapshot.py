@@ -39,6 +39,6 @@ def _chunk_size(study: SimulationStudy, experiment: Experiment, n: int) -> int:
             parametric = study.plugins[task.analysis].learner_class.abilities.parametric
             costs[key_of(task.outcome, task.model)] = task.model.folds * task.repeats * (1 if parametric else 50)
     cost = (sum(costs.values()) + len(experiment.tasks) / 4) * max(n / 500, 1)
-    size = next((size for size in (1000, 500, 250, 100, 50, 25, 10, 5) if size * cost <= 10_000), 1)
+    size = next((size for size in (1000, 500, 250, 100, 50, 25, 10, 5) if size * cost <= 3000), 1)
     settings = study.overview.settings
     return max(size, settings.replicates * len(settings.sample_sizes) * len(settings.scenarios) // MOST_CHUNKS)

@@ -47,3 +47,17 @@ def test_validation_losses_are_close_to_scikit_learn():
     np.testing.assert_allclose(
         lasso.validation_losses(x, np.ones(8, bool), y, "gaussian", penalties, fold), expected, 5e-3
     )
+
+
+def test_logistic_path_equals_glmnet():
+    """glmnet 4.1-6 at its 10th and 25th penalties, with thresh = 1e-14."""
+    i = np.arange(1, 81)
+    x = np.column_stack([np.sin(i), 100 * np.cos(2.3 * i), np.sin(0.7 * i) > 0])
+    path = lasso.path(x, np.ones(3, bool), i * 0.618034 % 1 < 0.3 * np.exp(0.6 * x[:, 0]), "binomial", tolerance=1e-14)
+    found = np.column_stack([path.penalties, path.slopes])[[9, 24]]
+    np.testing.assert_allclose(
+        found,
+        [[0.05293409, 0.4613495, 0, 0], [0.01311218, 0.7430939, -0.0009557867, -0.04417226]],
+        rtol=1e-4,
+        atol=1e-9,
+    )
