@@ -2,6 +2,7 @@
 
 import re
 from decimal import Context, Decimal
+from unicodedata import normalize
 
 # A leading zero marks a code, such as site 010, which is not the number ten.
 _NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
@@ -13,7 +14,7 @@ def as_text(value: object) -> str:
     """A cell or a plan's value as it would be typed."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
-    return str(value).strip()
+    return normalize("NFC", str(value).strip())  # macOS may write ü as two characters
 
 
 def is_number(label: str) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
+from covadj_core.labels import as_text
 from covadj_core.phrases import counted, listing
 
 
@@ -23,7 +24,7 @@ def read_csv(path: Path) -> Table:
     rows = _rows(_decode(content, path.name), path.name)
     if len(rows) < 2:
         raise InputError(f"data.path: {path.name} has no rows of data. It needs a header and a row a participant.")
-    header = [name.strip() for name in rows.pop(next(iter(rows)))]
+    header = [as_text(name) for name in rows.pop(next(iter(rows)))]
     if len(header) == 1:
         raise InputError(
             f"data.path: the first row of {path.name} has no commas. "

@@ -9,6 +9,7 @@ from covadj_core.data.delimited import read_csv
 from covadj_core.data.stand_in import stand_in_population
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
+from covadj_core.labels import as_text
 from covadj_core.phrases import suggestion
 from covadj_core.plan.schema import Data
 
@@ -49,5 +50,5 @@ def read_example(name: str) -> pd.DataFrame:
 
 
 def _from_frame(frame: pd.DataFrame, source: str) -> Table:
-    named = frame.set_axis([str(name).strip() for name in frame.columns], axis="columns")
+    named = frame.set_axis([as_text(name) for name in frame.columns], axis="columns")
     return Table(named, np.arange(1, len(frame) + 1), "counting from 1", source)

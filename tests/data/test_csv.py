@@ -49,3 +49,8 @@ def test_tokens_are_read_by_the_role_of_their_column(tmp_path):
     age, _, site = open_study(write_study(tmp_path, make_plan(), trial)).covariates
     assert np.isnan(age.values).sum() == 4
     assert site.levels[:4] == ("NA", "None", "", "010")
+
+
+def test_both_unicode_spellings_of_an_accent_are_one_label():
+    trial = make_trial().assign(site=["Z\u00fcrich", "Zu\u0308rich", "Bern"] * 40)
+    assert open_study(make_plan(), trial).covariates[2].levels == ("Zürich", "Bern")
