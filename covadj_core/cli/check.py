@@ -7,7 +7,7 @@ from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.data.prepare import Variable
 from covadj_core.errors import Findings, InputError
 from covadj_core.learners.registry import UnavailableError
-from covadj_core.phrases import counted, listing
+from covadj_core.phrases import by_arm, counted, listing
 from covadj_core.plan.load import load_plan
 from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.simulation.experiment import SimulationStudy
@@ -17,7 +17,7 @@ from covadj_core.study.study import Overview, Study
 
 
 def main(arguments: Namespace) -> int:
-    study, simulation = _open(arguments.plan)
+    study, simulation, unready = _open(arguments.plan)
     for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
@@ -26,44 +26,46 @@ def main(arguments: Namespace) -> int:
     if study:
         _show_study(study)
     if simulation:
-        settings = simulation.overview.settings
-        say(
-            f"Simulation: {counted(settings.replicates, 'trial')} of {listing(settings.sample_sizes)} participants in "
-            f"arms {listing(simulation.overview.arms.labels)}, under {listing(settings.scenarios)}."
-        )
-        print_warnings(
-            text for text in simulation.overview.warnings if not study or text not in study.overview.warnings
-        )
-    ready = (
-        "run" if not simulation else "run and to simulate" if study else "simulate; to run, it needs arms and outcomes"
-    )
-    say(f"The plan is ready to {ready}.", "green")
+        _show_simulation(simulation, study.overview.warnings if study else ())
+    for problem in unready:
+        say(f"Before `covadj run`: {problem}")
+    ready = [name for name, each in (("to run", study), ("to simulate", simulation)) if each]
+    say(f"The plan is ready {listing(ready)}.", "green")
     return 0
 
 
-def _open(plan: Path) -> tuple[Study | None, SimulationStudy | None]:
-    """A plan with a simulation may have blinded data, and then only the simulation is checked."""
+def _open(plan: Path) -> tuple[Study | None, SimulationStudy | None, list[str]]:
+    """A plan with a simulation may still lack real arms and outcomes. What it lacks comes last."""
     try:
         simulates = load_plan(plan, Findings())[0].simulation is not None
     except InputError:
         simulates = False
     if not simulates:
-        return open_study(plan), None
-    problems: tuple[str, ...] = ()
-    simulation = None
+        return open_study(plan), None, []
+    study, simulation, problems, unready = None, None, list[str](), list[str]()
     try:
         simulation = open_simulation(plan)
     except InputError as error:
-        problems = error.problems
+        problems += error.problems
     try:
         study = open_study(plan)
     except InputError as error:
-        study = None
-        if not any(problem.startswith("treatment.column") and "has no column" in problem for problem in error.problems):
-            problems += error.problems
+        blinded = any(problem.startswith(("treatment", "outcomes")) for problem in error.problems)
+        (unready if blinded else problems).extend(error.problems)
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    return study, simulation
+    return study, simulation, unready
+
+
+def _show_simulation(simulation: SimulationStudy, already_shown: tuple[str, ...]) -> None:
+    overview, experiments = simulation.overview, list(simulation.experiments.values())
+    shares = by_arm(overview.arms.labels, (f"{share:.0%}" for share in experiments[0].assigner.shares))
+    say(
+        f"Simulation: {counted(overview.settings.replicates, 'trial')} of {listing(overview.settings.sample_sizes)} "
+        f"participants ({shares}), under {listing(overview.settings.scenarios)}."
+    )
+    own = [f"simulated {task.title()}: {text}" for each in experiments for task in each.tasks for text in task.warnings]
+    print_warnings(text for text in dict.fromkeys([*overview.warnings, *own]) if text not in already_shown)
 
 
 def _show_study(study: Study) -> None:

@@ -61,5 +61,9 @@ class Method:
         """That of the test which agrees with the two-sided interval."""
         return (1 - self.confidence) / (1 if self.alternative == "two_sided" else 2)
 
+    @property
+    def can_reject(self) -> bool:
+        return not self.permutations or 1 / (1 + self.permutations) <= self.level + 1e-12
+
     def null_value(self, contrast: str) -> float:
         return self.margins.get(contrast, float(CONTRASTS[contrast].is_ratio))

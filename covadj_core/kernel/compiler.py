@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from covadj_core.versions import source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorize; NaN and infinity keep their meaning.
@@ -12,6 +14,8 @@ _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "
 
 
 def compiled(function: Function) -> Function:
+    # numba notices an edit to a function's own file only, but it names the cached code after the function.
+    function.__qualname__ += f"_{source_digest('covadj_core.kernel')[:12]}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written

@@ -54,7 +54,7 @@ def _notices(overview: SimulationOverview, table: pd.DataFrame) -> list[str]:
         for warning in row.warnings.split(WARNING_SEPARATOR):
             place = f"{row.scenario}, {row.outcome}, {row.analysis}"
             if warning[:1].isdigit():
-                notices.append(f"{place}, n = {row.n:,}, {row.contrast} of {row.arm} – {warning}.")
+                notices.append(f"{place}, n = {row.n:,}, arm {row.arm}, {row.contrast}: {warning}.")
             elif warning not in overview.warnings:
                 notices.append(f"{place} – {warning}.")
     return [*overview.warnings, *dict.fromkeys(notices)]

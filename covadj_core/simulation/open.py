@@ -1,7 +1,5 @@
 """Check a plan's simulation against its data, and resolve it into experiments."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -12,6 +10,7 @@ from covadj_core.errors import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan, Simulation
+from covadj_core.simulation.cautions import check_data, with_cautions
 from covadj_core.simulation.design import make_assigner, simulated_arms
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
 from covadj_core.simulation.outcomes import Resampled, Source
@@ -21,8 +20,6 @@ from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.samples import check_missing, read_given_folds
 from covadj_core.study.study import Task
 from covadj_core.study.tasks import check_objections, make_tasks
-
-MEMORIZES = "with no folds, this learner can memorize the copies of a resampled person, which overstates its power"
 
 
 def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> SimulationStudy:
@@ -53,16 +50,14 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     experiments = {}
     for name, scenario in settings.scenarios.items():
         sources = maker.sources(name, scenario)
-        checked = tuple(_checked(task, analyses[task.analysis], sources.get(task.outcome), findings) for task in tasks)
-        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, weighted, given_folds, checked)
-    if maker.observed and max(settings.sample_sizes) > len(table):
-        findings.warn(
-            "simulation.sample_sizes",
-            f"the data have {len(table):,} participants, so larger resampled trials repeat them. Learners then see "
-            "fewer different people than in a real trial, and the gain from adjustment is only a rough guide.",
-        )
+        for task in tasks:
+            _check_response(task, analyses[task.analysis], sources.get(task.outcome), findings)
+        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, weighted, given_folds, tuple(tasks))
+    check_data(study, settings, maker.observed, findings)
     if findings.problems:
         raise findings.error()
+    smallest = min(settings.sample_sizes)
+    experiments = {name: with_cautions(each, study, analyses, smallest) for name, each in experiments.items()}
     overview = SimulationOverview(**vars(study.provenance(analyses, findings)), settings=settings, arms=arms)
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     return SimulationStudy(overview, study.covariates, study.prepared, plugins, experiments)
@@ -106,12 +101,8 @@ def _check_sizes(settings: Simulation, tasks: list[Task], arms: ArmNames, shares
         )
 
 
-def _checked(task: Task, analysis: ResolvedAnalysis, source: Source | None, findings: Findings) -> Task:
-    if not (isinstance(source, Resampled) and task.model and analysis.learner):
-        return task
-    y = source.values[~np.isnan(source.values)]
-    y = y if source.binary else y + source.effects.min()
-    check_objections(task, analysis, y, "binomial" if source.binary else "gaussian", findings)
-    if task.model.folds == 1 and not analysis.learner.abilities.parametric:
-        return replace(task, warnings=(*task.warnings, MEMORIZES))
-    return task
+def _check_response(task: Task, analysis: ResolvedAnalysis, source: Source | None, findings: Findings) -> None:
+    if isinstance(source, Resampled) and task.model:
+        y = source.values[~np.isnan(source.values)]
+        y = y if source.binary else y + source.effects.min()
+        check_objections(task, analysis, y, "binomial" if source.binary else "gaussian", findings)

@@ -78,7 +78,12 @@ def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Fl
     if key.contrast != MEAN:
         measures |= _rate("rejection_rate", flags & REJECTED > 0)
     method = key.task.method
-    if key.contrast != MEAN and not isnan(truth) and not null_is_true(truth, null, method.alternative):
+    if (
+        method.can_reject
+        and key.contrast != MEAN
+        and not isnan(truth)
+        and not null_is_true(truth, null, method.alternative)
+    ):
         distance = abs((truth if has_interval else estimates.mean()) - null)
         critical = ndtri((1 + method.confidence) / 2) * errors.mean()
         for power in POWERS:  # both the errors and the spread shrink as 1/√n

@@ -26,5 +26,6 @@ def true_value(experiment: Experiment, key: RowKey) -> float:
         return nan
     value = contrast.evaluate(means, key.arm)[0]
     # Sums of the same risk by two routes differ in their last digits, and no effect should read as exactly none.
-    value = 0.0 if np.isclose(means[0][key.arm], means[0][0], rtol=1e-10, atol=0) else value
+    rounding = 0 if isinstance(source, Resampled) else 1e-11 * np.abs(source.means).max()
+    value = 0.0 if abs(means[0][key.arm] - means[0][0]) <= rounding else value
     return exp(value) if contrast.is_ratio else value

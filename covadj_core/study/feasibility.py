@@ -19,6 +19,10 @@ from covadj_core.study.study import Task
 
 # by_fold estimates a mean in each arm and fold, which shrinks the variance by about one part in the cell's size.
 SMALL_CELL = 20
+NEARLY_COLLINEAR = (
+    "some terms are so nearly collinear that a linear model treats them as one; "
+    "centre a covariate before taking powers, as in (year - 2015)^3, or use a spline"
+)
 
 
 def check_terms(
@@ -62,6 +66,17 @@ def _check_term(
             "Use a term that is finite for everybody, such as log(x + 1).",
         )
     return not faulty.any()
+
+
+def nearly_collinear(design: Design, prepared: Prepared) -> bool:
+    """Whether columns differ by more than rounding, and yet by too little for a linear model to tell them apart."""
+    if len(design.column_names) > 300:  # too slow to ask of every plan
+        return False
+    people = prepared.values.shape[1]
+    x = design.encode(np.arange(0, people, people // 1000 + 1))
+    x = x[:, np.ptp(x, axis=0) > 0]
+    shares = np.linalg.svd((x - x.mean(axis=0)) / x.std(axis=0), compute_uv=False) ** 2 / len(x)
+    return bool(((shares > 1e-20) & (shares < 1e-10)).any())
 
 
 def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, findings: Findings) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ IMPLAUSIBLE = 1e-6
 _ID_NAME = re.compile(r"(u?subj(ect)?|pat(ient)?|participant|person|record|p)?[\W_]?id(num)?|subject|patient", re.I)
 
 
-def check_repeated_people(table: Table, prepared: Prepared, arms: Arms, findings: Findings) -> None:
+def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, findings: Findings) -> None:
     """For a plan without `id`, where nothing else would notice several rows for one participant."""
     signs = [
         f"column {column} repeats"
@@ -33,9 +33,10 @@ def check_repeated_people(table: Table, prepared: Prepared, arms: Arms, findings
         if _ID_NAME.fullmatch(column) and table.has(column) and len(set(read_texts(table, column)[0])) < len(table)
     ]
     if prepared.values.size:
-        copies = pd.DataFrame(prepared.values[:, arms.rows].T).assign(arm=arms.codes).value_counts().to_numpy()
+        values = np.vstack([prepared.values[:, arms.rows], arms.codes]) if arms else prepared.values
+        copies = pd.DataFrame(values.T).value_counts().to_numpy()
         if len(copies) >= 20 and np.gcd.reduce(copies) > 1:
-            signs.append("every row's arm and covariates occur again")
+            signs.append("every row's covariates occur again")
     if signs:
         findings.warn(
             "data.id",

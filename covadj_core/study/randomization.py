@@ -85,7 +85,7 @@ def _read_allocation(plan: Plan, table: Table, arms: Arms, findings: Findings) -
         return ()
     shares = np.array([planned[label_key(arm)] for arm in arms.names.labels])
     shares, sizes = shares / shares.sum(), np.bincount(arms.codes)
-    if _departs(sizes, shares):
+    if departs(sizes, shares):
         findings.warn(
             key,
             f"the arms ({by_arm(arms.names.labels, sizes)}) do not fit this allocation (p < {MISMATCH}). "
@@ -94,7 +94,7 @@ def _read_allocation(plan: Plan, table: Table, arms: Arms, findings: Findings) -
     return tuple(shares.tolist())
 
 
-def _departs(sizes: Ints, shares: np.ndarray) -> bool:
+def departs(sizes: Ints, shares: np.ndarray) -> bool:
     expected = sizes.sum() * shares
     return is_implausible(float(((sizes - expected) ** 2 / expected).sum()), len(sizes) - 1, MISMATCH)
 
@@ -103,6 +103,8 @@ def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample:
     """What one task's reader must know of the design."""
     if method.propensity == "known" and method.calibrate:
         yield "calibration uses everybody's own outcome, so `known` is no longer exactly unbiased"
+    if not method.can_reject:
+        yield f"with {method.permutations} permutations no p-value can reach {method.level:.2g}; draw more"
     if method.variance == "delta":
         ignored = "" if plan.randomization.scheme == "simple" else ", and makes no allowance for the stratified design"
         yield f"the delta variance holds the covariates fixed and assumes that the model is right{ignored}"

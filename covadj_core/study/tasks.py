@@ -14,7 +14,7 @@ from covadj_core.inference.inputs import Method
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.sample import Family, Sample
 from covadj_core.study.analyses import ResolvedAnalysis
-from covadj_core.study.feasibility import check_folds, check_propensity
+from covadj_core.study.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
 from covadj_core.study.randomization import design_warnings
 from covadj_core.study.study import OutcomeCounts, Task
 
@@ -24,8 +24,12 @@ def make_tasks(
 ) -> Iterator[Task]:
     model, method = analysis.model, _method(plan, analysis.settings, allocation)
     template = Task("", name, model, method, analysis.settings.repeats, analysis.propensity_terms)
-    if model and not Design(prepared, model.candidates, model.forced).column_names:
-        template = _without_model(template)
+    if model:
+        design = Design(prepared, model.candidates, model.forced)
+        if not design.column_names:
+            template = _without_model(template)
+        elif nearly_collinear(design, prepared):
+            template = replace(template, warnings=(NEARLY_COLLINEAR,))
     for outcome in analysis.outcomes:
         settings = plan.outcomes[outcome]
         margins = {str(contrast): margin for contrast, margin in settings.margin.items()}

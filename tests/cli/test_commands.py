@@ -4,6 +4,7 @@ import yaml
 
 from covadj_core.cli.main import main
 from tests.commands import ROOT, write_study
+from tests.simulations import simulation_plan
 from tests.trials import aipw, make_plan, make_trial
 
 
@@ -38,3 +39,11 @@ def test_init_picks_no_covariates_and_runs_once_filled_in(tmp_path, monkeypatch,
         starter = re.sub(r"CHOOSE_\w+", choice, starter, count=1)
     (tmp_path / "plan.yaml").write_text(starter)
     assert main(["check", "plan.yaml"]) == 0
+
+
+def test_check_passes_a_simulation_on_the_controls_alone(tmp_path, capsys):
+    plan = write_study(tmp_path, simulation_plan(n=50, data={"where": {"arm": "ctl"}}), make_trial())
+    assert main(["check", str(plan)]) == 0
+    output = capsys.readouterr().out
+    assert "Before `covadj run`: treatment" in output
+    assert "ready to simulate" in output

@@ -120,3 +120,27 @@ def test_an_unknown_truth_is_left_empty():
     found = row(simulate(simulation_plan(aipw(), {"effect": 0.1}, outcomes=outcomes), people), "cured")
     assert np.isnan([found.true_value, found.bias, found.coverage]).all()
     assert found.empirical_se > 0
+
+
+def test_no_effect_is_exactly_none_even_when_the_means_are_zero():
+    model = {arm: {"mean": 0, "sd": 1, "slopes": {"age": slope}} for arm, slope in (("ctl", 0.1), ("trt", 0.03))}
+    found = row(simulate(simulation_plan(aipw(), {"model": model}, outcomes=SCORE), make_trial()))
+    assert found.true_value == 0
+    assert np.isnan(found.n_for_power_80)
+
+
+def test_a_simulation_carries_the_warnings_of_a_real_run_and_its_own():
+    people = make_trial().assign(weight=lambda trial: trial.score - trial.age).drop(columns="arm")
+    design = {"scheme": "permuted_block", "strata": "age"}
+    found = row(
+        simulate(simulation_plan(standardization(), outcomes=SCORE, randomization=design), people), arm="treated"
+    )
+    assert "the covariates reproduce this outcome" in found.warnings
+    assert "strata have under 5 outcomes" in found.warnings
+    assert "5 columns explain about 4% of 120 people's outcomes by chance" in found.warnings
+
+
+def test_too_few_permutations_promise_no_power():
+    found = row(simulate(simulation_plan(strong_null(permutations=9), {"effect": 3}, outcomes=SCORE), make_trial()))
+    assert (found.rejection_rate, np.isnan(found.n_for_power_80)) == (0, True)
+    assert "no p-value can reach 0.05" in found.warnings

@@ -68,3 +68,13 @@ def test_an_option_hidden_from_the_manifest_still_changes_the_key():
         strength: float = Field(exclude=True)
 
     assert key_of(Options(strength=1)) != key_of(Options(strength=2))
+
+
+def test_raw_powers_of_a_year_are_warned_of_and_centred_ones_are_not():
+    trial = make_trial().assign(age=2010 + np.arange(120) % 11)
+    for terms, expected in (
+        (["age", "age^2", "age^3"], True),
+        (["age", "(age - 2015)^2", "(age - 2015)^3", "site"], False),
+    ):
+        task = open_study(make_plan(standardization(terms=terms)), trial).tasks[1]
+        assert any("nearly collinear" in warning for warning in task.warnings) == expected

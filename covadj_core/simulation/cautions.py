@@ -1,0 +1,77 @@
+"""What a simulation's reader must be told: the warnings of a real run, and the ways in which resampling flatters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.data.arms import read_arms
+from covadj_core.data.design import Design
+from covadj_core.errors import Findings
+from covadj_core.plan.schema import Simulation
+from covadj_core.sample import Sample
+from covadj_core.simulation.experiment import Experiment
+from covadj_core.simulation.outcomes import Resampled
+from covadj_core.simulation.trials import draw_trial
+from covadj_core.study.analyses import ResolvedAnalysis
+from covadj_core.study.blinded import BlindedStudy
+from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
+from covadj_core.study.randomization import departs, design_warnings
+from covadj_core.study.study import Task
+
+# By chance alone, columns explain about their number over the rows of an outcome's variance.
+NOTABLE_CHANCE_FIT = 0.02
+
+
+def check_data(study: BlindedStudy, settings: Simulation, observed: dict[str, Floats], findings: Findings) -> None:
+    plan, table = study.plan, study.population.table
+    if table.has(plan.treatment.column) and (arms := read_arms(table, plan.treatment, Findings())):
+        check_arm_leakage(study.covariates, arms, findings)
+        sizes = np.bincount(arms.codes)
+        if not plan.randomization.allocation and departs(sizes, np.full(len(sizes), 1 / len(sizes))):
+            findings.warn(
+                "randomization.allocation",
+                "simulated arms are equal, unlike the data's. Set this if you mean otherwise.",
+            )
+    if plan.data.id is None:
+        check_repeated_people(table, study.prepared, None, findings)
+    for name, values in observed.items():
+        rows = np.flatnonzero(~np.isnan(values))
+        everybody = Sample(rows, np.zeros_like(rows), 1, values[None, rows], ("gaussian",))
+        check_outcome_leakage(name, everybody, study.prepared, findings)
+    if observed and max(settings.sample_sizes) > len(table):
+        findings.warn(
+            "simulation.sample_sizes",
+            f"the data have {len(table):,} participants, so larger resampled trials repeat them. Learners then see "
+            "fewer different people than in a real trial, and the gain from adjustment is only a rough guide.",
+        )
+
+
+def with_cautions(
+    experiment: Experiment, study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], n: int
+) -> Experiment:
+    """The design is judged on the first trial of size `n`."""
+    samples, tasks = draw_trial(experiment, n, 0).samples, []
+    for task in experiment.tasks:
+        cautions = list(_flattery(task, experiment, study, analyses[task.analysis]))
+        if min(samples[task.outcome].outcome_counts):
+            found = design_warnings(study.plan, task.method, task.model, samples[task.outcome])
+            cautions += [f"in a trial of {n:,}, {text}" if text[0].isdigit() else text for text in found]
+        tasks.append(replace(task, warnings=(*task.warnings, *cautions)))
+    return replace(experiment, tasks=tuple(tasks))
+
+
+def _flattery(task: Task, experiment: Experiment, study: BlindedStudy, analysis: ResolvedAnalysis) -> Iterator[str]:
+    source, model = experiment.sources[task.outcome], task.model
+    if not (isinstance(source, Resampled) and model and model.folds == 1 and analysis.learner):
+        return
+    columns = len(Design(study.prepared, model.candidates, model.forced).column_names)
+    rows = int((~np.isnan(source.values)).sum())
+    if not analysis.learner.abilities.parametric:
+        yield "with no folds, this learner can memorize the copies of a resampled person, which overstates its power"
+    elif columns / rows > NOTABLE_CHANCE_FIT:
+        yield (
+            f"with no folds, {columns} columns explain about {min(columns / rows, 1):.0%} of {rows:,} people's "
+            "outcomes by chance, which resampling counts as a real gain; simulate a cross-fitted analysis beside it"
+        )
