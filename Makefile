@@ -17,7 +17,7 @@ paper-study: install
 	$(BIN)/python examples/paper/study.py
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --quiet
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 lint: install
 	$(BIN)/ruff check .
