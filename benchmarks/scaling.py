@@ -4,7 +4,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import psutil
 import yaml
@@ -13,22 +16,28 @@ from speed import WORK, plan, population
 REPLICATES, ROUNDS = 10_000, 3
 
 
-def simulate(folder: Path, analysis: str, replicates: int, cores: int) -> tuple[float, float]:
-    """Seconds from start to end, and the peak of all its processes' memory in MB."""
-    name = tempfile.mkdtemp(dir=folder)
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_megabytes: float
+
+
+def simulate(folder: Path, analysis: str, replicates: int, cores: int) -> Usage:
+    """From start to end, over all of the command's processes."""
+    out = Path(tempfile.mkdtemp(dir=folder))
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan(WORK[analysis][0], replicates) | {"data": {"path": "x.csv"}}))
-    command = [Path(sys.executable).with_name("covadj"), "simulate", "plan.yaml", "--out", name, "--cores", str(cores)]
-    start, peak = time.perf_counter(), 0
+    command = [Path(sys.executable).with_name("covadj"), "simulate", "plan.yaml", "--out", out, "--cores", str(cores)]
+    start, peak, cpu = time.perf_counter(), 0, {}
     with psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
         while run.poll() is None:
-            try:
-                peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children(recursive=True)]))
-            except psutil.NoSuchProcess:
-                continue
+            with suppress(psutil.NoSuchProcess):
+                family = [run, *run.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
             time.sleep(0.2)
-    if not (folder / name / "simulation.csv").exists():
-        sys.exit(f"the run in {name} failed")
-    return time.perf_counter() - start, peak / 1e6
+    if not (out / "simulation.csv").exists():
+        sys.exit(f"the run in {out} failed")
+    return Usage(time.perf_counter() - start, sum(cpu.values()), peak / 1e6)
 
 
 def main() -> None:
@@ -36,16 +45,19 @@ def main() -> None:
         folder = Path(name)
         population().to_csv(folder / "x.csv", index=False)
         simulate(folder, "stepwise", 10, 1)  # compiles the kernel
-        # Alternated, because a shared machine's speed drifts.
-        pairs = [[simulate(folder, "stepwise", REPLICATES, cores)[0] for cores in (1, 2)] for _ in range(ROUNDS)]
-        for one, two in pairs:
-            print(f"{REPLICATES:,} stepwise replicates: {one:.1f} s on one core, {two:.1f} s on two ({one / two:.2f})")
-        one, two = map(sum, zip(*pairs, strict=True))
-        print(f"Throughput of two cores against one, start-up included: {one / two:.2f}")
-        for replicates in (REPLICATES // 2, 5 * REPLICATES):
+        ratios = []
+        # Alternated, because a shared machine's speed drifts. The CPU time of the same work shows by how much.
+        for _ in range(ROUNDS):
+            one, two = (simulate(folder, "stepwise", REPLICATES, cores) for cores in (1, 2))
+            ratios.append(one.seconds / two.seconds)
             print(
-                f"{replicates:,} glm replicates on two cores: peak {simulate(folder, 'glm', replicates, 2)[1]:.0f} MB"
+                f"one core {one.seconds:.1f} s (CPU {one.cpu_seconds:.1f}), two cores {two.seconds:.1f} s "
+                f"(CPU {two.cpu_seconds:.1f}, so {two.cpu_seconds / two.seconds:.2f} busy): ratio {ratios[-1]:.2f}",
+                flush=True,
             )
+        print(f"Throughput of two cores against one, start-up included: median {median(ratios):.2f}")
+        for replicates in (5000, 50_000):
+            print(f"{replicates:,} glm replicates: peak {simulate(folder, 'glm', replicates, 2).peak_megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
