@@ -85,6 +85,14 @@ class Labels:
             groups[loose_key(name)].append(name)
         return [group for group in groups.values() if len(group) > 1]
 
+    def warn_of_lookalikes(self, key: str, column: str, counted_as: str, findings: Findings) -> None:
+        for group in self.lookalikes()[:5]:
+            findings.warn(
+                key,
+                f"in column {column}, {listing(map(repr, sorted(group)))} count as different {counted_as}. "
+                "If they are one, spell them alike.",
+            )
+
     def describe(self) -> str:
         """The labels present, unless there are so many that they may be ids or measurements."""
         if may_identify(len(self.names), len(self.codes)):

@@ -8,7 +8,6 @@ from covadj_core.arrays import Floats
 from covadj_core.data.cells import read_labels, read_numbers
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.phrases import listing
 from covadj_core.plan.schema import Covariates
 
 
@@ -35,11 +34,6 @@ def read_covariates(table: Table, declared: Covariates, findings: Findings) -> t
                 f"column {name} has {len(labels.names):,} levels among {len(table):,} participants, like an id or a "
                 "measurement, and no model can learn from those. Declare it numeric, merge levels, or remove it.",
             )
-        for group in labels.lookalikes()[:5]:
-            findings.warn(
-                "covariates.categorical",
-                f"in column {name}, {listing(map(repr, sorted(group)))} count as different levels. "
-                "If they are one, spell them alike.",
-            )
+        labels.warn_of_lookalikes("covariates.categorical", name, "levels", findings)
         covariates.append(Covariate(name, labels.codes.astype(np.float64), labels.names))
     return tuple(covariates)

@@ -63,7 +63,10 @@ class Method:
 
     @property
     def can_reject(self) -> bool:
-        return not self.permutations or 1 / (1 + self.permutations) <= self.level + 1e-12
+        return not self.permutations or self.rejects(1 / (1 + self.permutations))
+
+    def rejects(self, p_value: float) -> bool:
+        return p_value <= self.level + 1e-12  # an exact p-value can equal the level
 
     def null_value(self, contrast: str) -> float:
         return self.margins.get(contrast, float(CONTRASTS[contrast].is_ratio))

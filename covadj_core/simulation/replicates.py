@@ -55,9 +55,9 @@ class Simulator:
                 estimates = analyser.analyse(trial, shared)
             except (UnusableError, LearnerError, ArithmeticError, np.linalg.LinAlgError) as error:
                 estimates = [Estimate("", 0, 0, warnings=(str(error),))] * len(truths)
-            level = analyser.task.method.level + 1e-12  # an exact p-value can equal the level
+            rejects = analyser.task.method.rejects
             for found, truth in zip(estimates, truths, strict=True):
-                flags = COVERED * (found.ci_lower <= truth <= found.ci_upper) + REJECTED * (found.p_value <= level)
+                flags = COVERED * (found.ci_lower <= truth <= found.ci_upper) + REJECTED * rejects(found.p_value)
                 if isnan(found.std_error):
                     reasons = [warning for warning in found.warnings if "not estimable" in warning] or found.warnings
                     chunk.failures[len(values), reasons[0]] += 1

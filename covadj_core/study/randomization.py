@@ -56,12 +56,7 @@ def read_strata(plan: Plan, table: Table, findings: Findings) -> Ints | None:
                 "randomization.strata",
                 f"column {column} is blank in {table.cite(blank)}. Fill in the stratum used at randomization.",
             )
-        for group in labels.lookalikes()[:5]:
-            findings.warn(
-                "randomization.strata",
-                f"in column {column}, {listing(map(repr, sorted(group)))} count as different strata. "
-                "If they are one, spell them alike.",
-            )
+        labels.warn_of_lookalikes("randomization.strata", column, "strata", findings)
         # From codes, because pasted labels can collide: "a b" + "c" and "a" + "b c".
         strata = pd.factorize(strata * len(labels.names) + labels.codes)[0]
     return strata

@@ -78,3 +78,11 @@ def test_raw_powers_of_a_year_are_warned_of_and_centred_ones_are_not():
     ):
         task = open_study(make_plan(standardization(terms=terms)), trial).tasks[1]
         assert any("nearly collinear" in warning for warning in task.warnings) == expected
+
+
+def test_labels_that_differ_only_in_case_are_warned_of_as_levels_and_as_strata():
+    trial = make_trial()
+    trial.loc[0, "site"] = "West"
+    found = warnings_of(make_plan(randomization={"strata": "site"}), trial)
+    assert "'West' and 'west' count as different levels" in found
+    assert "'West' and 'west' count as different strata" in found
