@@ -37,23 +37,37 @@ class Path(NamedTuple):
 
 
 def path(
-    x: Floats, penalized: Bools, y: Floats, family: str, penalties: Floats | int = 100, tolerance: float = TOLERANCE
+    x: Floats,
+    penalized: Bools,
+    y: Floats,
+    family: str,
+    penalties: Floats | int = 100,
+    tolerance: float = TOLERANCE,
+    smallest: float | None = None,
 ) -> Path:
-    """Fit the given falling penalties, or up to that number of them, from the one that keeps nothing."""
+    """Fit the given falling penalties, or up to that number of them, from the one that keeps nothing.
+
+    `smallest` ends the latter path at that share of its first penalty, with the usual spacing.
+    """
     if isinstance(penalties, int):
-        grid, relative = np.geomspace(1, 1e-4 if len(x) > x.shape[1] else 1e-2, penalties), True
+        usual = 1e-4 if len(x) > x.shape[1] else 1e-2
+        count = penalties if smallest is None else max(round(penalties * np.log(smallest) / np.log(1e-4)), 2)
+        grid, relative = np.geomspace(1, smallest or usual, count), True
     else:
         grid, relative = np.array(penalties, dtype=np.float64), False
     response = np.array(y, dtype=np.float64)
     return Path(*_path(by_column(x), np.array(penalized), response, FAMILIES[family], grid, relative, tolerance))
 
 
-def validation_losses(x: Floats, penalized: Bools, y: Floats, family: str, penalties: Floats, fold: Ints) -> Floats:
-    """The mean held-out deviance, by fold and penalty."""
-    losses = np.empty((fold.max() + 1, len(penalties)))
+def cross_validate(
+    x: Floats, penalized: Bools, y: Floats, family: str, penalties: Floats, fold: Ints
+) -> tuple[Floats, list[Path]]:
+    """The mean held-out deviance, by fold and penalty; and the path that left each fold out."""
+    losses, paths = np.empty((fold.max() + 1, len(penalties))), []
     for held_out in range(len(losses)):
         inside = fold != held_out
         fitted = path(x.T[:, inside].T, penalized, y[inside], family, penalties)
+        paths.append(fitted)
         linear = fitted.slopes @ (x[~inside] - fitted.centre).T + fitted.intercepts[:, None]
         if family == "binomial":
             # glmnet's limit, which stops one confident mistake from deciding the choice.
@@ -61,7 +75,7 @@ def validation_losses(x: Floats, penalized: Bools, y: Floats, family: str, penal
             losses[held_out] = 2 * np.log1p(np.exp(against)).mean(axis=1)
         else:
             losses[held_out] = ((y[~inside] - linear) ** 2).mean(axis=1)
-    return losses
+    return losses, paths
 
 
 @compiled

@@ -2,5 +2,18 @@
 
 from covadj_core.learners.canonical import GlmModel, fit_glm
 from covadj_core.learners.contract import Abilities, Fit, Learner, LearnerOptions, Terms, Training
+from covadj_core.learners.delegation import delegate
+from covadj_core.learners.guard import GuardedLearner
 
-__all__ = ["Abilities", "Fit", "GlmModel", "Learner", "LearnerOptions", "Terms", "Training", "fit_glm"]
+__all__ = [
+    "Abilities",
+    "Fit",
+    "GlmModel",
+    "GuardedLearner",
+    "Learner",
+    "LearnerOptions",
+    "Terms",
+    "Training",
+    "delegate",
+    "fit_glm",
+]

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +11,9 @@ from pydantic import BaseModel, ConfigDict
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.sample import Family
 from covadj_core.seeds import deal, deal_copies
+
+if TYPE_CHECKING:
+    from covadj_core.learners.guard import GuardedLearner
 
 
 class LearnerOptions(BaseModel):
@@ -57,8 +60,15 @@ class Training:
     terms: Terms
     seed: int
     threads: int = 1
+    held_out_wanted: bool = False
+    """Whether the caller would use `Fit.held_out`."""
     _people: Ints | None = None
     """In a resampled trial, whom each row copies."""
+
+    def take(self, rows: Bools) -> "Training":
+        """Some of the rows, for a fit inside this one."""
+        people = None if self._people is None else self._people[rows]
+        return replace(self, x=self.x[rows], y=self.y[rows], _people=people)
 
     def inner_folds(self, wanted: int) -> Ints | None:
         """Each row's fold for tuning, counting from 0, or None when the rows are too few to validate on.
@@ -92,6 +102,8 @@ class Fit:
     """A non-negative weight for each column of `x`."""
     details: Mapping[str, float | int | str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    held_out: Floats | None = None
+    """Each training row's prediction from the learner's own cross-validation, which spares an ensemble its refits."""
 
 
 class Learner(ABC):
@@ -108,6 +120,10 @@ class Learner(ABC):
     def objection(self, y: Floats, family: Family) -> str | None:
         """Why this response cannot be fitted, with the repair. covadj asks before any fit."""
         return None
+
+    def delegates(self) -> tuple["GuardedLearner", ...]:
+        """The learners that this one calls. Their libraries, versions and source then count as its own."""
+        return ()
 
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...

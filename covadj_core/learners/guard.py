@@ -32,6 +32,8 @@ class GuardedLearner:
         with captured_warnings() as caught:
             try:
                 fit = self.learner.fit(training)
+            except LearnerError:  # a delegate's, which names it
+                raise
             except (Exception, SystemExit) as error:
                 raise self._fault(f"failed to fit ({type(error).__name__}: {error})") from error
         if fault := self._fault_in(fit, training):
@@ -44,6 +46,8 @@ class GuardedLearner:
         x.flags.writeable = False
         try:
             predictions = np.asarray(self.learner.predict(fit.model, x), dtype=np.float64)
+        except LearnerError:
+            raise
         except (Exception, SystemExit) as error:
             raise self._fault(f"failed to predict ({type(error).__name__}: {error})") from error
         if predictions.shape != (len(x),):
@@ -69,6 +73,10 @@ class GuardedLearner:
                 return "dropped a forced term"
         if fit.importance is not None and np.shape(fit.importance) != terms.of_column.shape:
             return "did not return `importance` with an entry for each column"
+        if fit.held_out is not None and not (
+            np.shape(fit.held_out) == training.y.shape and np.isfinite(fit.held_out).all()
+        ):
+            return "did not return `held_out` with a finite prediction for each row"
         if not isinstance(fit.warnings, tuple) or not isinstance(fit.details, Mapping):
             return "did not return `warnings` as a tuple of texts and `details` as a mapping"
         return None

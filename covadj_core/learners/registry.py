@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from importlib.util import find_spec
 
 from covadj_core.learners.contract import Abilities, Learner, LearnerOptions
@@ -26,15 +26,21 @@ class Plugin:
     distribution: str
     version: str
     libraries: tuple[str, ...]
+    delegates: tuple["Plugin", ...] = ()
 
     def start(self, options: LearnerOptions) -> tuple["Plugin", Learner]:
-        """The learner, and this plugin with the libraries that these options need."""
+        """The learner, and this plugin with the libraries and the other plugins that these options need."""
         learner = self.learner_class(options)
-        return replace(self, libraries=learner.libraries), learner
+        return self._as_needed_by(learner), learner
+
+    def _as_needed_by(self, learner: Learner) -> "Plugin":
+        delegates = tuple(load_plugin(each.name)._as_needed_by(each.learner) for each in learner.delegates())
+        return replace(self, libraries=learner.libraries, delegates=delegates)
 
     def versions(self) -> dict[str, str]:
         libraries = {module.partition(".")[0] for module in self.libraries} - {"covadj_core"}
-        return {self.distribution: self.version} | {name: library_version(name) for name in sorted(libraries)}
+        own = {self.distribution: self.version} | {name: library_version(name) for name in sorted(libraries)}
+        return own | {name: version for each in self.delegates for name, version in each.versions().items()}
 
     def identity(self) -> tuple[dict[str, str], list[str]]:
         """For cache keys. Digests notice an edit to a plugin under development, whose version number stands still."""
@@ -42,9 +48,12 @@ class Plugin:
         packages = {base.__module__.partition(".")[0] for base in own}
         packages = {name for name in packages if name in sys.modules}
         packages |= {name for name, version in self.versions().items() if version == "unknown"} - {self.distribution}
-        return self.versions(), [source_digest(name) for name in sorted(packages)]
+        borrowed = [digest for each in self.delegates for digest in each.identity()[1]]
+        return self.versions(), [source_digest(name) for name in sorted(packages)] + borrowed
 
     def import_libraries(self) -> None:
+        for each in self.delegates:
+            each.import_libraries()
         for module in self.libraries:
             try:
                 import_late(module)
@@ -62,6 +71,12 @@ def _entry_points() -> dict[str, list[EntryPoint]]:
     return dict(found)
 
 
+@cache
+def _owner(distribution: Distribution) -> tuple[str, str]:
+    """Cached, since each look at a name or a version parses the package's whole description."""
+    return distribution.name, distribution.version
+
+
 def installed_names() -> list[str]:
     return sorted(_entry_points())
 
@@ -70,7 +85,7 @@ def load_plugin(name: str) -> Plugin:
     entries = _entry_points().get(name)
     if not entries:
         raise UnavailableError(f"no learner named {name} is installed. {suggestion(name, installed_names())}")
-    owners = [(entry.dist.name, entry.dist.version) if entry.dist else (entry.module, "unknown") for entry in entries]
+    owners = [_owner(entry.dist) if entry.dist else (entry.module, "unknown") for entry in entries]
     if len(entries) > 1:
         raise UnavailableError(
             f"{listing(sorted(owner for owner, _ in owners))} each provide a learner named {name}. Keep one installed."

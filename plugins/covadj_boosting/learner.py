@@ -80,7 +80,7 @@ class Boosting(Learner):
         if not settings.binary:
             unit = float(np.std(y))
             y, offset = (y - offset) / unit, np.zeros(len(y))
-        warnings = base.warnings
+        warnings, predicted = base.warnings, None
         if rounds := self.options.rounds or 0:
             growers = [self.start(settings, x, y, offset, x[:0])]
             growers[0].grow(rounds)
@@ -88,7 +88,9 @@ class Boosting(Learner):
             held_out = _validation_sets(training)
             growers = [self.start(settings, x[~rows], y[~rows], offset[~rows], x[rows]) for rows in held_out]
             if growers:
-                rounds = _stop_early(growers, held_out, y, offset, settings.binary)
+                rounds, margin = _stop_early(growers, held_out, y, offset, settings.binary)
+                if training.held_out_wanted and len(growers) > 1:
+                    predicted = inverse_link(_offset(base.model, training.x) + unit * margin, training.family)
             else:
                 warnings += (TOO_FEW,)
         finished = [grower.finish(rounds) for grower in growers if rounds]
@@ -97,6 +99,7 @@ class Boosting(Learner):
             importance=sum((gain for _, gain in finished), np.zeros(x.shape[1])),
             details={"rounds": rounds, "depth": settings.max_depth, "leaf size": settings.min_leaf_size},
             warnings=warnings,
+            held_out=predicted,
         )
 
     def predict(self, model: BoostedModel, x: Floats) -> Floats:
@@ -126,21 +129,23 @@ def _validation_sets(training: Training) -> list[Bools]:
     return [] if fold is None else [fold == index for index in range(1 if large else fold.max() + 1)]
 
 
-def _stop_early(growers: list[Grower], held_out: list[Bools], y: Floats, offset: Floats, binary: bool) -> int:
-    """Grow all boosters in step, and return the rounds at which their joint held-out loss was least."""
+def _stop_early(
+    growers: list[Grower], held_out: list[Bools], y: Floats, offset: Floats, binary: bool
+) -> tuple[int, Floats]:
+    """Grow all boosters in step. Returns the rounds at which their joint held-out loss was least, and those margins."""
 
-    def loss(rows: Bools, margin: Floats | float) -> float:
-        linear = offset[rows] + margin
-        return (np.logaddexp(0, linear) - y[rows] * linear if binary else (y[rows] - linear) ** 2).sum()
+    def loss(margin: Floats) -> float:
+        linear = offset[validated] + margin[validated]
+        return (np.logaddexp(0, linear) - y[validated] * linear if binary else (y[validated] - linear) ** 2).sum()
 
-    best_rounds, best_loss = 0, sum(loss(rows, 0.0) for rows in held_out)
+    validated, margin = np.flatnonzero(np.any(held_out, axis=0)), np.zeros(len(y))
+    best_rounds, best_loss, best_margin = 0, loss(margin), margin.copy()
     for rounds in range(ROUNDS_BETWEEN_CHECKS, MOST_ROUNDS + 1, ROUNDS_BETWEEN_CHECKS):
-        total = 0.0
         for grower, rows in zip(growers, held_out, strict=True):
             grower.grow(ROUNDS_BETWEEN_CHECKS)
-            total += loss(rows, grower.validation_margin())
-        if total < best_loss * (1 - 1e-4):
-            best_rounds, best_loss = rounds, total
+            margin[rows] = grower.validation_margin()
+        if (total := loss(margin)) < best_loss * (1 - 1e-4):
+            best_rounds, best_loss, best_margin = rounds, total, margin.copy()
         elif rounds - best_rounds >= CHECKS_OF_PATIENCE * ROUNDS_BETWEEN_CHECKS:
             break
-    return best_rounds
+    return best_rounds, best_margin

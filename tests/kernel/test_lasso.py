@@ -45,7 +45,7 @@ def test_validation_losses_are_close_to_scikit_learn():
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(4)]
     expected = LassoCV(alphas=penalties, cv=splits).fit(x, y).mse_path_.T
     np.testing.assert_allclose(
-        lasso.validation_losses(x, np.ones(8, bool), y, "gaussian", penalties, fold), expected, 5e-3
+        lasso.cross_validate(x, np.ones(8, bool), y, "gaussian", penalties, fold)[0], expected, 5e-3
     )
 
 

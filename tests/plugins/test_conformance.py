@@ -40,3 +40,11 @@ class TestProbit(LearnerConformance):
 class TestLeastSquares(LearnerConformance):
     learner = "glm"
     options: ClassVar = {"loss": "squared"}
+
+
+class TestSpikeSlab(LearnerConformance):
+    learner = "spike_slab"
+
+
+class TestEnsemble(LearnerConformance):
+    learner = "ensemble"

@@ -1,0 +1,52 @@
+"""The ensemble's members, as a plan gives them."""
+
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from covadj_core.learners import LearnerOptions, delegate
+
+
+class Member(LearnerOptions):
+    learner: str = Field(description="The name of an installed learner.")
+    options: dict[str, Any] = Field({}, validate_default=True, description="That learner's options.")
+    min_rows: int = Field(0, ge=0, description="The member sits out of fits with fewer training rows.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_options(cls, given: Any) -> Any:
+        """So that the manifest records the defaults that were used."""
+        given = {"learner": given} if isinstance(given, str) else given
+        if isinstance(given, dict) and isinstance(given.get("learner"), str):
+            options = given.get("options", {})
+            if isinstance(options, dict):
+                learner = delegate(given["learner"], options).learner
+                return given | {"options": learner.options.model_dump(mode="json", by_alias=True)}
+        return given
+
+
+DEFAULT_MEMBERS: Any = (
+    "spike_slab",
+    {"learner": "spike_slab", "options": {"ranks": False}},
+    {"learner": "lasso", "options": {"inner_folds": 5, "smallest_penalty": 0.02}, "min_rows": 100},
+    {"learner": "lightgbm", "min_rows": 400},
+)
+
+
+class EnsembleOptions(LearnerOptions):
+    members: tuple[Member, ...] = Field(
+        DEFAULT_MEMBERS,
+        min_length=1,
+        validate_default=True,
+        description="Learners by name, or as {learner: NAME, options: {...}, min_rows: ROWS}.",
+    )
+    shrinkage: float = Field(
+        16, ge=0, description="The pull of the weights toward a plain average. With 0 the data alone decide."
+    )
+
+    @field_validator("members")
+    @classmethod
+    def _one_always_takes_part(cls, members: tuple[Member, ...]) -> tuple[Member, ...]:
+        if all(member.min_rows for member in members):
+            raise ValueError("every member has `min_rows`, so a small fit would have none. Remove it from one")
+        return members
