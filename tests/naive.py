@@ -75,13 +75,40 @@ def influence(trial, outcome, h, groups=None):
 
 
 def small_sample(trial, parameters, arms, pooled):
-    """The factor, and the degrees of freedom."""
     n, sizes = len(trial), trial.arm.value_counts()
     if pooled:
-        q = parameters[arms[0]]
-        return (n - 1) / (n - q - 1), sum(sizes[a] - 1 for a in arms) * (1 - q / (n - len(sizes)))
-    left = [sizes[a] - parameters[a] - 1 for a in arms]
-    return sum(1 / each for each in left) / sum(1 / (sizes[a] - 1) for a in arms), sum(left)
+        return (n - 1) / (n - parameters[arms[0]] - 1)
+    return sum(1 / (sizes[a] - parameters[a] - 1) for a in arms) / sum(1 / (sizes[a] - 1) for a in arms)
+
+
+def counted_after_selection(kept, candidates):
+    """By numerical integration over the upper tail."""
+    taken_up = kept and candidates * stats.chi2(1).expect(lb=stats.chi2(1).isf(kept / candidates))
+    return min(taken_up, (kept + candidates) / 2)
+
+
+def auto(trial, outcome, h, phi, contrast, arm, parameters, pooled, cross_fit, groups=None):
+    """The factor, and the degrees of freedom."""
+    n, k, found, wanted, freedom = len(trial), len(h), [], [], []
+    groups = np.zeros(n) if groups is None else np.asarray(groups)
+    for a in [arm] if contrast == "mean" else [arm, "ctl"]:
+        own = (trial.arm == a).to_numpy()
+        m, pi, slope = own.sum(), own.mean(), SCALES.get(contrast, SCALES["difference"])[1](phi[a].mean())
+        cells = [own & (groups == group) for group in set(groups)]
+        residuals, shares = trial[outcome].to_numpy(float) - h[a], [own[groups == g].mean() for g in set(groups)]
+        squares = sum(residuals[cell].var() * cell.sum() / p**2 for cell, p in zip(cells, shares, strict=True))
+        found.append(slope**2 * squares / (n * (n - 1)))
+        s, q = len(cells) - 1 + (0 if pooled else parameters[a]), parameters[a] if pooled else 0
+        g = max((1 - pi) ** 2 * s / (m - s - 2) - pi**2 * s / m, 0)
+        fitted = 1 if cross_fit and not s else (n - 1) / n * m / (m - s - 1) * (1 + g)
+        noise = 1 + q / (n - k - q - 1)
+        crowding = min(4 * (s / (m - 1) + q / (n - k)), 1) if outcome == "cured" and not cross_fit else 0
+        floor = slope**2 * trial[outcome][own].var() / m * crowding * noise
+        wanted.append(max(found[-1] * fitted * (n - k) / (n - k - q) * noise, floor))
+        freedom.append((m - s - 1) * (n - k - q) / (n - k))
+    variance = wald(phi, contrast, arm)[1] ** 2
+    factor = 1 + max(sum(wanted) - sum(found), 0) / max(variance, sum(found))
+    return factor, sum(wanted) ** 2 / sum(u**2 / d for u, d in zip(wanted, freedom, strict=True))
 
 
 def wald(phi, contrast, arm, factor=1, freedom=None, covariance=None, null=None):

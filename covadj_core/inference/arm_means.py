@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from covadj_core.inference import blocks, propensity
+from covadj_core.inference.auto import ResidualPart, residual_parts
 from covadj_core.inference.contrasts import Means
 from covadj_core.inference.influence import Working, shift
 from covadj_core.inference.inputs import Baseline, Method, Predictions
@@ -23,8 +24,9 @@ class ArmMeans(NamedTuple):
     removed: list[list[float]] | None
     """The part of it that the design removes."""
     added_parameters: list[int]
-    """By arm, for the small-sample correction."""
-    spent_freedom: int
+    """By arm, for the paper's small-sample factor."""
+    residual_parts: list[ResidualPart | None]
+    """By arm, under `auto` alone."""
     warnings: tuple[str, ...]
 
 
@@ -60,6 +62,6 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
     if method.scheme == "permuted_block":
         balanced, spent = blocks.balance(state, influence)
         removed = (balanced / len(sample)).tolist()
-    added = state.slopes + (state.hidden_slopes if method.small_sample == "auto" else 0)
-    by_arm = [added] * sample.arm_count if isinstance(added, int) else added.tolist()
-    return ArmMeans(means.tolist(), covariance.tolist(), removed, by_arm, spent, state.warnings)
+    added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
+    parts = residual_parts(state, spent) if method.small_sample == "auto" else []
+    return ArmMeans(means.tolist(), covariance.tolist(), removed, added, parts, state.warnings)

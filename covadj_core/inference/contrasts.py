@@ -42,3 +42,11 @@ CONTRASTS = {
         "an odds ratio needs a risk strictly between 0 and 1 in both arms",
     ),
 }
+
+
+def quadratic(matrix: list[list[float]], gradient: Gradient) -> float:
+    total = 0.0
+    for row, left in gradient.items():
+        for column, right in gradient.items():
+            total += left * matrix[row][column] * right
+    return total

@@ -17,7 +17,7 @@ class Predictions:
     values: Floats
     """h, by response, arm and participant: everybody is predicted under every arm."""
     fold: Ints
-    parameters: Ints
+    parameters: Ints | Floats
     """q, the parameters that the small-sample correction counts: one entry an arm, or one for a pooled model."""
 
     @classmethod

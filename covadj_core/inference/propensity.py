@@ -15,7 +15,8 @@ NO_CHANCE = 1e-6
 def by_fold(state: Working) -> Working:
     """Theorem 4.1 of Van Lancker, Díaz and Vansteelandt."""
     fold = state.predictions.fold
-    return state.but(propensity=shares_within(state.sample, fold), cells=fold)
+    hidden = state.hidden_slopes + int(fold.max())  # the shift fits a mean in each fold
+    return state.but(propensity=shares_within(state.sample, fold), cells=fold, hidden_slopes=hidden)
 
 
 def known(state: Working) -> Working:

@@ -5,8 +5,9 @@ from operator import add
 from typing import NamedTuple
 
 from covadj_core.inference.arm_means import ArmMeans
-from covadj_core.inference.contrasts import CONTRASTS, Gradient
-from covadj_core.inference.small_sample import correction
+from covadj_core.inference.auto import auto_correction
+from covadj_core.inference.contrasts import CONTRASTS, Gradient, quadratic
+from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
 
 MEAN = "mean"
@@ -23,7 +24,7 @@ class Quantity(NamedTuple):
 
 
 class Quantities:
-    def __init__(self, sample: Sample, small_sample: str, parameters: list[int]) -> None:
+    def __init__(self, sample: Sample, small_sample: str, parameters: list[float]) -> None:
         self.rule, self.outcomes = small_sample, sample.outcome_summary
         self.counts, self.parameters, self.raw_means = (
             tuple(sample.outcome_counts),
@@ -60,10 +61,10 @@ class Quantities:
             return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
 
         warnings += draw.warnings
-        corrected = correction(self.rule, self.counts, self._parameters(draw), arms, draw.spent_freedom)
+        variance, noise = quadratic(draw.covariance, gradient), 0.0
+        corrected = self._correction(draw, variance, gradient, arms)
         if corrected is None:
             return without_variance("the model has too many parameters; use fewer terms")
-        variance, noise = _quadratic(draw.covariance, gradient), 0.0
         for index, slope in gradient.items():
             noise += slope * slope * (self.outcomes.resolution**2 + 1e-13 * abs(draw.covariance[index][index]))
         if variance < -noise:
@@ -71,21 +72,26 @@ class Quantities:
         if all(self.outcomes.constant[arm] for arm in arms) or not variance > noise:
             return without_variance("no variation in the outcome is left")
         if draw.removed is not None:
-            if (reduced := variance - _quadratic(draw.removed, gradient)) > noise:
+            if (reduced := variance - quadratic(draw.removed, gradient)) > noise:
                 variance = reduced
             else:
                 warnings += ("the correction for blocks left no variance, so that of simple randomization is used",)
         return Quantity(value, variance * corrected.factor, *corrected, warnings)
 
-    def _parameters(self, draw: ArmMeans) -> tuple[int, ...]:
+    def _correction(
+        self, draw: ArmMeans, variance: float, gradient: Gradient, arms: tuple[int, ...]
+    ) -> Correction | None:
+        if self.rule != "auto":
+            return correction(self.rule, self.counts, self._parameters(draw), arms)
+        parts, count = [], len(self.counts)
+        for arm in arms:
+            if (part := draw.residual_parts[arm]) is None:
+                return None
+            by_response = {index // count: slope for index, slope in gradient.items() if index % count == arm}
+            parts.append((by_response, part))
+        return auto_correction(variance, parts)
+
+    def _parameters(self, draw: ArmMeans) -> tuple[float, ...]:
         if len(self.parameters) == 1:  # a pooled model answers for the slopes of every arm
             return (self.parameters[0] + sum(draw.added_parameters),)
         return tuple(map(add, self.parameters, draw.added_parameters))
-
-
-def _quadratic(matrix: list[list[float]], gradient: Gradient) -> float:
-    total = 0.0
-    for row, left in gradient.items():
-        for column, right in gradient.items():
-            total += left * matrix[row][column] * right
-    return total

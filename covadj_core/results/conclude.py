@@ -34,7 +34,7 @@ def conclude(
     design = Design(prepared, model.candidates, model.forced) if model else None
     repeats = []
     if model and design:
-        counted = counted_parameters(task.method, model, design.encode, sample, final_parameters(fits))
+        counted = counted_parameters(task.method, model, design, sample, final_parameters(fits))
         for repeat in range(task.repeats):
             values = np.empty((len(sample.responses), sample.arm_count, len(sample)))
             fold = assign_folds(sample, model, repeat)

@@ -51,7 +51,7 @@ class Analyser:
             repeats = [self._predictions(modeller, trial, repeat, shared) for repeat in range(task.repeats)]
             if (key := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
                 shared[key] = counted_parameters(
-                    method, modeller.spec, modeller.design.encode, sample, repeats[0].parameters
+                    method, modeller.spec, modeller.design, sample, repeats[0].parameters.astype(np.int64)
                 )
             first = Predictions(repeats[0].values, repeats[0].fold, shared[key])
         if ("means", self._means_of) not in shared:

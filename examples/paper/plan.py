@@ -1,6 +1,12 @@
 """The simulation study of Van Lancker, Díaz and Vansteelandt (§5), as a covadj plan."""
 
+import subprocess
+import sys
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
+import yaml
 
 TRUE = ["clot_volume", "deep", "age"]
 WRONG = ["log(clot_volume)", "deep", "1/log(age)"]
@@ -64,3 +70,13 @@ def make_plan(replicates: int) -> dict[str, Any]:
             },
         },
     }
+
+
+def simulate(plan: dict[str, Any], out: Path, cores: int | None) -> pd.DataFrame:
+    """Save the plan as plan.yaml in `out`, run it, and read the rows of the difference."""
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "plan.yaml").write_text(yaml.safe_dump(plan, sort_keys=False, default_flow_style=None))
+    command = [Path(sys.executable).with_name("covadj"), "simulate", out / "plan.yaml", "--out", out]
+    if status := subprocess.run(command + ["--cores", str(cores)] * bool(cores), stdout=subprocess.DEVNULL).returncode:
+        sys.exit(status)
+    return pd.read_csv(out / "simulation.csv").query("contrast == 'difference'")

@@ -1,15 +1,13 @@
 """Repeat the paper's simulation study, and set the results beside its tables."""
 
 import argparse
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import yaml
 from conditional import rejection_rates
-from plan import SAMPLE_SIZES, analysis_name, make_plan
+from plan import SAMPLE_SIZES, analysis_name, make_plan, simulate
 
 # The paper reports no bias above this.
 LARGEST_BIAS = 0.0004
@@ -60,14 +58,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("paper-study"))
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    plan = arguments.out / "plan.yaml"
-    plan.write_text(yaml.safe_dump(make_plan(arguments.replicates), sort_keys=False, default_flow_style=None))
-    cores = ["--cores", str(arguments.cores)] if arguments.cores else []
-    command = [Path(sys.executable).with_name("covadj"), "simulate", plan, "--out", arguments.out, *cores]
-    if status := subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
-        sys.exit(status)
-    ours = pd.read_csv(arguments.out / "simulation.csv").query("contrast == 'difference'")
+    ours, plan = simulate(make_plan(arguments.replicates), arguments.out, arguments.cores), arguments.out / "plan.yaml"
     ours = ours.set_index(["scenario", "n", "analysis"])
     print("Running the conditional tests.", file=sys.stderr)
     cells = compare(

@@ -28,16 +28,22 @@ def test_every_row_equals_the_naive_rewrite(case, arms):
     pooled, cross_fit = "model" in analysis, analysis["estimator"] == "aipw" and "folds" not in analysis
     for outcome in ("score", "cured"):
         h, final = naive.predict(trial, outcome, TERMS, pooled, analysis["learner"] == "stepwise", cross_fit)
-        phi = naive.influence(trial, outcome, h, trial.fold if "propensity" in analysis else None)
-        plain = naive.influence(trial, outcome, dict.fromkeys(h, np.zeros(len(trial))))
+        groups = trial.fold if "propensity" in analysis else None
+        phi = naive.influence(trial, outcome, h, groups)
+        zero = dict.fromkeys(h, np.zeros(len(trial)))
+        plain = naive.influence(trial, outcome, zero)
         for found in estimates[(estimates.outcome == outcome) & estimates.analysis.isin(rules)].itertuples():
             counted = dict.fromkeys(h, 0) if cross_fit or found.analysis == "none" else final
             counted = dict.fromkeys(h, 4) if found.analysis == "stringent" else counted
             involved = [found.arm] if found.contrast == "mean" else [found.arm, "ctl"]
-            factor, freedom = naive.small_sample(trial, counted, involved, pooled)
-            expected = naive.wald(phi, found.contrast, found.arm, factor, freedom if found.analysis == "auto" else None)
+            where, correction = (found.contrast, found.arm), [naive.small_sample(trial, counted, involved, pooled)]
+            if found.analysis == "auto":
+                counted = {arm: naive.counted_after_selection(kept, 4) for arm, kept in counted.items()}
+                correction = naive.auto(trial, outcome, h, phi, *where, counted, pooled, cross_fit, groups)
+            expected = naive.wald(phi, found.contrast, found.arm, *correction)
             np.testing.assert_allclose([getattr(found, name) for name in NUMBERS], expected, rtol=1e-6)
-            reduction = 1 - (expected[1] / naive.wald(plain, found.contrast, found.arm)[1]) ** 2
+            welch = naive.auto(trial, outcome, zero, plain, *where, dict.fromkeys(h, 0), False, False)
+            reduction = 1 - (expected[1] / naive.wald(plain, *where, *welch)[1]) ** 2
             assert found.variance_reduction == pytest.approx(reduction, abs=1e-7)
             assert found.n == trial.arm.isin(involved).sum()
 
@@ -47,7 +53,9 @@ def test_post_lasso_is_the_unpenalized_fit_of_the_selected_terms():
     post_lasso = standardization("lasso", options={"penalty": 1.0}, forced=["weight"])
     analyses = {"a": post_lasso, "b": standardization(terms=["age", "weight"])}
     outcomes = {"score": {"column": "score", "type": "continuous"}}
-    estimates = analyze(make_plan(analyses=analyses, outcomes=outcomes), trial).estimates
+    estimates = analyze(
+        make_plan(analyses=analyses, outcomes=outcomes, inference={"small_sample": "paper"}), trial
+    ).estimates
     np.testing.assert_allclose(
         estimates[estimates.analysis == "a"][NUMBERS], estimates[estimates.analysis == "b"][NUMBERS]
     )

@@ -93,7 +93,7 @@ def test_known_propensity_is_exactly_unbiased_over_every_assignment(allocation):
         learnt = np.array([np.sum((y * (1 + assigned) ** 2)[fold != fold[i]]) for i in range(n)])
         h = np.array([[50 * (arm + 1) + x * learnt**3 for arm in range(arms)]])
         sample = Sample(np.arange(n), assigned, arms, y[None], ("gaussian",))
-        method = Method(propensity="known", allocation=allocation)
+        method = Method(propensity="known", allocation=allocation, small_sample="none")
         means = arm_means(sample, Predictions(h, fold, np.zeros(arms, int)), method, Baseline()).means
         expected += np.prod(np.array(allocation)[assigned]) * np.array(means[0])
     np.testing.assert_allclose(expected, potential.mean(axis=1), atol=1e-9)

@@ -44,7 +44,7 @@ def rows_of(plan, trial):
 def assert_agrees(plan, trial, phi, covariance=None, parameters=None):
     for found in rows_of(plan, trial):
         involved = [found.arm] if found.contrast == "mean" else [found.arm, "ctl"]
-        factor = naive.small_sample(trial, parameters, involved, False)[0] if parameters else 1
+        factor = naive.small_sample(trial, parameters, involved, False) if parameters else 1
         null = plan["outcomes"][found.outcome].get("margin", {}).get(found.contrast)
         expected = naive.wald(phi, found.contrast, found.arm, factor, covariance=covariance, null=null)
         if found.estimator == "strong_null":

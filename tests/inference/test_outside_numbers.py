@@ -85,7 +85,7 @@ def test_periodontal_trial_with_missing_covariates(periodontal, outcome, analysi
 def test_textbook_two_by_two_table():
     """Katz's and Woolf's errors, times the n / (n − 1) of a sample covariance."""
     trial = pd.DataFrame({"arm": ["trt"] * 100 + ["ctl"] * 100, "cured": [1] * 20 + [0] * 80 + [1] * 10 + [0] * 90})
-    plan = make_plan(data={}, covariates={})
+    plan = make_plan(data={}, covariates={}, inference={"small_sample": "none"})
     del plan["outcomes"]["score"]
     estimates = analyze(plan, trial).estimates
     for contrast, value, variance in [("ratio", 2, 0.13), ("odds_ratio", 2.25, 1 / 20 + 1 / 80 + 1 / 10 + 1 / 90)]:

@@ -1,0 +1,82 @@
+"""`small_sample: auto` against outside numbers and simulation. test_against_naive.py holds its formula."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from covadj_core import analyze
+from covadj_core.modelling.assemble import noise_taken_up
+from covadj_core.sample import Sample
+from covadj_core.simulation.analyser import Analyser
+from covadj_core.simulation.trials import Trial
+from covadj_core.study.open import open_study
+from tests.trials import aipw, make_plan, make_trial, row, standardization
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_unadjusted_analysis_is_welchs_test(seed):
+    trial = make_trial(30, seed=seed).sort_values("arm").iloc[8:]
+    trial.loc[trial.arm == "ctl", "score"] *= 3
+    welch = stats.ttest_ind(trial.score[trial.arm == "trt"], trial.score[trial.arm == "ctl"], equal_var=False)
+    found = row(analyze(make_plan(), trial).estimates, analysis="unadjusted")
+    assert (found.p_value, found.degrees_of_freedom) == pytest.approx((welch.pvalue, welch.df))
+    assert (found.ci_lower, found.ci_upper) == pytest.approx(welch.confidence_interval())
+
+
+def test_it_meets_the_papers_rule_in_a_large_trial():
+    analyses = {rule: standardization("stepwise", small_sample=rule) for rule in ("auto", "paper")}
+    estimates = analyze(make_plan(analyses=analyses), make_trial(20_000)).estimates.set_index("analysis")
+    width = estimates.ci_upper - estimates.ci_lower
+    np.testing.assert_allclose(width["auto"], width["paper"], rtol=5e-4)
+
+
+def test_chosen_columns_count_as_the_noise_that_they_take_up():
+    squares = np.sort(np.random.default_rng(0).normal(size=(4000, 60)) ** 2)[:, ::-1]
+    chosen = np.array([0, 10, 30, 60])
+    simulated = [squares[:, :count].sum(axis=1).mean() for count in chosen]
+    np.testing.assert_allclose(noise_taken_up(chosen, np.full(4, 60)), simulated, rtol=0.03)
+
+
+def test_forced_terms_were_not_chosen():
+    trial, terms = make_trial(40), ["age", "weight"]
+    analyses = {"a": standardization("stepwise", terms=terms, forced=terms), "b": standardization(terms=terms)}
+    estimates = analyze(make_plan(analyses=analyses), trial).estimates
+    assert row(estimates).small_sample_factor == pytest.approx(row(estimates, analysis="b").small_sample_factor)
+
+
+def error_rates(analysis, binary, trials=1000):
+    """Under `auto` and `paper`, with 13 and 27 participants, 8 candidates, and more noise in the small arm."""
+    random, names, arm = np.random.default_rng(0), list("abcdefgh"), (np.arange(40) >= 13).astype(int)
+    x = random.normal(size=(5000, len(names)))
+    plan = make_plan(
+        analyses={rule: analysis | {"small_sample": rule} for rule in ("auto", "paper")},
+        data={},
+        covariates={"numeric": names},
+        outcomes={"y": {"column": "y", "type": "binary" if binary else "continuous"}},
+    )
+    study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=["ctl", "trt"] * 2500, y=[0, 0, 1, 1] * 1250))
+    analysers, rejected = [], np.zeros(2)
+    for task in study.tasks[1:]:
+        analysers.append(Analyser(task, study.prepared, analysers))
+    for number in range(trials):
+        rows, shared = random.choice(len(x), 40, replace=False), {}
+        y = x[rows, 0] + random.normal(size=40) * (1 if binary else 2 - arm)
+        y, family = ((y > 0) * 1.0, "binomial") if binary else (y, "gaussian")
+        trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))})
+        rejected += [analyser.analyse(trial, shared)[-1].p_value < 0.05 for analyser in analysers]
+    return rejected / trials
+
+
+@pytest.mark.parametrize(
+    ("analysis", "binary"),
+    [
+        (standardization("stepwise"), False),
+        (standardization("stepwise", model="pooled"), False),
+        (standardization(model="pooled"), True),
+        (aipw(propensity="by_fold", model="pooled", terms=["a"]), False),
+    ],
+)
+def test_it_holds_the_error_rate_where_the_papers_rule_does_not(analysis, binary):
+    auto, paper = error_rates(analysis, binary)
+    assert auto <= 0.055 + 2 * (0.05 * 0.95 / 1000) ** 0.5 < paper
