@@ -45,7 +45,8 @@ outcomes:
 
 # The unadjusted analysis is always added. `covadj learners` lists the learners and their options.
 analyses:
-  lasso: {{estimator: aipw, learner: lasso}}
+  recommended: {{estimator: aipw, learner: ensemble, model: pooled, repeats: 3}}
+  # lasso: {{estimator: aipw, learner: lasso}}
   # stepwise: {{estimator: standardization, learner: stepwise}}
   # boosted: {{estimator: aipw, learner: lightgbm}}
 
