@@ -8,7 +8,7 @@ import pandas as pd
 
 from covadj_core import analyze
 
-LEARNERS = ("glm", "stepwise", "lasso", "xgboost", "lightgbm")
+LEARNERS = ("ensemble", "glm", "stepwise", "lasso", "spike_slab", "xgboost", "lightgbm")
 TRIALS_BY_SIZE = {70: 200, 600: 20, 60_000: 2}
 PLAN = {
     "treatment": {"column": "arm", "control": 0},

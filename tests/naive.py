@@ -81,10 +81,10 @@ def small_sample(trial, parameters, arms, pooled):
     return sum(1 / (sizes[a] - parameters[a] - 1) for a in arms) / sum(1 / (sizes[a] - 1) for a in arms)
 
 
-def counted_after_selection(kept, candidates):
+def counted_after_selection(kept, candidates, room):
     """By numerical integration over the upper tail."""
     taken_up = kept and candidates * stats.chi2(1).expect(lb=stats.chi2(1).isf(kept / candidates))
-    return min(taken_up, (kept + candidates) / 2)
+    return min(taken_up, kept + (candidates - kept) * (room + candidates) / (2 * room))
 
 
 def auto(trial, outcome, h, phi, contrast, arm, parameters, pooled, cross_fit, groups=None):

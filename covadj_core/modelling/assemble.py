@@ -59,8 +59,9 @@ def _after_selection(model: ModelSpec, design: Design, sample: Sample, final: In
     offered = _ranks(model, x, sample)
     offered = np.where(offered < room, offered, x.shape[1])  # a rank cannot count past the rows
     forced = _ranks(model, x[:, is_forced], sample) if is_forced.any() else 0
-    # That sum takes every kept column for noise. Some are real, so go at most halfway to the candidates.
-    counted = np.minimum(forced + noise_taken_up(final - forced, offered - forced), (final + offered) / 2)
+    # That sum takes every kept column for noise. Some are real, so half the dropped ones suffice where rows are ample.
+    limit = final + (offered - final) * (1 + offered / room) / 2
+    counted = np.minimum(forced + noise_taken_up(final - forced, offered - forced), limit)
     return np.maximum(final, np.minimum(counted, room - 1))
 
 

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from covadj_core.arrays import Floats
 from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Training
 from covadj_sklearn.estimators import build, classes_by_family, typed
+
+# Breiman's settings for regression. scikit-learn's own grow each tree until it fits the noise.
+FOREST_DEFAULTS = {"min_samples_leaf": 5, "max_features": 0.33}
 
 
 class ScikitLearnOptions(LearnerOptions):
@@ -16,13 +19,18 @@ class ScikitLearnOptions(LearnerOptions):
         "RandomForest",
         description="A scikit-learn class. Without its ending, Regressor or Classifier, the outcome decides.",
     )
-    parameters: dict[str, Any] = Field({}, description="The estimator's own parameters.")
+    parameters: dict[str, Any] = Field(
+        {},
+        validate_default=True,
+        description="The estimator's own. A random forest starts from min_samples_leaf 5 and max_features 0.33.",
+    )
     standardize: bool = Field(True, description="Scale the columns, and a continuous outcome, to unit variance.")
 
     @field_validator("parameters")
     @classmethod
-    def _type_parameters(cls, parameters: dict[str, Any]) -> dict[str, Any]:
-        return {name: typed(value) for name, value in parameters.items()}
+    def _type_parameters(cls, parameters: dict[str, Any], others: ValidationInfo) -> dict[str, Any]:
+        is_forest = "RandomForest" in others.data.get("estimator", "")
+        return (FOREST_DEFAULTS if is_forest else {}) | {name: typed(value) for name, value in parameters.items()}
 
     @model_validator(mode="after")
     def _estimator_takes_parameters(self) -> Self:

@@ -38,7 +38,8 @@ def test_every_row_equals_the_naive_rewrite(case, arms):
             involved = [found.arm] if found.contrast == "mean" else [found.arm, "ctl"]
             where, correction = (found.contrast, found.arm), [naive.small_sample(trial, counted, involved, pooled)]
             if found.analysis == "auto":
-                counted = {arm: naive.counted_after_selection(kept, 4) for arm, kept in counted.items()}
+                room = {arm: len(trial) - len(h) if pooled else sum(trial.arm == arm) - 1 for arm in h}
+                counted = {arm: naive.counted_after_selection(kept, 4, room[arm]) for arm, kept in counted.items()}
                 correction = naive.auto(trial, outcome, h, phi, *where, counted, pooled, cross_fit, groups)
             expected = naive.wald(phi, found.contrast, found.arm, *correction)
             np.testing.assert_allclose([getattr(found, name) for name in NUMBERS], expected, rtol=1e-6)

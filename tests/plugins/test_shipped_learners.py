@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from covadj_core.learners import fit_glm
+from covadj_core.learners import delegate, fit_glm
 from covadj_core.learners.registry import load_plugin
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_training, make_trial, refusal, row
 
@@ -151,3 +151,12 @@ def test_a_log_binomial_model_at_the_edge_of_its_range_warns_and_predicts_probab
     predictions = glm.predict(fit.model, 3 * x)
     assert ((predictions >= 0) & (predictions <= 1)).all()
     assert fit.warnings
+
+
+def test_a_forest_has_broad_leaves_unless_the_plan_says_otherwise():
+    def parameters(**options):
+        return delegate("sklearn", options).learner.options.parameters
+
+    assert parameters() == {"min_samples_leaf": 5, "max_features": 0.33}
+    assert parameters(parameters={"max_features": "1.0"}) == {"min_samples_leaf": 5, "max_features": 1.0}
+    assert parameters(estimator="Ridge") == {}
