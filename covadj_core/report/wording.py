@@ -1,5 +1,7 @@
 """The plan's settings, in words."""
 
+from typing import Any
+
 from covadj_core.inference.missing import FLOOR
 from covadj_core.phrases import listing
 from covadj_core.plan.schema import Analysis, Plan
@@ -90,4 +92,17 @@ def describe_margin(margin: float, alternative: str) -> str:
 
 
 def describe_options(analysis: Analysis) -> str:
-    return ", ".join(f"{name}: {value}" for name, value in analysis.options.items() if value not in (None, {}))
+    return _settings(analysis.options)
+
+
+def _settings(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{name}: {_setting(value)}" for name, value in settings.items() if value not in (None, {}))
+
+
+def _setting(value: Any) -> str:
+    """As a plan would give it."""
+    if isinstance(value, dict):
+        return f"{{{_settings(value)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_setting, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

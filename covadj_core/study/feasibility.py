@@ -114,10 +114,8 @@ def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, fi
             f"{cells.min()} ({sizes}; {model.folds} folds). Use observed, or fewer folds.",
         )
     elif by_fold and counts.min() / model.folds < SMALL_CELL:
-        return (
-            f"by_fold understates the variance with so few participants in an arm's fold (as few as {cells.min()}); "
-            "use observed",
-        )
+        harm = "costs precision" if task.method.small_sample == "auto" else "understates the variance"
+        return (f"by_fold {harm} with so few participants in an arm's fold (as few as {cells.min()}); use observed",)
     return ()
 
 

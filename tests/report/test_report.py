@@ -22,7 +22,11 @@ def results(tmp_path_factory):
     plan = make_plan(
         title=SCRIPT,
         covariates={"numeric": ["age", SCRIPT], "categorical": ["site"]},
-        analyses={"../$x$ <b>": aipw("stepwise", folds=3), "a": standardization()},
+        analyses={
+            "../$x$ <b>": aipw("stepwise", folds=3),
+            "a": standardization(),
+            "mix": aipw("ensemble", folds=2, model="pooled", outcomes="score"),
+        },
     )
     command("covadj", "run", write_study(folder, plan, trial), cwd=folder)
     return folder / "results"
@@ -68,3 +72,9 @@ def test_different_names_never_share_a_file():
     names = ["a b", "a%20b", "a/b", "..", ".", "Größe", "€" * 60, "€" * 59 + "!", "🙂" * 60]
     assert len({file_name(name) for name in names}) == len(names)
     assert all(len(file_name(name).encode()) < 250 and file_name(name)[0] != "." for name in names)
+
+
+def test_the_page_gives_each_folds_ensemble_weights(page):
+    rows = re.findall(r">weight of spike_slab [12]</th><td[^>]*>([0-9.]+)</td><td[^>]*>([0-9.]+)</td>", page)
+    assert np.array(rows, dtype=float).sum(axis=0) == pytest.approx([1, 1], abs=0.011)
+    assert "{learner: spike_slab, options: {ranks: false, sweeps: 400}, min_rows: 0}" in page
