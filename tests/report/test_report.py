@@ -63,7 +63,7 @@ def test_the_page_gives_the_estimates_the_imputation_the_terms_and_every_warning
 
 def test_names_stay_inside_the_folder_and_labels_are_no_formulas(results):
     names = {path.name for path in (results / "predictions" / "score").iterdir()}
-    assert names == {"%2E.%2F%24x%24%20%3Cb%3E.csv", "a.csv", "unadjusted.csv"}
+    assert names == {"%2E.%2F%24x%24%20%3Cb%3E.csv", "a.csv", "mix.csv", "unadjusted.csv"}
     for path in [results / "estimates.csv", *results.glob("predictions/*/*.csv")]:
         assert not any(cell.startswith("=") for cells in csv.reader(path.read_text().splitlines()) for cell in cells)
 
