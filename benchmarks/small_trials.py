@@ -31,6 +31,8 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
 }
 MODELS = ("per_arm", "pooled")
 CANDIDATES = {20: 5, 40: 10, 100: 20}
+THRESHOLDS = {"binary": 0.4, "rare": 1.8}
+"""On the normal outcome, for risks of 39% and 10%."""
 
 
 class Cell(NamedTuple):
@@ -57,7 +59,7 @@ def analysers_for(cell: Cell, x: np.ndarray) -> list[Analyser]:
     plan = {
         "treatment": {"column": "arm", "control": 0},
         "covariates": {"numeric": names},
-        "outcomes": {"y": {"column": "y", "type": "binary" if cell.noise == "binary" else "continuous"}},
+        "outcomes": {"y": {"column": "y", "type": "binary" if cell.noise in THRESHOLDS else "continuous"}},
         "analyses": analyses(cell),
     }
     study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=rows % 2, y=rows // 2 % 2))
@@ -72,7 +74,9 @@ def draw_trial(cell: Cell, x: np.ndarray, number: int) -> Trial:
     rows = random.choice(len(x), cell.n, replace=False)
     arm = (np.arange(cell.n) >= round(cell.n / (1 + cell.treated_per_control))).astype(np.int64)
     y = x[rows, :2] @ [0.8, 0.6] + random.normal(size=cell.n) * np.where(arm, 1, 1 + (cell.noise == "unequal"))
-    y, family = ((y > 0.4).astype(float), "binomial") if cell.noise == "binary" else (y, "gaussian")
+    y, family = (
+        ((y > THRESHOLDS[cell.noise]).astype(float), "binomial") if cell.noise in THRESHOLDS else (y, "gaussian")
+    )
     return Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))})
 
 
@@ -99,7 +103,7 @@ def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=4000)
-    parser.add_argument("--noise", nargs="+", choices=["equal", "unequal", "binary"], default=["equal", "unequal"])
+    parser.add_argument("--noise", nargs="+", choices=["equal", "unequal", *THRESHOLDS], default=["equal", "unequal"])
     parser.add_argument("--cores", type=int)
     parser.add_argument("--csv", help="where to write every rate")
     arguments = parser.parse_args()

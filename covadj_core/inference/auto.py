@@ -11,6 +11,8 @@ from covadj_core.inference.small_sample import Correction
 
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""
+BORROWED_EVENTS = 2
+"""With one, 25 against 75 participants at a risk of 10% still reject 6.1% of true nulls."""
 
 
 class ResidualPart(NamedTuple):
@@ -51,7 +53,7 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
             inflation *= (state.method.allocation[arm] / share) ** 2
         freedom = (size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share
         crowding = min(ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms), 1)
-        floor = [] if raw is None else (raw[arm] * crowding * _own_model(size, 0, share) * shared_noise).tolist()
+        floor = [] if raw is None else (raw[arm] * crowding * (n - 1) / n * size / (size - 1) * shared_noise).tolist()
         parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
     return parts
 
@@ -69,7 +71,17 @@ def _own_model(size: int, slopes: float, share: float) -> float:
     return size / (size - slopes - 1) * (1 + max(imbalance, 0))
 
 
-def auto_correction(variance: float, parts: list[tuple[Gradient, ResidualPart]]) -> Correction:
+def few_events_allowance(risks: list[float], sizes: list[int]) -> float:
+    """What a risk difference's variance lacks when a small arm has few events by chance, and so looks precise."""
+    common = sum(risk * size for risk, size in zip(risks, sizes, strict=True)) / sum(sizes)
+    allowance = 0.0
+    for risk, size in zip(risks, sizes, strict=True):
+        drawn_in = risk + (common - risk) * BORROWED_EVENTS / (BORROWED_EVENTS + size * common * (1 - common))
+        allowance += (drawn_in * (1 - drawn_in) - risk * (1 - risk)) / size
+    return max(allowance, 0)
+
+
+def auto_correction(variance: float, parts: list[tuple[Gradient, ResidualPart]], allowance: float) -> Correction:
     """For a quantity with this variance, given its gradient in the means of each arm that it involves."""
     found, wanted = 0.0, []
     for gradient, part in parts:
@@ -80,4 +92,4 @@ def auto_correction(variance: float, parts: list[tuple[Gradient, ResidualPart]])
     if not min(total, max(variance, found)) > 0:
         return Correction(1.0, max(min(part.freedom for _, part in parts), 1))
     spread = sum((each / total) ** 2 / part.freedom for each, (_, part) in zip(wanted, parts, strict=True))
-    return Correction(1 + max(total - found, 0) / max(variance, found), max(1 / spread, 1))
+    return Correction(1 + (max(total - found, 0) + allowance) / max(variance, found), max(1 / spread, 1))

@@ -5,7 +5,7 @@ from operator import add
 from typing import NamedTuple
 
 from covadj_core.inference.arm_means import ArmMeans
-from covadj_core.inference.auto import auto_correction
+from covadj_core.inference.auto import auto_correction, few_events_allowance
 from covadj_core.inference.contrasts import CONTRASTS, Gradient, quadratic
 from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
@@ -42,7 +42,12 @@ class Quantities:
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
         if not (contrast.is_defined(self.raw_means, arm) and contrast.is_defined(draw.means, arm)):
             return Quantity(warnings=(*doubts, f"not estimable: {contrast.requirement}"))
-        return self._with_variance(draw, *contrast.evaluate(draw.means, arm), (0, arm), doubts)
+        allowance = 0.0
+        # A log ratio needs none: few events make its variance larger.
+        if self.binary and self.rule == "auto" and not contrast.is_ratio:
+            risks = self.raw_means[0]
+            allowance = few_events_allowance([risks[0], risks[arm]], [self.counts[0], self.counts[arm]])
+        return self._with_variance(draw, *contrast.evaluate(draw.means, arm), (0, arm), doubts, allowance)
 
     def _doubts(self, draw: ArmMeans, arm: int, where: str) -> tuple[str, ...]:
         if self.outcomes.constant[arm]:
@@ -55,14 +60,20 @@ class Quantities:
         return ()
 
     def _with_variance(
-        self, draw: ArmMeans, value: float, gradient: Gradient, arms: tuple[int, ...], warnings: tuple[str, ...]
+        self,
+        draw: ArmMeans,
+        value: float,
+        gradient: Gradient,
+        arms: tuple[int, ...],
+        warnings: tuple[str, ...],
+        allowance: float = 0.0,
     ) -> Quantity:
         def without_variance(reason: str) -> Quantity:
             return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
 
         warnings += draw.warnings
         variance, noise = quadratic(draw.covariance, gradient), 0.0
-        corrected = self._correction(draw, variance, gradient, arms)
+        corrected = self._correction(draw, variance, gradient, arms, allowance)
         if corrected is None:
             return without_variance("the model has too many parameters; use fewer terms")
         for index, slope in gradient.items():
@@ -79,7 +90,7 @@ class Quantities:
         return Quantity(value, variance * corrected.factor, *corrected, warnings)
 
     def _correction(
-        self, draw: ArmMeans, variance: float, gradient: Gradient, arms: tuple[int, ...]
+        self, draw: ArmMeans, variance: float, gradient: Gradient, arms: tuple[int, ...], allowance: float
     ) -> Correction | None:
         if self.rule != "auto":
             return correction(self.rule, self.counts, self._parameters(draw), arms)
@@ -89,7 +100,7 @@ class Quantities:
                 return None
             by_response = {index // count: slope for index, slope in gradient.items() if index % count == arm}
             parts.append((by_response, part))
-        return auto_correction(variance, parts)
+        return auto_correction(variance, parts, allowance)
 
     def _parameters(self, draw: ArmMeans) -> tuple[float, ...]:
         if len(self.parameters) == 1:  # a pooled model answers for the slopes of every arm

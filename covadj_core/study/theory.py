@@ -138,7 +138,11 @@ def learner_refusals(analysis: Analysis, folds: int, abilities: Abilities, outco
     if analysis.variance == "delta" and not abilities.fixed_glm:
         yield "variance", f"delta treats the model as fixed in advance, and {learner}'s is not. Use glm, or influence."
     if analysis.forced and not abilities.honours_forced:
-        yield "forced", f"{learner} cannot protect terms from selection or shrinkage. List them in `terms` instead."
+        yield (
+            "forced",
+            f"{learner} cannot protect terms from selection or shrinkage. "
+            "List them in `terms` instead, or change the learner or its members.",
+        )
     for name, outcome in outcomes.items():
         for family in dict.fromkeys(ENDPOINTS[outcome.type].families):
             if family not in abilities.families:

@@ -67,6 +67,8 @@ class Ensemble(Learner):
         details: dict[str, float | str] = {f"weight of {label}": value for label, value in weight.items()}
         if absent := [label for label in self._members if label not in members]:
             details["members left out for too few rows"] = ", ".join(absent)
+        if silent := [label for label, (_, fit) in used.items() if fit.importance is None]:
+            details["members that give no importance"] = ", ".join(silent)
         return Fit(
             model=_Model(used, training.family, _reach(training.x)),
             importance=_importance(list(used.values())),

@@ -80,3 +80,17 @@ def error_rates(analysis, binary, trials=1000):
 def test_it_holds_the_error_rate_where_the_papers_rule_does_not(analysis, binary):
     auto, paper = error_rates(analysis, binary)
     assert auto <= 0.055 + 2 * (0.05 * 0.95 / 1000) ** 0.5 < paper
+
+
+def test_few_events_in_a_small_arm_do_not_make_a_difference_look_precise():
+    """The exact error rate of 25 against 75 participants at a risk of 8%, over all but the least likely tables."""
+    arm, rejected = (np.arange(100) >= 25).astype(int), np.zeros(2)
+    analyses = {rule: {"estimator": "unadjusted", "small_sample": rule} for rule in ("auto", "paper")}
+    study = open_study(make_plan(analyses=analyses), make_trial(100))
+    analysers = [Analyser(task, study.prepared, []) for task in study.tasks[-2:]]
+    for events in np.ndindex(12, 22):
+        y = np.concatenate([np.arange(25) < events[0], np.arange(75) < events[1]]) * 1.0
+        trial = Trial(0, {"cured": Sample(np.arange(100), arm, 2, y[None], ("binomial",))})
+        rows = [next(row for row in each.analyse(trial, {}) if row.contrast == "difference") for each in analysers]
+        rejected += stats.binom.pmf(events, (25, 75), 0.08).prod() * np.array([row.p_value < 0.05 for row in rows])
+    assert rejected[0] < 0.05 < 0.1 < rejected[1]

@@ -129,7 +129,9 @@ def test_blocks_under_auto_with_sites_of_every_size(trial, outcome):
     phi = designs.aipw(trial, outcome, h, designs.shares(trial))
     covariance = np.cov(list(phi.values())) - designs.noise_free_block_correction(trial, outcome, h, "centre")
     for found in rows_of(plan_for(outcome, aipw(), "auto", {"scheme": "permuted_block", "strata": "centre"}), trial):
-        assert found.std_error == pytest.approx(naive.wald(phi, found.contrast, found.arm, covariance=covariance)[1])
+        where = found.contrast, found.arm
+        factor = naive.auto(trial, outcome, h, phi, *where, dict.fromkeys(h, 0), False, True)[0]
+        assert found.std_error == pytest.approx(naive.wald(phi, *where, factor, covariance=covariance)[1])
 
 
 @pytest.mark.parametrize("scheme", ["simple", "permuted_block", "minimization"])
