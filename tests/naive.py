@@ -102,8 +102,10 @@ def auto(trial, outcome, h, phi, contrast, arm, parameters, pooled, cross_fit, g
         g = max((1 - pi) ** 2 * s / (m - s - 2) - pi**2 * s / m, 0)
         fitted = 1 if cross_fit and not s else (n - 1) / n * m / (m - s - 1) * (1 + g)
         noise = 1 + q / (n - k - q - 1)
-        crowding = min(4 * (s / (m - 1) + q / (n - k)), 1) if outcome == "cured" and not cross_fit else 0
-        floor = slope**2 * trial[outcome][own].var() / m * crowding * noise
+        worth = 4 * trial.cured.var(ddof=0)
+        crowding = min(4 * (s / (m - 1) + q / (n - k)) / worth, 1) if outcome == "cured" and not cross_fit else 0
+        floor = slope**2 * trial[outcome][own].var() / m * crowding * (1 + q / max(worth * (n - k) - q - 1, 1))
+        floor *= 1 + max((1 - pi) ** 2 * s / max(worth * m - s - 2, 1) - pi**2 * s / (worth * m), 0)
         wanted.append(max(found[-1] * fitted * (n - k) / (n - k - q) * noise, floor))
         freedom.append((m - s - 1) * (n - k - q) / (n - k))
     variance = wald(phi, contrast, arm)[1] ** 2

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.arrays import Bools, Floats
 from covadj_core.inference.contrasts import Gradient, quadratic
 from covadj_core.inference.influence import Working
 from covadj_core.inference.small_sample import Correction
+from covadj_core.sample import Sample
 
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""
@@ -35,10 +36,10 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
     pooled = float(counted[0]) if len(counted) == 1 else 0.0
     slopes = counted * (len(counted) > 1) + np.zeros(len(sizes)) + state.slopes + state.hidden_slopes
     within_arms, cross_fitted = sum(sizes) - len(sizes), bool(state.predictions.fold.any())
-    shared_noise = 1 + pooled / max(within_arms - pooled - 1, 1)
     binary = np.array([family == "binomial" for family in sample.families])
     may_separate = binary.any() and counted.any() and not cross_fitted and state.method.estimator != "strong_null"
     raw = _covariances(state, state.weights * (binary[:, None] * sample.responses)[:, None]) if may_separate else None
+    worth = _worth_of_a_row(sample, binary) if may_separate else 1.0
     parts: list[ResidualPart | None] = []
     for arm, (size, q, covariance) in enumerate(zip(sizes, slopes.tolist(), covariances.tolist(), strict=True)):
         if min(size - q - 1, within_arms - pooled) < 1:
@@ -46,16 +47,27 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
             continue
         share = float(sample.arm_sizes[arm]) / n
         # Held-out residuals have paid for the arm's intercept already, unless a later step fits it again.
-        inflation = 1.0 if cross_fitted and not q else (n - 1) / n * _own_model(size, q, share)
-        inflation *= within_arms / (within_arms - pooled) * shared_noise
+        inflation = 1.0 if cross_fitted and not q else (n - 1) / n * size / (size - q - 1)
+        inflation *= within_arms / (within_arms - pooled)
+        inflation *= (1 + _imbalance(size, q, share)) * (1 + _shared_noise(within_arms, pooled))
         if state.method.propensity == "known" and state.method.estimator != "strong_null":
             # A model with the arm's intercept is as precise as the arm's real size allows, not its planned one.
             inflation *= (state.method.allocation[arm] / share) ** 2
         freedom = (size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share
-        crowding = min(ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms), 1)
-        floor = [] if raw is None else (raw[arm] * crowding * (n - 1) / n * size / (size - 1) * shared_noise).tolist()
+        floor = []
+        if raw is not None:
+            crowding = min(ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms) / worth, 1)
+            noise = (1 + _imbalance(worth * size, q, share)) * (1 + _shared_noise(worth * within_arms, pooled))
+            floor = (raw[arm] * crowding * noise * (n - 1) / n * size / (size - 1)).tolist()
         parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
     return parts
+
+
+def _worth_of_a_row(sample: Sample, binary: Bools) -> float:
+    """To a logistic model: 1 at a risk of a half, and less where events are rare and so separate sooner."""
+    sizes = sample.outcome_counts
+    risks = (sample.outcome_summary.means @ sizes / sum(sizes))[binary]
+    return max(4 * float((risks * (1 - risks)).min()), 1 / sum(sizes))
 
 
 def _covariances(state: Working, residuals: Floats) -> Floats:
@@ -65,10 +77,14 @@ def _covariances(state: Working, residuals: Floats) -> Floats:
     return np.einsum("rai,sai->ars", terms, terms) / (n * (n - 1))
 
 
-def _own_model(size: int, slopes: float, share: float) -> float:
-    """Fitted residuals are too small, and noisy slopes meet the arm's chance imbalance."""
-    imbalance = (1 - share) ** 2 * slopes / max(size - slopes - 2, 1) - share**2 * slopes / size
-    return size / (size - slopes - 1) * (1 + max(imbalance, 0))
+def _imbalance(size: float, slopes: float, share: float) -> float:
+    """The cost when an arm's noisy slopes meet its chance imbalance."""
+    return max((1 - share) ** 2 * slopes / max(size - slopes - 2, 1) - share**2 * slopes / size, 0)
+
+
+def _shared_noise(rows: float, slopes: float) -> float:
+    """The same cost for a pooled model."""
+    return slopes / max(rows - slopes - 1, 1)
 
 
 def few_events_allowance(risks: list[float], sizes: list[int]) -> float:

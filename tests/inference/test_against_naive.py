@@ -3,7 +3,7 @@ import pytest
 
 from covadj_core import analyze
 from tests import naive
-from tests.trials import NUMBERS, aipw, make_plan, make_trial, standardization
+from tests.trials import NUMBERS, aipw, make_plan, make_trial, row, standardization
 
 TERMS = ["age", "weight", "site"]
 CASES = {
@@ -47,6 +47,17 @@ def test_every_row_equals_the_naive_rewrite(case, arms):
             reduction = 1 - (expected[1] / naive.wald(plain, *where, *welch)[1]) ** 2
             assert found.variance_reduction == pytest.approx(reduction, abs=1e-7)
             assert found.n == trial.arm.isin(involved).sum()
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_the_floor_for_rare_events_equals_the_naive_rewrite(pooled):
+    trial = make_trial(80).assign(cured=lambda trial: (np.arange(80) % 8 == 0).astype(int))
+    estimates = analyze(make_plan(standardization(model="pooled" if pooled else "per_arm")), trial).estimates
+    h, counted = naive.predict(trial, "cured", TERMS, pooled, False, False)
+    phi = naive.influence(trial, "cured", h)
+    factor, freedom = naive.auto(trial, "cured", h, phi, "difference", "trt", counted, pooled, False)
+    found = row(estimates, "cured")
+    assert (found.small_sample_factor, found.degrees_of_freedom) == pytest.approx((factor, freedom), rel=1e-4)
 
 
 def test_post_lasso_is_the_unpenalized_fit_of_the_selected_terms():
