@@ -64,7 +64,7 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     if (loaded := _load_learner(key, analysis, findings)) is None:
         return None
     plugin, learner = loaded
-    refuse(learner_refusals(analysis, folds, learner.abilities, outcomes))
+    refuse(learner_refusals(analysis, folds, learner, outcomes))
     if len(findings.problems) > before:
         return None
     options = learner.options.model_dump(mode="json", by_alias=True)

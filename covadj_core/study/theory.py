@@ -1,9 +1,10 @@
 """Refuse the combinations that the theory does not cover, with the reason and the nearest valid choice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from covadj_core.endpoints import ENDPOINTS
-from covadj_core.learners import Abilities
+from covadj_core.learners import Abilities, Learner
+from covadj_core.phrases import listing
 from covadj_core.plan.schema import Analysis, Outcome, Randomization
 
 Refusals = Iterator[tuple[str, str]]
@@ -121,8 +122,13 @@ def outcome_refusals(analysis: Analysis, name: str, outcome: Outcome) -> Refusal
         yield "variance", f"{analysis.variance} makes no allowance for {weighted}. Use influence, {elsewhere}."
 
 
-def learner_refusals(analysis: Analysis, folds: int, abilities: Abilities, outcomes: dict[str, Outcome]) -> Refusals:
-    learner, standardizes = analysis.learner, analysis.estimator == "standardization"
+def learner_refusals(analysis: Analysis, folds: int, started: Learner, outcomes: dict[str, Outcome]) -> Refusals:
+    learner, abilities, standardizes = analysis.learner, started.abilities, analysis.estimator == "standardization"
+
+    def at_fault(able: Callable[[Abilities], bool]) -> str:
+        members = dict.fromkeys(each.name for each in started.delegates() if not able(each.learner.abilities))
+        return f"{learner}, because of {listing(members)}," if members else str(learner)
+
     if standardizes and not abilities.selects_terms:
         yield (
             "estimator",
@@ -140,15 +146,16 @@ def learner_refusals(analysis: Analysis, folds: int, abilities: Abilities, outco
     if analysis.forced and not abilities.honours_forced:
         yield (
             "forced",
-            f"{learner} cannot protect terms from selection or shrinkage. "
+            f"{at_fault(lambda each: each.honours_forced)} cannot protect terms from selection or shrinkage. "
             "List them in `terms` instead, or change the learner or its members.",
         )
     for name, outcome in outcomes.items():
         for family in dict.fromkeys(ENDPOINTS[outcome.type].families):
             if family not in abilities.families:
+                culprit = at_fault(lambda each: family in each.families)  # noqa: B023
                 yield (
                     "learner",
-                    f"as set, {learner} cannot predict the {_RESPONSE_WORDS[family]} outcome {name}. "
+                    f"as set, {culprit} cannot predict the {_RESPONSE_WORDS[family]} outcome {name}. "
                     "Change the learner or its options, or restrict the analysis with `outcomes`.",
                 )
             elif standardizes and family in abilities.noncanonical_for:
