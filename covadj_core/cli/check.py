@@ -9,11 +9,12 @@ from covadj_core.errors import Findings, InputError
 from covadj_core.learners.registry import UnavailableError
 from covadj_core.phrases import by_arm, counted, listing
 from covadj_core.plan.load import load_plan
+from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Overview, Study
+from covadj_core.study.study import Overview, Provenance, Study
 
 
 def main(arguments: Namespace) -> int:
@@ -25,6 +26,8 @@ def main(arguments: Namespace) -> int:
             raise InputError(f"analyses: {error}") from None
     if study:
         _show_study(study)
+    elif simulation:
+        _show_reading(simulation.overview)
     if simulation:
         _show_simulation(simulation, study.overview.warnings if study else ())
     for problem in unready:
@@ -70,7 +73,7 @@ def _show_simulation(simulation: SimulationStudy, already_shown: tuple[str, ...]
 
 def _show_study(study: Study) -> None:
     overview = study.overview
-    say(f"{counted(overview.rows_read, 'row')} in {overview.source}; {overview.population:,} in the population.\n")
+    _show_reading(overview)
     headings = [f"{label} (control)" if arm == 0 else label for arm, label in enumerate(overview.arms.shown)]
     print_table("Participants", ["", *headings], _counts(overview))
     if study.prepared.variables:
@@ -82,6 +85,19 @@ def _show_study(study: Study) -> None:
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
     print_warnings([*overview.warnings, *(f"{task.title()}: {text}" for task in study.tasks for text in task.warnings)])
+
+
+def _show_reading(overview: Provenance) -> None:
+    source = overview.source
+    say(f"{counted(source.rows, 'row')} in {source.name}; {overview.population:,} in the population.\n")
+    print_table("Selection", ["step", "left"], ((step, f"{left:,}") for step, left in selection(overview)))
+    for note in file_notes(overview):
+        say(f"{note}\n")
+    columns = (
+        (overview.labelled(each.name), each.role, each.kind, tokens(each), f"{each.missing:,}")
+        for each in overview.readings
+    )
+    print_table("Columns", ["name", "role", "read as", "odd tokens", "missing"], columns, 4)
 
 
 def _counts(overview: Overview) -> list[list[object]]:

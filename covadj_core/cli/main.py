@@ -48,6 +48,13 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="print a starter plan for a data file")
     init.add_argument("data", type=Path, metavar="DATA")
+    for setting, purpose in (
+        ("sheet", "of a workbook"),
+        ("encoding", "of the file's text"),
+        ("separator", "comma, semicolon, tab, pipe or space"),
+        ("decimal", "point or comma"),
+    ):
+        init.add_argument(f"--{setting}", metavar="NAME", help=purpose)
 
     commands.add_parser("learners", help="list the installed learners and their options")
     return parser

@@ -80,7 +80,7 @@ def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) 
 
 def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: Findings) -> None:
     listed = {label_key(label) for label in treatment.arms or ()}
-    for group in labels.lookalikes()[:5]:
+    for group in labels.lookalikes()[:5] if len(labels.names) <= 2 * MOST_ARMS else ():
         analysed = treatment.arms is None or loose_key(group[0]) in map(loose_key, treatment.arms)
         if analysed and not listed.issuperset(map(label_key, group)):
             findings.refuse(
@@ -94,6 +94,6 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
                 findings.refuse(
                     "treatment.column",
                     f"column {treatment.column} is {repr(name) if name else 'blank'} in "
-                    f"{table.cite(labels.codes == code)}, which is no randomized arm. "
+                    f"{table.cite(labels.codes == code, treatment.column)}, which is no randomized arm. "
                     "List the arms in `treatment.arms`, or exclude those rows with `data.where`.",
                 )

@@ -3,12 +3,15 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Bools, Floats, Ints
-from covadj_core.data.table import Table
+from covadj_core.data.codes import warn_of_codes
+from covadj_core.data.numerals import MARK_NAMES, in_doubt, plain
+from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
 from covadj_core.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
 from covadj_core.phrases import listing
@@ -16,8 +19,8 @@ from covadj_core.phrases import listing
 # Squares of larger numbers would come close to overflow.
 LARGEST_NUMBER = 1e100
 
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_MISSING = re.compile(r"|NA|N/A|NaN|NULL|\.[A-Z_]?", re.IGNORECASE)
+_MISSING = re.compile(r"|NA|#?N/A|<NA>|NaN|NULL|\.[A-Z_]?", re.IGNORECASE)
+_WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+")
 
 
 def means_missing(text: str) -> bool:
@@ -40,28 +43,45 @@ def read_texts(table: Table, column: str) -> tuple[Ints, list[str]]:
 
 def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Floats | None:
     """The column with NaN for gaps, or None once it is refused."""
-    cells = table.frame[column]
+    cells, about = table.frame[column], table.about(column)
     if cells.dtype.kind in "iufb":
         values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
+        doubtful = np.zeros(len(table), dtype=bool)
     else:
         codes, texts = read_texts(table, column)
-        values = np.array([_number(text) for text in texts], dtype=np.float64)[codes]
-    faulty = np.abs(values) > LARGEST_NUMBER
-    if faulty.any():
+        values = np.array([_number(text, about.notation.mark) for text in texts], dtype=np.float64)[codes]
+        doubts = in_doubt(texts, about.notation)
+        doubtful = np.array([text in doubts for text in texts], dtype=bool)[codes]
+    if doubtful.any():
         findings.refuse(
             key,
-            f"column {column} holds something other than a finite number in {table.cite(faulty)}. "
-            "Write plain numbers with a decimal point and no units or `<`, and leave gaps blank. "
-            "If these are labels, declare the column as categorical or binary.",
+            f"in column {column}, {table.cite(doubtful, column)}, a comma or point before three digits could mark "
+            f"decimals or thousands, as in 1,234. Name the decimal mark: set `{about.key}.decimal` to point or comma.",
         )
+    if (faulty := np.abs(values) > LARGEST_NUMBER).any():
+        findings.refuse(
+            key,
+            f"column {column} holds something other than a finite number in {table.cite(faulty, column)}. Write plain "
+            f"numbers, with a decimal {MARK_NAMES[about.notation.mark]} throughout the file and no units or `<`, and "
+            "list marks for gaps in `data.missing_values`. Declare a column of labels as categorical or binary.",
+        )
+    if doubtful.any() or faulty.any():
         return None
+    warn_of_codes(values, about, column, key, findings)
     return values + 0.0  # -0.0 would hash differently from 0.0
 
 
-def _number(text: str) -> float:
-    if _NUMBER.fullmatch(text):
-        return float(text)
+def _number(text: str, mark: str) -> float:
+    if number := plain(text, mark):
+        return float(number)
     return np.nan if means_missing(text) else np.inf
+
+
+def label_of(text: str, column: Column) -> str:
+    """A cell as the plan and the report spell it."""
+    if column.value_labels:
+        return column.value_labels.get(label_key(text), text)
+    return text.replace(",", ".") if not column.keeps_commas and _WITH_COMMA.fullmatch(text) else text
 
 
 @dataclass(frozen=True)
@@ -72,8 +92,11 @@ class Labels:
     names: tuple[str, ...]
 
     def find(self, label: str) -> int | None:
-        keys = [label_key(name) for name in self.names]
-        return keys.index(label_key(label)) if label_key(label) in keys else None
+        return self._codes.get(label_key(label))
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        return {label_key(name): code for code, name in enumerate(self.names)}
 
     def among(self, labels: tuple[str, ...]) -> Bools:
         wanted = {label_key(label) for label in labels}
@@ -89,9 +112,14 @@ class Labels:
         for group in self.lookalikes()[:5]:
             findings.warn(
                 key,
-                f"in column {column}, {listing(map(repr, sorted(group)))} count as different {counted_as}. "
+                f"in column {column}, {self.mention(group)} count as different {counted_as}. "
                 "If they are one, spell them alike.",
             )
+
+    def mention(self, names: list[str]) -> str:
+        """Some labels, unless they are so rare in their column that they may be ids."""
+        rare = len(self.names) > max(len(self.codes) // 2, 3)
+        return "labels that differ only in case or spaces" if rare else listing(map(repr, sorted(names)))
 
     def describe(self) -> str:
         """The labels present, unless there are so many that they may be ids or measurements."""
@@ -102,6 +130,8 @@ class Labels:
 
 def read_labels(table: Table, column: str) -> Labels:
     codes, texts = read_texts(table, column)
+    about = table.about(column)
+    texts = [label_of(text, about) for text in texts]
     keys = [label_key(text) for text in texts]
     spelling: dict[str, str] = {}
     for key, text in sorted(zip(keys, texts, strict=True), key=lambda pair: (len(pair[1]), pair[1])):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covadj_core import limits
 from covadj_core.arrays import Floats
 from covadj_core.data.cells import read_labels, read_numbers
 from covadj_core.data.table import Table
@@ -28,6 +29,13 @@ def read_covariates(table: Table, declared: Covariates, findings: Findings) -> t
             covariates.append(Covariate(name, values))
     for name in filter(table.has, declared.categorical):
         labels = read_labels(table, name)
+        if len(labels.names) > limits.LEVELS:
+            findings.refuse(
+                "covariates.categorical",
+                f"column {name} has {len(labels.names):,} levels, and the limit is {limits.LEVELS:,}. "
+                "Declare it numeric, merge levels, or remove it if it is an id.",
+            )
+            continue
         if len(labels.names) > max(len(table) // 2, 10):
             findings.warn(
                 "covariates.categorical",

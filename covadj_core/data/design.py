@@ -1,8 +1,9 @@
 """Encode an analysis's terms as columns of numbers. Like preparation, this sees the covariates alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from typing import Self
 
 import numpy as np
@@ -129,6 +130,18 @@ class Design:
             if len(constant) == 0 or len(some) == len(rows):
                 break
         return tuple(self.column_names[column] for column in constant)
+
+
+def count_columns(terms: Collection[Term], prepared: Prepared) -> int:
+    """At least as many as their Design has, found without building it."""
+    kept = [variable for variable in prepared.variables if variable.position is not None]
+    levels = {variable.covariate: len(variable.levels or ()) or 1 for variable in kept if not variable.is_indicator}
+    used = {factor.covariate for term in terms for factor in term.factors}
+    count = sum(variable.is_indicator and variable.covariate in used for variable in kept)
+    for term in terms:
+        widths = [factor.spline_df or levels[factor.covariate] for factor in term.factors if factor.covariate in levels]
+        count += prod(widths) if len(widths) > 1 or widths != [2] or term.factors[0].spline_df else 1
+    return count
 
 
 def _with_indicators(term: Term, prepared: Prepared) -> list[tuple[str, tuple[_Part, ...]]]:

@@ -1,18 +1,16 @@
-"""Fix the population with `where`, and put it in the order of its ids."""
+"""Fix the population with `where`, join its other tables, and put it in the order of its ids."""
 
 from dataclasses import dataclass
 from decimal import Decimal
 from re import fullmatch
 
 import numpy as np
-import pandas as pd
 
-from covadj_core.arrays import Bools
-from covadj_core.data.cells import read_labels, read_texts
+from covadj_core.data.ids import read_ids, refuse_repeated
+from covadj_core.data.join import Joined, JoinTable, attach
+from covadj_core.data.selection import Step, select
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import loose_key
-from covadj_core.phrases import counted, listing
 from covadj_core.plan.schema import Data
 
 
@@ -20,71 +18,42 @@ from covadj_core.plan.schema import Data
 class Population:
     table: Table
     ids: tuple[str, ...]
+    steps: tuple[Step, ...]
+    joins: tuple[Joined, ...]
 
 
-def select_population(table: Table, data: Data, findings: Findings) -> Population | None:
+def select_population(whole: Table, data: Data, joins: list[JoinTable], findings: Findings) -> Population | None:
     """None when nobody is left, or when a column that defines the population is absent."""
-    if not all(table.has(column) for column in data.where):
+    own = {column: labels for column, labels in data.where.items() if column not in data.joined_names}
+    later = {column: labels for column, labels in data.where.items() if column not in own}
+    kept, steps = select(whole, {name: own[name] for name in filter(whole.has, own)}, data.id, "data", findings)
+    if not kept.any() or not all(map(whole.has, own)):
         return None
-    kept = np.ones(len(table), dtype=bool)
-    for column, wanted in data.where.items():
-        kept &= _matches(table, column, wanted, data, findings)
-    if not kept.any():
-        key = "data.where" if data.where else "data"
-        if not any(problem.startswith(key) for problem in findings.problems):
-            findings.refuse(key, "no row is left. Check the data, and that the conditions can hold together.")
-        return None
-    rows = np.flatnonzero(kept)
-    table = table.take(rows)
-    if data.id is None or not table.has(data.id):
-        return Population(table, tuple(str(row + 1) for row in rows))
-    ids = _read_ids(table, data.id, findings)
-    # Every later step sees this order, so the order of the file cannot matter.
-    numeric = all(fullmatch(r"-?[0-9]+(\.[0-9]*)?", text) for text in ids)
-    order = sorted(range(len(ids)), key=lambda row: (Decimal(ids[row]) if numeric else 0, ids[row]))
-    return Population(table.take(np.array(order)), tuple(ids[row] for row in order))
-
-
-def _matches(table: Table, column: str, wanted: tuple[str, ...], data: Data, findings: Findings) -> Bools:
-    labels, key = read_labels(table, column), f"data.where.{column}"
-    matches = labels.among(wanted)
-    if absent := [label for label in wanted if labels.find(label) is None]:
-        report = findings.warn if matches.any() else findings.refuse
-        if column == data.id:
-            report(key, f"{len(absent)} of these ids match no row. Check their spelling.")
-        else:
-            report(
-                key, f"no row has {listing(map(repr, absent), 'or')}; the column holds {labels.describe()}. Correct it."
+    rows, joined = np.flatnonzero(kept), []
+    table, ids = whole.take(rows), (rows + 1).astype(str).astype(object)
+    if data.id is not None and whole.has(data.id):
+        known = read_ids(whole, data.id)
+        ids = known[rows]
+        if (blank := ids == "").any():
+            findings.refuse(
+                "data.id", f"column {data.id} is blank in {table.cite(blank)}. Give each participant an id."
             )
-    loose = {loose_key(label) for label in wanted}
-    near = np.array([loose_key(name) in loose for name in labels.names], dtype=bool)[labels.codes] & ~matches
-    if matches.any() and near.any():
-        findings.warn(
-            key,
-            f"{table.cite(near)} would match but for case or spaces, and so left the population. "
-            "Correct the data, or list that spelling too.",
-        )
-    return matches
+        refuse_repeated(table, data.id, ids, "data", findings)
+        for join in joins:
+            clashes = any(name in whole.names or table.has(name) for name in join.settings.columns)
+            if not clashes and (attached := attach(table, ids, known, join, findings)):
+                table = attached[0]
+                joined.append(attached[1])
+    if not all(map(table.has, later)):
+        return None
+    kept, later_steps = select(table, later, data.id, "data", findings)
+    if not kept.any():
+        return None
+    order = np.array(_in_order(ids.tolist(), np.flatnonzero(kept).tolist()))
+    return Population(table.take(order), tuple(ids[order]), (*steps, *later_steps), tuple(joined))
 
 
-def _read_ids(table: Table, column: str, findings: Findings) -> list[str]:
-    codes, texts = read_texts(table, column)
-    ids = np.array(texts, dtype=object)[codes]
-    blank = ids == ""
-    if blank.any():
-        findings.refuse("data.id", f"column {column} is blank in {table.cite(blank)}. Give each participant an id.")
-    repeated = pd.Series(ids).duplicated(keep=False).to_numpy() & ~blank
-    if repeated.any():
-        spread = table.frame[repeated].astype(str).groupby(ids[repeated]).nunique().sum()
-        people = len(set(ids[repeated]))
-        telling = list(spread[spread > people].sort_values(ascending=False, kind="stable").index)
-        repair = (
-            f"They differ in {listing(telling, most=8)}: keep one row each with `data.where`."
-            if telling
-            else "They are exact copies: remove them."
-        )
-        findings.refuse(
-            "data.id",
-            f"column {column} repeats for {counted(people, 'participant')}, in {table.cite(repeated)}. {repair}",
-        )
-    return ids.tolist()
+def _in_order(ids: list[str], rows: list[int]) -> list[int]:
+    """Every later step sees this order, so the order of the file cannot matter."""
+    numeric = all(fullmatch(r"-?[0-9]+(\.[0-9]*)?", ids[row]) for row in rows)
+    return sorted(rows, key=lambda row: (Decimal(ids[row]) if numeric else 0, ids[row]))

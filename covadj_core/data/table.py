@@ -1,39 +1,86 @@
 """A table as it was read, with the row numbers that messages cite."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from covadj_core.arrays import Bools, Ints
+from covadj_core.data.numerals import Notation
 from covadj_core.errors import Findings
 from covadj_core.phrases import listing, suggestion
 
 
 @dataclass(frozen=True)
+class Source:
+    """A file, and what had to be understood to read it."""
+
+    name: str
+    rows: int
+    numbering: str = "counting from 1"
+    sha256: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    """What is known of a column beside its cells."""
+
+    label: str = ""
+    value_labels: Mapping[str, str] = field(default_factory=dict)
+    """Stata's or SPSS's name for each code, by `label_key`."""
+    notation: Notation = field(default_factory=Notation)
+    keeps_commas: bool = True
+    """Whether a label such as 2,5 stays as typed, or is the number 2.5."""
+    key: str = "data"
+    """The part of the plan that describes its file."""
+
+
+@dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame
+    """Only the columns that were asked for."""
     row_numbers: Ints
-    numbering: str
-    """How rows are counted, in words."""
-    source: str
-    sha256: str | None = None
+    source: Source
+    names: tuple[str, ...]
+    """Of every column in the file."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    expects_points: bool = True
+    """False where the separator is one that locales with a decimal comma use."""
+    joined: Mapping[str, tuple[Source, Ints]] = field(default_factory=dict)
+    """For a joined column: its file, and each participant's row number there, or 0."""
+    read_whole: Callable[[], "Table"] | None = None
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.row_numbers)
 
     def take(self, rows: Ints) -> "Table":
-        return replace(self, frame=self.frame.iloc[rows], row_numbers=self.row_numbers[rows])
+        joined = {name: (source, numbers[rows]) for name, (source, numbers) in self.joined.items()}
+        return replace(self, frame=self.frame.iloc[rows], row_numbers=self.row_numbers[rows], joined=joined)
+
+    def noting(self, *notes: str) -> "Table":
+        return replace(self, source=replace(self.source, notes=(*self.source.notes, *notes)))
 
     def has(self, column: str) -> bool:
-        return list(self.frame.columns).count(column) == 1
+        return column in self.frame.columns
 
-    def require(self, key: str, column: str, findings: Findings) -> None:
-        names = list(self.frame.columns)
-        if column not in names:
-            findings.refuse(key, f"{self.source} has no column {column}. {suggestion(column, names)}")
-        elif not self.has(column):
-            findings.refuse(key, f"{self.source} has {names.count(column)} columns named {column}. Rename all but one.")
+    def about(self, column: str) -> Column:
+        return self.columns.get(column) or Column()
 
-    def cite(self, faulty: Bools) -> str:
-        numbers = sorted(self.row_numbers[faulty].tolist())
-        return f"{'row' if len(numbers) == 1 else 'rows'} {listing(numbers, most=5)} ({self.numbering})"
+    def require(self, key: str, column: str, findings: Findings, others: Iterable[str] = ()) -> None:
+        """`others` are further names to suggest."""
+        if self.has(column):
+            return
+        if copies := self.names.count(column):
+            findings.refuse(key, f"{self.source.name} has {copies} columns named {column}. Rename all but one.")
+        else:
+            known = filter(None, (*self.names, *others))
+            findings.refuse(key, f"{self.source.name} has no column {column}. {suggestion(column, known)}")
+
+    def cite(self, faulty: Bools, column: str = "") -> str:
+        source, numbers, place = self.source, self.row_numbers, ""
+        if column in self.joined and self.joined[column][1][faulty].all():
+            source, numbers = self.joined[column]
+            place = f" of {source.name}"
+        cited = sorted(numbers[faulty].tolist())
+        return f"{'row' if len(cited) == 1 else 'rows'} {listing(cited, most=5)}{place} ({source.numbering})"

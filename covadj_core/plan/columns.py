@@ -1,10 +1,35 @@
-"""Which columns a plan names, and whether their roles conflict."""
+"""Which columns a plan names, what it makes of them, and whether their roles conflict."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
+from covadj_core import limits
 from covadj_core.errors import Findings
-from covadj_core.plan.schema import Plan
+from covadj_core.phrases import suggestion
+from covadj_core.plan.schema import Join, Plan
+
+
+@dataclass(frozen=True)
+class Use:
+    """What the plan makes of a column."""
+
+    role: str
+    kind: str = "labels"
+    has_gap_tokens: bool = False
+    """Whether tokens such as NA are gaps, and not labels."""
+    takes_missing_values: bool = True
+    event: str | None = None
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read from one file."""
+
+    names: frozenset[str] = frozenset()
+    numeric: frozenset[str] = frozenset()
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Those that the plan types, by column."""
 
 
 def named_columns(plan: Plan) -> list[tuple[str, str]]:
@@ -20,6 +45,72 @@ def named_columns(plan: Plan) -> list[tuple[str, str]]:
         *((f"outcomes.{name}.column", outcome.column) for name, outcome in plan.outcomes.items()),
     ]
     return [(key, column) for key, column in named if column is not None]
+
+
+def uses_of(plan: Plan) -> dict[str, Use]:
+    """By column. A column with several roles is read as the first of them asks."""
+    numbers = Use("covariate", "numbers", True)
+    uses = [
+        (plan.data.id, Use("id", takes_missing_values=False)),
+        (plan.treatment.column, Use("treatment")),
+        *(
+            (
+                each.column,
+                Use(f"outcome {name}", "numbers" if each.type == "continuous" else "labels", True, event=each.event),
+            )
+            for name, each in plan.outcomes.items()
+        ),
+        *((column, numbers) for column in plan.covariates.numeric),
+        *((column, Use("covariate")) for column in plan.covariates.categorical),
+        *((column, Use("stratum")) for column in plan.randomization.strata),
+        (plan.data.fold_column, Use("folds")),
+        *((column, Use("filter", takes_missing_values=False)) for column in plan.data.where),
+    ]
+    found: dict[str, Use] = {}
+    for column, use in uses:
+        if column is not None:
+            found[column] = replace(found[column], role=f"{found[column].role}, {use.role}") if column in found else use
+    return found
+
+
+def wanted_columns(plan: Plan) -> Wanted:
+    """By the plan's own names, joined columns included."""
+    uses, labels = uses_of(plan), defaultdict(tuple[str, ...], plan.data.where)
+    labels[plan.treatment.column] += (plan.treatment.control,)
+    for outcome in plan.outcomes.values():
+        labels[outcome.column] += (outcome.event,) if outcome.event else ()
+    return Wanted(frozenset(uses), frozenset(name for name, use in uses.items() if use.kind == "numbers"), dict(labels))
+
+
+def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
+    wanted = wanted_columns(plan)
+    return Wanted(
+        frozenset((id_column, *join.where, *join.columns.values())),
+        frozenset(old for new, old in join.columns.items() if new in wanted.numeric),
+        {old: wanted.labels[new] for new, old in join.columns.items() if new in wanted.labels} | join.where,
+    )
+
+
+def join_keys(plan: Plan) -> list[tuple[str, Join]]:
+    """Each join, with the key by which messages name it."""
+    joins = plan.data.join
+    return [("data.join" if len(joins) == 1 else f"data.join[{number}]", each) for number, each in enumerate(joins, 1)]
+
+
+def check_data_section(plan: Plan, findings: Findings) -> None:
+    data, uses = plan.data, uses_of(plan)
+    if data.join and (data.id is None or data.id in data.joined_names):
+        findings.refuse("data.id", "a join matches participants by id. Name the column of ids in the main table.")
+    refuse_repeats("data.join.columns", data.joined_names, findings)
+    for column in data.missing_values if isinstance(data.missing_values, dict) else ():
+        if column not in uses or not uses[column].takes_missing_values:
+            takers = (name for name, use in uses.items() if use.takes_missing_values)
+            findings.refuse(
+                "data.missing_values", f"the plan analyses no column {column}. {suggestion(column, takers)}"
+            )
+    if len(plan.covariates.names) > limits.ENCODED_COLUMNS:
+        findings.refuse("covariates", f"there are over {limits.ENCODED_COLUMNS:,}, the limit. List fewer.")
+        raise findings.error()
 
 
 def check_column_roles(plan: Plan, findings: Findings) -> None:

@@ -27,7 +27,7 @@ def load_plan(source: PlanSource, findings: Findings) -> tuple[Plan, Path]:
     if not isinstance(raw, dict):
         raise InputError("plan: expected keys such as data, treatment and outcomes. `covadj init DATA` prints a start.")
     version = str(raw.get("format_version", FORMAT_VERSION))
-    if version.isdecimal() and int(version) > FORMAT_VERSION:
+    if version.isdecimal() and float(version) > FORMAT_VERSION:
         raise InputError(f"format_version: this release reads plans up to version {FORMAT_VERSION}. Upgrade covadj.")
     try:
         plan = Plan.model_validate(raw)

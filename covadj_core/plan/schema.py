@@ -1,9 +1,10 @@
 """The plan's keys, types and defaults."""
 
+import re
 from os import PathLike
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from covadj_core.labels import as_text
 
@@ -19,6 +20,43 @@ def _several(value: Any) -> Any:
     if isinstance(value, set | frozenset):
         raise ValueError("a set has no order. Give a list")
     return value if isinstance(value, list | tuple | dict) else [value]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
+def _own_names(value: Any) -> Any:
+    names = _several(value)
+    return (
+        {name: name for name in names}
+        if all(isinstance(name, str) for name in names) and not isinstance(value, dict)
+        else value
+    )
+
+
+def _tokens(value: Any) -> Any:
+    """Checked here, because pydantic would report a fault once for each of the two forms."""
+    for tokens in map(_several, value.values() if isinstance(value, dict) else [value]):
+        if isinstance(tokens, dict) or not all(isinstance(token, str | int | float) for token in tokens):
+            raise ValueError(
+                "give a list, as in [-99, UNK], or lists by column, as in {AGE: [999]}. Quote the word null"
+            )
+    return _several(value)
+
+
+def _mark(value: Any) -> Any:
+    names = {",": "comma", ".": "point", ";": "semicolon", "\t": "tab", "\\t": "tab", "|": "pipe", " ": "space"}
+    return names.get(value, value) if isinstance(value, str) else value
+
+
+def _encoding(name: str) -> str:
+    try:
+        if "a".encode(name) and not re.search("idna|puny|escape", name, re.IGNORECASE):
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ValueError(f"{name} is not an encoding. Use a name such as utf-8, windows-1252, iso-8859-2 or shift_jis")
 
 
 Text = Annotated[str, BeforeValidator(_text)]
@@ -44,12 +82,40 @@ class Section(BaseModel):
         return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
 
 
-class Data(Section):
-    path: Word | None = Field(None, description="The trial's CSV file, relative to the plan.")
+class FileSettings(Section):
+    encoding: Annotated[Word, AfterValidator(_encoding)] | None = Field(None, description="Of the file's text.")
+    sheet: Word | None = Field(None, description="The name of a workbook's sheet.")
+    separator: Annotated[Literal["comma", "semicolon", "tab", "pipe", "space"], BeforeValidator(_mark)] | None = Field(
+        None, description="What stands between the cells of a text file."
+    )
+    decimal: Annotated[Literal["point", "comma"], BeforeValidator(_mark)] | None = Field(
+        None, description="The decimal mark of numbers that are written as text."
+    )
+
+
+class Join(FileSettings):
+    path: Word = Field(description="The file to take columns from, relative to the plan.")
+    id: Word | None = Field(None, description="Its column of ids. Default: the name in `data.id`.")
+    where: dict[Word, Labels] = Field({}, description="Must leave at most one row a participant.")
+    columns: Annotated[dict[Word, Word], BeforeValidator(_own_names)] = Field(
+        min_length=1, description="Each new name, with the column in that file, as in {ADAS24: CHG}."
+    )
+
+
+class Data(FileSettings):
+    path: Word | None = Field(None, description="The file with a row a participant, relative to the plan.")
     example: Word | None = Field(None, description="A public trial by name, in place of `path`.")
     id: Word | None = Field(None, description="The column that identifies participants. Default: the row number.")
     where: dict[Word, Labels] = Field({}, description="Keeps the rows in which each column has one of these values.")
+    join: Annotated[tuple[Join, ...], BeforeValidator(_listed)] = Field((), description="Left joins by id.")
+    missing_values: Annotated[tuple[Text, ...] | dict[Word, Labels], BeforeValidator(_tokens)] = Field(
+        (), description="Further marks for gaps: a list for every column, or lists by column."
+    )
     fold_column: Word | None = Field(None, description="A column with your own folds for cross-fitting.")
+
+    @property
+    def joined_names(self) -> list[str]:
+        return [name for join in self.join for name in join.columns]
 
 
 class Treatment(Section):
@@ -161,7 +227,6 @@ class Plan(Section):
 
 # Keys and values that the plan format reserves, and that this release cannot honour.
 RESERVED_KEYS: dict[type[BaseModel], set[str]] = {
-    Data: {"join", "missing_values", "encoding", "sheet"},
     Outcome: {"exposure", "levels", "status", "horizon"},
 }
 RESERVED_VALUES = {

@@ -3,49 +3,91 @@
 PyYAML's own typing reads `No` as false, `010` as 8 and `2:1` as 121, and keeps the last of two equal keys.
 """
 
-import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from covadj_core import limits
+from covadj_core.decoding import EncodingError, find_encoding
 from covadj_core.errors import InputError
-
-MOST_VALUES = 100_000
+from covadj_core.labels import as_text
 
 
 def read_yaml(path: Path) -> Any:
+    text = _tidied(_read_text(path))
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: the plan cannot be read ({error.strerror}). Check the path.") from None
-    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        node = yaml.compose(content.decode(encoding), Loader=yaml.SafeLoader)
+        node = yaml.compose(text, Loader=yaml.SafeLoader)
         return None if node is None else _Converter(path.name).convert(node)
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name}: the plan is not UTF-8 text. Save it as UTF-8.") from None
     except RecursionError:
-        raise InputError(f"{path.name}: the plan is nested too deeply, or contains itself. Flatten it.") from None
+        raise _too_deep(path.name) from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
             f"{path.name}{line}: this is not valid YAML ({error.problem}). "
-            "Indent with spaces, close every bracket, and quote text that has punctuation."
+            "Indent with spaces, close every bracket, and quote text that has punctuation. "
+            "Put a Windows path in single quotes."
         ) from None
-    except yaml.YAMLError:
+    except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(f"{path.name}: the plan holds control characters. Save it as plain UTF-8 text.") from None
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.PLAN_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: the plan cannot be read ({error.strerror}). Check the path.") from None
+    if len(content) > limits.PLAN_BYTES:
+        raise InputError(
+            f"{path.name}: the plan is larger than {limits.megabytes(limits.PLAN_BYTES)}, the limit. "
+            "Check that this is the plan, and not the data."
+        )
+    try:
+        return content.decode(find_encoding(lambda: [content]))
+    except EncodingError as error:
+        raise InputError(f"{path.name}: the plan {error}. Save it as UTF-8.") from None
+
+
+def _tidied(text: str) -> str:
+    """Without what editors leave unseen and PyYAML refuses: tabs after a value or a colon, and no-break spaces."""
+    lines = (line.rstrip(" \t") for line in re.split(r"\r\n?|\n", text.replace("\u00a0", " ").rstrip("\x1a")))
+    return "\n".join(re.sub(r"(?<=:)\t+|(?<!\t)\t+(?=#)", " ", line) for line in lines)
+
+
+def _too_deep(file_name: str) -> InputError:
+    return InputError(
+        f"{file_name}: the plan is nested too deeply (over {limits.PLAN_DEPTH} levels), or contains itself. Flatten it."
+    )
 
 
 class _Converter:
     def __init__(self, file_name: str) -> None:
         self.file_name = file_name
-        self.values = 0
+        self.values = self.characters = self.depth = 0
 
     def convert(self, node: yaml.Node) -> Any:
+        self.depth += 1
+        self._admit(node)
+        if self.depth > limits.PLAN_DEPTH:
+            raise _too_deep(self.file_name)
+        value = self._convert(node)
+        self.depth -= 1
+        return value
+
+    def _admit(self, node: yaml.Node) -> None:
         self.values += 1
-        if self.values > MOST_VALUES:
-            raise InputError(f"{self.file_name}: the plan expands to over {MOST_VALUES:,} values. Use fewer aliases.")
+        self.characters += len(node.value)
+        if isinstance(node, yaml.ScalarNode) and re.search("[\0\ud800-\udfff]", node.value):
+            raise self._fault(node, "an escape such as \\0 or \\ud800 is no character. Use single quotes.")
+        if self.values > limits.PLAN_VALUES or self.characters > limits.PLAN_CHARACTERS:
+            raise InputError(
+                f"{self.file_name}: the plan expands to over {limits.PLAN_VALUES:,} values or "
+                f"{limits.PLAN_CHARACTERS:,} characters, the limits. Use fewer aliases."
+            )
+
+    def _convert(self, node: yaml.Node) -> Any:
         if not node.tag.startswith("tag:yaml.org,2002:") or "python/" in node.tag:
             raise self._fault(node, f"the tag {node.tag} means nothing in a plan. Remove it, or quote the text.")
         if isinstance(node, yaml.MappingNode):
@@ -61,7 +103,8 @@ class _Converter:
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._fault(key, "a key must be plain text. Quote it.")
-            name = key.value.strip()
+            self._admit(key)
+            name = as_text(key.value)
             if name in lines:
                 raise self._fault(key, f"the key {name} is already set on line {lines[name]}. Keep one of them.")
             lines[name] = key.start_mark.line + 1

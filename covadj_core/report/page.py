@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from covadj_core.data.prepare import Prepared
 from covadj_core.labels import may_identify, natural_order
 from covadj_core.phrases import listing
-from covadj_core.report import wording
+from covadj_core.report import reading, wording
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
@@ -23,7 +23,7 @@ def render(template: str, overview: Overview | SimulationOverview, prepared: Pre
         "arms": overview.arms,
         "prepared": prepared,
     }
-    shared |= {"wording": wording, "versions": versions, "plan_text": plan_text}
+    shared |= {"wording": wording, "reading": reading, "versions": versions, "plan_text": plan_text}
     level = f"{100 * overview.plan.inference.confidence:g}%"
     return _environment().get_template(template).render(**shared, **content, level=level)
 

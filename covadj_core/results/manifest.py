@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from covadj_core.data.table import Source
 from covadj_core.stages.files import sha256_of
 from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
 from covadj_core.study.study import Provenance
@@ -16,7 +17,7 @@ def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, fi
         "format_version": MANIFEST_VERSION,
         "run_key": run_key,
         "plan": overview.plan_json(),
-        "data": {"source": overview.source, "sha256": overview.source_sha256, "rows": overview.rows_read},
+        "data": _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]},
         "population": overview.population,
         "covariates_sha256": covariates_sha256,
         "versions": core_versions(),
@@ -25,3 +26,7 @@ def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, fi
         "files": {name: sha256_of(path) for name, path in files.items()},
     }
     return json.dumps(manifest, indent=2, ensure_ascii=False) + "\n"
+
+
+def _file(source: Source) -> dict[str, object]:
+    return {"source": source.name, "sha256": source.sha256, "rows": source.rows}

@@ -1,19 +1,27 @@
 """The part of a study that needs no arms and no outcomes: the plan, the population and its prepared covariates."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from covadj_core.data.covariates import Covariate, read_covariates
+from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
 from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.data.readings import Reading, read_columns
 from covadj_core.data.sources import read_source
 from covadj_core.data.table import Table
 from covadj_core.endpoints import ENDPOINTS
 from covadj_core.errors import Findings, InputError
-from covadj_core.plan.columns import check_column_roles, named_columns, refuse_repeats
+from covadj_core.plan.columns import (
+    check_column_roles,
+    check_data_section,
+    named_columns,
+    refuse_repeats,
+    wanted_columns,
+)
 from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
@@ -24,8 +32,8 @@ from covadj_core.study.study import Provenance
 @dataclass(frozen=True)
 class BlindedStudy:
     plan: Plan
-    rows_read: int
     population: Population
+    readings: tuple[Reading, ...]
     covariates: tuple[Covariate, ...]
     prepared: Prepared
 
@@ -46,8 +54,9 @@ class BlindedStudy:
         return Provenance(
             plan=self.plan.model_copy(update={"analyses": {name: each.settings for name, each in analyses.items()}}),
             source=self.population.table.source,
-            source_sha256=self.population.table.sha256,
-            rows_read=self.rows_read,
+            steps=self.population.steps,
+            joins=self.population.joins,
+            readings=self.readings,
             population=len(self.population.table),
             learner_versions=dict(sorted(versions.items())),
             warnings=tuple(findings.warnings),
@@ -61,26 +70,40 @@ def open_blinded(
     plan, folder = load_plan(source, findings)
     _check_plan(plan, findings)
     table = _read_table(plan, folder, frame, findings)
-    for key, column in named_columns(plan):
-        if table is not None and (needs is None or needs(plan, key)):
-            table.require(key, column, findings)
-    population = None if table is None else select_population(table, plan.data, findings)
-    if table is None or population is None:
+    if table is not None:
+        _check_columns(table, plan, needs, findings)
+    joins = read_joins(plan, folder, findings)
+    population = None if table is None else select_population(table, plan.data, joins, findings)
+    if population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
-    covariates = read_covariates(population.table, plan.covariates, findings)
-    return BlindedStudy(plan, len(table), population, covariates, prepare(covariates))
+    table, readings = read_columns(population.table, plan)
+    covariates = read_covariates(table, plan.covariates, findings)
+    return BlindedStudy(plan, replace(population, table=table), readings, covariates, prepare(covariates))
+
+
+def _check_columns(table: Table, plan: Plan, needs: Callable[[Plan, str], bool] | None, findings: Findings) -> None:
+    joined = plan.data.joined_names
+    for key, column in named_columns(plan):
+        if column not in joined and (needs is None or needs(plan, key)):
+            table.require(key, column, findings, joined)
+    for column in (name for name in joined if name in table.names):
+        findings.refuse(
+            "data.join.columns",
+            f"{table.source.name} has a column {column} already. Give the joined one a new name, as in {{NEW: OLD}}.",
+        )
 
 
 def _read_table(plan: Plan, folder: Path, frame: pd.DataFrame | None, findings: Findings) -> Table | None:
     try:
-        return read_source(plan.data, folder, frame)
+        return read_source(plan.data, folder, frame, wanted_columns(plan))
     except InputError as error:
         findings.problems.extend(error.problems)
         return None
 
 
 def _check_plan(plan: Plan, findings: Findings) -> None:
+    check_data_section(plan, findings)
     check_column_roles(plan, findings)
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
         findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from covadj_core import limits
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.cells import LARGEST_NUMBER
 from covadj_core.data.covariates import Covariate
-from covadj_core.data.design import Design, transform
+from covadj_core.data.design import Design, count_columns, transform
 from covadj_core.data.prepare import Prepared
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
@@ -33,13 +34,27 @@ def check_terms(
     table: Table,
     findings: Findings,
 ) -> bool:
-    """Whether every term has a finite value for everybody."""
+    """Whether the terms stay within the limits, and have a finite value for everybody."""
+    if not _check_size(key, {term for terms in terms_by_key.values() for term in terms}, prepared, findings):
+        return False
     sound = True
     for part, terms in terms_by_key.items():
         for term in terms:
             if len(term.factors) > 1 or term.factors[0].steps or term.factors[0].spline_df:
                 sound &= _check_term(f"{key}.{part}", term, covariates, prepared, table, findings)
     return sound
+
+
+def _check_size(key: str, terms: set[Term], prepared: Prepared, findings: Findings) -> bool:
+    columns, people = count_columns(terms, prepared), prepared.values.shape[1]
+    if too_large := columns > limits.ENCODED_COLUMNS or columns * people > limits.ENCODED_CELLS:
+        findings.refuse(
+            f"{key}.terms",
+            f"these make {columns:,} columns for {people:,} participants, and the limits are "
+            f"{limits.ENCODED_COLUMNS:,} columns and {limits.ENCODED_CELLS:,} cells. "
+            "Use fewer terms or interactions, or merge levels.",
+        )
+    return not too_large
 
 
 def _check_term(
@@ -62,7 +77,7 @@ def _check_term(
     if faulty.any():
         findings.refuse(
             key,
-            f"{term.name} is undefined or infinite in {table.cite(faulty)}. "
+            f"{term.name} is undefined or infinite in {table.cite(faulty, term.factors[0].covariate)}. "
             "Use a term that is finite for everybody, such as log(x + 1).",
         )
     return not faulty.any()

@@ -1,6 +1,5 @@
 """Catch data that are valid but cannot be what the plan says: leaks into the baseline, and repeated people."""
 
-import re
 from math import log
 
 import numpy as np
@@ -10,11 +9,12 @@ from covadj_core.arrays import Floats, Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import read_texts
 from covadj_core.data.covariates import Covariate
-from covadj_core.data.design import Design
+from covadj_core.data.design import Design, count_columns
 from covadj_core.data.prepare import Prepared
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.inference.regression import basis
+from covadj_core.labels import names_an_id
 from covadj_core.plan.terms import Factor, Term
 from covadj_core.sample import Sample
 
@@ -22,15 +22,12 @@ from covadj_core.sample import Sample
 IMPLAUSIBLE = 1e-6
 
 
-_ID_NAME = re.compile(r"(u?subj(ect)?|pat(ient)?|participant|person|record|p)?[\W_]?id(num)?|subject|patient", re.I)
-
-
 def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, findings: Findings) -> None:
     """For a plan without `id`, where nothing else would notice several rows for one participant."""
     signs = [
         f"column {column} repeats"
         for column in table.frame.columns
-        if _ID_NAME.fullmatch(column) and table.has(column) and len(set(read_texts(table, column)[0])) < len(table)
+        if names_an_id(column) and len(set(read_texts(table, column)[0])) < len(table)
     ]
     if prepared.values.size:
         values = np.vstack([prepared.values[:, arms.rows], arms.codes]) if arms else prepared.values
@@ -50,8 +47,10 @@ def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, finding
     some = np.flatnonzero(sample.with_outcome.any(axis=0))[:: len(sample) // 2000 + 1]
     few_levels = (variable for variable in prepared.variables if len(variable.levels or ()) <= 10)
     terms = tuple(Term(each.name, (Factor(each.covariate),)) for each in few_levels if not each.is_indicator)
-    design, y = Design(prepared, terms), sample.responses[0, some]
-    if not 0 < 2 * len(design.column_names) <= len(y) - 10 or np.ptp(y) == 0:
+    y = sample.responses[0, some]
+    if 2 * count_columns(terms, prepared) > len(y) - 10 or np.ptp(y) == 0:
+        return
+    if not (design := Design(prepared, terms)).column_names:
         return
     explained = basis(design.encode(sample.rows[some])).T @ ((y - y.mean()) / y.std()) / len(y)
     if explained @ explained > 0.999:

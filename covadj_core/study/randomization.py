@@ -54,7 +54,7 @@ def read_strata(plan: Plan, table: Table, findings: Findings) -> Ints | None:
         if (blank := labels.among(("",))).any():
             findings.refuse(
                 "randomization.strata",
-                f"column {column} is blank in {table.cite(blank)}. Fill in the stratum used at randomization.",
+                f"column {column} is blank in {table.cite(blank, column)}. Fill in the stratum used at randomization.",
             )
         labels.warn_of_lookalikes("randomization.strata", column, "strata", findings)
         # From codes, because pasted labels can collide: "a b" + "c" and "a" + "b c".

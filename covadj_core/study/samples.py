@@ -81,7 +81,7 @@ def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | No
     blank = np.array([means_missing(name) for name in labels.names])[labels.codes]
     if blank.any():
         findings.refuse(
-            "data.fold_column", f"column {column} is missing in {table.cite(blank)}. Give everybody a fold."
+            "data.fold_column", f"column {column} is missing in {table.cite(blank, column)}. Give everybody a fold."
         )
         return None
     if not 2 <= len(labels.names) <= MOST_GIVEN_FOLDS:

@@ -5,7 +5,11 @@ from typing import Any
 
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.covariates import Covariate
+from covadj_core.data.join import Joined
 from covadj_core.data.prepare import Prepared
+from covadj_core.data.readings import Reading
+from covadj_core.data.selection import Step
+from covadj_core.data.table import Source
 from covadj_core.inference.inputs import Method
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.spec import ModelSpec
@@ -48,12 +52,18 @@ class Provenance:
 
     plan: Plan
     """With its defaults filled in."""
-    source: str
-    source_sha256: str | None
-    rows_read: int
+    source: Source
+    steps: tuple[Step, ...]
+    joins: tuple[Joined, ...]
+    readings: tuple[Reading, ...]
     population: int
     learner_versions: dict[str, dict[str, str]]
     warnings: tuple[str, ...]
+
+    def labelled(self, column: str) -> str:
+        """A column's name, with its variable label if the file gives one."""
+        label = next((each.label for each in self.readings if each.name == column), "")
+        return f"{column} ({label})" if label and label != column else column
 
     def plan_json(self) -> dict[str, Any]:
         """A valid plan in its own right, so it leaves out the keys that an analysis would refuse."""

@@ -1,14 +1,26 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from tests.trials import aipw, assert_same_numbers, make_plan, make_trial, row, standardization
+from tests.trials import (
+    NAMED_LEARNERS,
+    aipw,
+    assert_same_numbers,
+    make_plan,
+    make_trial,
+    row,
+    standardization,
+    strong_null,
+    tmle,
+)
 
 ANALYSES = [
     standardization(),
     standardization("stepwise", model="pooled"),
     aipw("lasso"),
     aipw("lightgbm", model="pooled"),
+    tmle("ensemble"),
 ]
 
 
@@ -84,3 +96,47 @@ def test_a_ratio_of_negative_means_is_left_empty():
     found = row(analyze(plan, trial.assign(score=-trial.score)).estimates, analysis="unadjusted", contrast="ratio")
     assert np.isnan(found.estimate)
     assert "positive mean" in found.warnings
+
+
+def every_learner():
+    small_forest = {"parameters": {"n_estimators": 10}}
+    analyses = {name: aipw(name, folds=2) for name in (*NAMED_LEARNERS, "spike_slab", "ensemble")}
+    return analyses | {"forest": tmle("sklearn", folds=2, options=small_forest), "null": strong_null("lasso")}
+
+
+def wide(trial):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(trial), 50))).add_prefix("x")
+    return pd.concat([trial, noise], axis=1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda trial: trial.assign(site=trial.site.mask((trial.arm == "trt") & (trial.index < 12), "one arm")),
+        lambda trial: trial.assign(site=trial.site.mask(trial.index == 7, "one fold")),
+        lambda trial: trial.assign(weight=2 * trial.age + 1, x0=trial.age),
+        wide,
+        lambda trial: trial.assign(cured=(trial.age > 60).astype(int)),
+        lambda trial: trial.assign(
+            cured=trial.cured * (trial.arm == "trt") + (trial.index == trial.arm.eq("ctl").idxmax())
+        ),
+    ],
+    ids=["level in one arm", "level in one fold", "collinear", "more columns than rows", "separation", "one event"],
+)
+def test_every_learner_survives_whichever_level_sorts_first(change):
+    trial = change(make_trial(40))
+    covariates = {"numeric": ["age", "weight", *trial.filter(regex="^x")], "categorical": ["site"]}
+    plan = make_plan(analyses=every_learner(), covariates=covariates)
+    estimates = analyze(plan, trial).estimates
+    assert np.isfinite(estimates.query("contrast == 'difference'").estimate).all()
+    assert ((estimates.std_error > 0) | (estimates.warnings != "")).all()
+    assert_same_numbers(estimates, analyze(plan, trial.replace({"north": "z", "west": "a"})).estimates, rtol=0)
+
+
+def test_one_covariate_is_enough_for_every_learner_with_sixty_participants():
+    trial = make_trial(60)
+    trial["score"] += trial.age / 5
+    plan = make_plan(covariates={"numeric": "age"}, outcomes={"score": {"column": "score", "type": "continuous"}})
+    plan["analyses"] = {name: each | {"folds": 5} for name, each in every_learner().items() if name != "null"}
+    adjusted = analyze(plan, trial).estimates.query("contrast == 'difference' and analysis != 'unadjusted'")
+    assert (adjusted.variance_reduction > 0.3).all()

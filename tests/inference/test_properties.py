@@ -3,9 +3,20 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from tests.trials import NAMED_LEARNERS, aipw, assert_same_numbers, make_plan, make_trial, row, standardization
+from tests.trials import (
+    NAMED_LEARNERS,
+    aipw,
+    assert_same_numbers,
+    make_plan,
+    make_trial,
+    row,
+    standardization,
+    strong_null,
+    tmle,
+)
 
-LEARNERS = [*NAMED_LEARNERS, "sklearn"]
+LEARNERS = [*NAMED_LEARNERS, "sklearn", "spike_slab", "ensemble"]
+OTHER_ESTIMATORS = [standardization("lasso"), tmle("stepwise"), tmle("lightgbm", folds=2), strong_null("stepwise")]
 
 
 def cross_fit(learner, **settings):
@@ -32,9 +43,9 @@ def test_names_and_order_change_nothing(learner):
     assert_same_numbers(before, after[after.analysis != "first"], rtol=0)
 
 
-@pytest.mark.parametrize("learner", NAMED_LEARNERS)
-def test_estimates_follow_the_outcome_scale_and_ignore_covariate_units(learner):
-    trial, plan = make_trial(), make_plan(cross_fit(learner))
+@pytest.mark.parametrize("analysis", [*map(cross_fit, LEARNERS), *OTHER_ESTIMATORS], ids=str)
+def test_estimates_follow_the_outcome_scale_and_ignore_covariate_units(analysis):
+    trial, plan = make_trial(), make_plan(analysis)
     before = analyze(plan, trial).estimates
     after = analyze(plan, trial.assign(score=1000 * trial.score - 50, age=1e6 * trial.age)).estimates
     old, new = row(before), row(after)

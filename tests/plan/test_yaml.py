@@ -60,3 +60,10 @@ def test_faulty_yaml_is_refused(tmp_path, text, message):
 )
 def test_labels_match_as_typed_and_numbers_by_value(left, right, match):
     assert (label_key(left) == label_key(right)) == match
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
+    text = "title:\tGröße\t\r\ndata:\r\n\u00a0\u00a0path: in\\new.csv\t# as Explorer gives it\r\n\t\r\n"
+    (tmp_path / "plan.yaml").write_bytes(text.encode(encoding))
+    assert read_yaml(tmp_path / "plan.yaml") == {"title": "Größe", "data": {"path": "in\\new.csv"}}

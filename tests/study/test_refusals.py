@@ -14,7 +14,7 @@ def outcome(**settings):
     ("sections", "message"),
     [
         ({"sede": 3}, "sede: unknown key. Did you mean seed?"),
-        ({"data": {"join": []}}, "data.join: this release of covadj does not support this key yet"),
+        (outcome(horizon=5), "outcomes.y.horizon: this release of covadj does not support this key yet"),
         ({"inference": {"confidence": 95}}, "inference.confidence: got 95. It should be less than 1"),
         ({"treatment": {"column": "arm"}}, "treatment.control: this key is required"),
         ({"treatment": {"column": "arm", "control": "Ctl"}}, "holds 'ctl' and 'trt'"),
@@ -75,7 +75,7 @@ def test_a_faulty_analysis(analysis, message):
         ("arm", " ", "column arm is blank in row 4"),
         ("arm", "Screen Failure", "no randomized arm"),
         ("arm", "solo", "needs 2 participants with an outcome in each arm"),
-        ("id", "P00000", "column id repeats for 1 participant, in rows 1 and 4"),
+        ("id", "P00000", "column id of the DataFrame repeats for 1 participant, in rows 1 and 4"),
         ("id", "", "column id is blank in row 4"),
     ],
 )

@@ -1,0 +1,29 @@
+"""Notice numbers that are really codes."""
+
+import numpy as np
+
+from covadj_core.arrays import Floats
+from covadj_core.data.table import Column
+from covadj_core.errors import Findings
+from covadj_core.labels import is_number, label_key
+
+_USUAL_FOR_GAPS = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
+
+
+def warn_of_codes(values: Floats, about: Column, column: str, key: str, findings: Findings) -> None:
+    labels = about.value_labels
+    if all(map(is_number, labels.values())) and any(code != label_key(label) for code, label in labels.items()):
+        findings.warn(
+            key,
+            f"column {column} stores codes whose value labels are other numbers, and the codes were used. "
+            "Store the numbers themselves, or declare the column categorical.",
+        )
+    present = values[~np.isnan(values)]
+    for extreme in {present.min(), present.max()}.intersection(_USUAL_FOR_GAPS) if len(present) else ():
+        rest = present[present != extreme]
+        if len(rest) >= 10 and 0 < np.ptp(rest) < np.abs(rest - extreme).min():
+            findings.warn(
+                key,
+                f"column {column} holds a run of nines far from its other values, and it was read as a number. "
+                "If it marks a gap, list it in `data.missing_values`.",
+            )

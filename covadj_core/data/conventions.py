@@ -1,0 +1,59 @@
+"""Settle how a file spells its numbers and its labels, from its cells and from what the plan says."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from covadj_core.data.numerals import COMMA, POINT, Notation, marks_shown
+from covadj_core.data.table import Column, Table
+from covadj_core.labels import as_text, label_key
+from covadj_core.plan.columns import Wanted
+
+_STATED = {"point": POINT, "comma": COMMA}
+
+
+def with_conventions(table: Table, wanted: Wanted, decimal: str | None, key: str) -> Table:
+    written = [name for name in table.frame.columns if table.frame[name].dtype.kind not in "iufb"]
+    notation = Notation(_STATED[decimal], True) if decimal else _notation(table, written, wanted.numeric)
+    frame, columns = table.frame.copy(deep=False), {}
+    for name in frame.columns:
+        column, typed = replace(table.about(name), key=key), wanted.labels.get(name, ())
+        if name in written and not column.notation.stated:
+            column = _in_notation(column, notation, table.expects_points, typed)
+            if notation.mark == COMMA and frame[name].dtype == object:
+                frame[name] = frame[name].map(_with_comma, na_action="ignore")
+        columns[name] = replace(column, value_labels={}) if _names_codes(column.value_labels, typed) else column
+    table = replace(table, frame=frame, columns=columns)
+    return table.noting("numbers have a decimal comma") if notation.mark == COMMA else table
+
+
+def _notation(table: Table, written: list[str], numeric: frozenset[str]) -> Notation:
+    """A file has one decimal mark. A label such as 1,2 may be a list, so labels count only as a last resort."""
+    shown = _shown(table.frame, (name for name in written if name in numeric))
+    if not shown and not table.expects_points:
+        shown = _shown(table.frame, (name for name in written if name not in numeric))
+    return Notation(shown.pop()) if len(shown) == 1 else Notation(evident=table.expects_points)
+
+
+def _shown(frame: pd.DataFrame, names: Iterable[str]) -> set[str]:
+    cells = (cell for name in names for cell in frame[name].dropna().tolist() if isinstance(cell, str))
+    return marks_shown(as_text(cell) for cell in cells if COMMA in cell or POINT in cell)
+
+
+def _in_notation(column: Column, notation: Notation, expects_points: bool, typed: tuple[str, ...]) -> Column:
+    commas_are_decimal = notation.mark == COMMA and (notation.stated or not expects_points)
+    as_typed = any(re.fullmatch(r"-?[0-9]*,[0-9]+", label) for label in typed)
+    return replace(column, notation=notation, keeps_commas=as_typed or not commas_are_decimal)
+
+
+def _with_comma(cell: object) -> object:
+    """A spreadsheet's true number must not be read as text whose point groups thousands."""
+    return cell if isinstance(cell, str) else as_text(cell).replace(POINT, COMMA)
+
+
+def _names_codes(value_labels: Mapping[str, str], typed: tuple[str, ...]) -> bool:
+    """Whether the plan speaks of a labelled column by its codes."""
+    keys = set(map(label_key, typed))
+    return keys.isdisjoint(map(label_key, value_labels.values())) and not keys.isdisjoint(value_labels)

@@ -1,0 +1,54 @@
+"""Read participants' ids, and refuse several rows for one."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.arrays import Bools
+from covadj_core.data.cells import read_texts
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings, InputError
+from covadj_core.phrases import counted, listing
+
+_ROWS_COMPARED = 5000
+# The columns by which ADaM picks one record for an analysis.
+_ADAM_KEYS = ("PARAMCD", "AVISIT", "AVISITN", "ATPT", "ATPTN", "BASETYPE", "DTYPE", "ANL01FL")
+
+
+def read_ids(table: Table, column: str) -> np.ndarray:
+    codes, texts = read_texts(table, column)
+    return np.array(texts, dtype=object)[codes]
+
+
+def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findings: Findings) -> bool:
+    """`key` is that of the section which names the file."""
+    repeated = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids != "")
+    if repeated.any():
+        telling = _telling_columns(table, ids, repeated)
+        repair = (
+            f"They differ in {listing(telling, most=8)}: keep one row each with `{key}.where`."
+            if telling
+            else "They are exact copies: remove them."
+        )
+        people = counted(len(set(ids[repeated])), "participant")
+        findings.refuse(
+            "data.id" if key == "data" else key,
+            f"column {column} of {table.source.name} repeats for {people}, in {table.cite(repeated)}. {repair}",
+        )
+    return bool(repeated.any())
+
+
+def _telling_columns(table: Table, ids: np.ndarray, repeated: Bools) -> list[str]:
+    """Those that vary within a participant: ADaM's keys, then those that tell most rows apart with fewest values."""
+    rows = np.flatnonzero(repeated)
+    rows = rows[np.argsort(ids[rows], kind="stable")][:_ROWS_COMPARED]
+    cells = table.frame.iloc[rows]
+    if table.read_whole:
+        with suppress(InputError):
+            whole = table.read_whole()
+            cells = whole.frame.iloc[np.searchsorted(whole.row_numbers, table.row_numbers[rows])]
+    cells = cells.astype(str).fillna("").reset_index(drop=True)
+    spread, values = cells.groupby(ids[rows]).nunique().sum(), cells.nunique()
+    telling = spread.index[spread > len(set(ids[rows]))]
+    return sorted(telling, key=lambda name: (name not in _ADAM_KEYS, -spread[name], values[name]))

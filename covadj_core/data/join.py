@@ -1,0 +1,131 @@
+"""Left joins by id. Nobody is multiplied, and whoever finds no row is counted."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.arrays import Ints
+from covadj_core.data.ids import read_ids, refuse_repeated
+from covadj_core.data.selection import Step, select
+from covadj_core.data.sources import locate, read_joined_file
+from covadj_core.data.table import Source, Table
+from covadj_core.errors import Findings, InputError
+from covadj_core.labels import loose_key
+from covadj_core.phrases import counted
+from covadj_core.plan.columns import join_keys, wanted_of_join
+from covadj_core.plan.schema import Join, Plan
+
+
+@dataclass(frozen=True)
+class Joined:
+    """What a join found."""
+
+    source: Source
+    steps: tuple[Step, ...]
+    columns: dict[str, str]
+    matched: int
+    unmatched: int
+
+
+@dataclass(frozen=True)
+class JoinTable:
+    """A join's file, with the rows that its `where` keeps."""
+
+    key: str
+    settings: Join
+    id_column: str
+    table: Table
+    steps: tuple[Step, ...]
+
+
+def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
+    """Those that are not refused."""
+    found = []
+    for key, join in join_keys(plan):
+        if (id_column := join.id or plan.data.id) is None:
+            continue
+        before = len(findings.problems)
+        try:
+            table = read_joined_file(locate(folder, join.path), join, wanted_of_join(plan, join, id_column), key)
+        except InputError as error:
+            findings.problems.extend(error.problems)
+            continue
+        for part, columns in (("id", [id_column]), ("where", join.where), ("columns", join.columns.values())):
+            for column in columns:
+                table.require(f"{key}.{part}", column, findings)
+        where = {column: labels for column, labels in join.where.items() if table.has(column)}
+        kept, steps = select(table, where, id_column, key, findings)
+        if len(findings.problems) == before:
+            found.append(JoinTable(key, join, id_column, table.take(np.flatnonzero(kept)), tuple(steps)))
+    return found
+
+
+def attach(
+    table: Table, ids: np.ndarray, known: np.ndarray, join: JoinTable, findings: Findings
+) -> tuple[Table, Joined] | None:
+    """`ids` are those of `table`, and `known` those of the whole file that it came from."""
+    theirs = read_ids(join.table, join.id_column)
+    strangers = ~pd.Index(theirs).isin(known) | (theirs == "")
+    relevant = np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
+    other = join.table.take(relevant)
+    if refuse_repeated(other, join.id_column, theirs[relevant], join.key, findings):
+        return None
+    rows = pd.Index(theirs[relevant]).get_indexer(pd.Index(ids))
+    if not _check_matches(table, ids, rows, join, theirs, strangers, findings):
+        return None
+    numbers, new = np.where(rows < 0, 0, other.row_numbers[rows]), join.settings.columns
+    cells = pd.DataFrame({name: _aligned(other.frame[old], rows) for name, old in new.items()})
+    table = replace(
+        table,
+        frame=pd.concat([table.frame.reset_index(drop=True), cells], axis="columns"),
+        columns={**table.columns, **{name: other.about(old) for name, old in new.items()}},
+        joined={**table.joined, **dict.fromkeys(new, (other.source, numbers))},
+    )
+    return table, Joined(other.source, join.steps, new, int((rows >= 0).sum()), int((rows < 0).sum()))
+
+
+def _aligned(cells: pd.Series, rows: Ints) -> pd.Series:
+    # Beside a gap pandas would make integers floats, which lose the digits of a long code.
+    cells = cells.astype(object) if cells.dtype.kind in "iub" else cells
+    return cells.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+
+
+def _check_matches(
+    table: Table,
+    ids: np.ndarray,
+    rows: Ints,
+    join: JoinTable,
+    theirs: np.ndarray,
+    strangers: np.ndarray,
+    findings: Findings,
+) -> bool:
+    own, other = table.source.name, join.table.source.name
+    spellings = {_roughly(text) for text in set(theirs[strangers]) if text}
+    near = np.array(
+        [row < 0 and bool(spellings) and _roughly(text) in spellings for text, row in zip(ids, rows, strict=True)]
+    )
+    if near.any():
+        findings.refuse(
+            join.key,
+            f"the ids in {table.cite(near)} of {own} differ from ids in {other} only in case, spaces, leading zeros or "
+            "decimals, so those participants would lose their data. Write the ids alike in both files.",
+        )
+    elif (rows < 0).all():
+        findings.refuse(
+            join.key,
+            f"no participant has a row in {other}. Check `{join.key}.where`, and that column {join.id_column} holds "
+            f"the ids of {own}; `{join.key}.id` names another.",
+        )
+    elif strangers.any():
+        findings.warn(
+            join.key,
+            f"{counted(int(strangers.sum()), 'row')} of {other} could not be used, because the id is blank or not in "
+            f"{own}: {join.table.cite(strangers)}. Check that no participant is lost.",
+        )
+    return not near.any() and bool((rows >= 0).any())
+
+
+def _roughly(text: str) -> str:
+    return loose_key(text.lstrip("0") or "0")

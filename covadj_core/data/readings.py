@@ -1,0 +1,66 @@
+"""Apply `missing_values`, and record how each column's odd tokens were read."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covadj_core.data.cells import label_of, means_missing, read_texts
+from covadj_core.data.numerals import plain
+from covadj_core.data.table import Column, Table
+from covadj_core.labels import label_key
+from covadj_core.plan.columns import Use, uses_of
+from covadj_core.plan.schema import Plan
+
+_LOOKS_MISSING = re.compile(r"none|nil|missing|unknown|unk|nd|n\.a\.|\?+|-+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a column of the population was understood. It holds no one's measurement."""
+
+    name: str
+    label: str
+    role: str
+    kind: str
+    missing: int
+    tokens: tuple[tuple[str, int, str], ...]
+    """Each odd token, how often it occurs, and what it was read as."""
+
+
+def read_columns(table: Table, plan: Plan) -> tuple[Table, tuple[Reading, ...]]:
+    """The table with its declared missing values made blank, and the readings."""
+    frame, readings, declared = table.frame.copy(deep=False), [], plan.data.missing_values
+    for name, use in uses_of(plan).items():
+        if not table.has(name):
+            continue
+        listed = declared.get(name, ()) if isinstance(declared, dict) else declared
+        keys, about = set(map(label_key, listed)) if use.takes_missing_values else set(), table.about(name)
+        if not keys and frame[name].dtype.kind in "iufb" and not about.value_labels:
+            gaps = int(frame[name].isna().sum())
+            readings.append(Reading(name, about.label, use.role, use.kind, gaps, ()))
+            continue
+        codes, texts = read_texts(table, name)
+        is_listed = np.array([bool(keys) and not keys.isdisjoint(_keys_of(text, about)) for text in texts], dtype=bool)
+        if is_listed.any():
+            frame[name] = frame[name].astype(object).mask(is_listed[codes], None)
+        readings.append(_reading(name, about, use, texts, np.bincount(codes).tolist(), is_listed.tolist()))
+    return replace(table, frame=frame), tuple(readings)
+
+
+def _keys_of(text: str, column: Column) -> set[str]:
+    return set(map(label_key, (text, label_of(text, column), plain(text, column.notation.mark) or text)))
+
+
+def _reading(name: str, column: Column, use: Use, texts: list[str], counts: list[int], listed: list[bool]) -> Reading:
+    tokens, missing = Counter[tuple[str, str]](), 0
+    for text, count, is_listed in zip(texts, counts, listed, strict=True):
+        shown = text if use.kind == "numbers" else label_of(text, column)
+        if is_listed or not shown or (use.has_gap_tokens and means_missing(shown) and shown != use.event):
+            missing += count
+            tokens[shown, "missing"] += count
+        elif use.kind != "numbers" and (means_missing(shown) or _LOOKS_MISSING.fullmatch(shown)):
+            tokens[shown, "a label"] += count
+    odd = tuple((text, count, meaning) for (text, meaning), count in sorted(tokens.items()) if text)
+    return Reading(name, column.label, use.role, use.kind, missing, odd)
