@@ -20,6 +20,8 @@ def read_yaml(path: Path) -> Any:
     try:
         node = yaml.compose(text, Loader=yaml.SafeLoader)
         return None if node is None else _Converter(path.name).convert(node)
+    except InputError:
+        raise
     except RecursionError:
         raise _too_deep(path.name) from None
     except yaml.MarkedYAMLError as error:

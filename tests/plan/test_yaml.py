@@ -4,6 +4,7 @@ from covadj_core import InputError
 from covadj_core.errors import Findings
 from covadj_core.labels import label_key
 from covadj_core.plan.load import load_plan
+from covadj_core.plan.yaml_text import read_yaml
 
 PLAN = """\
 data: {path: trial.csv, where: {site: 010, ratio: [2:1, 1e-3]}}

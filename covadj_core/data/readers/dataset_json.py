@@ -114,7 +114,7 @@ class _Scanner:
                 return value
 
     def _read_more(self) -> bool:
-        more = self._text.read(BLOCK)
+        more = self._text.read(max(BLOCK, len(self._buffer) - self._at))  # doubling keeps the retries few
         self._buffer, self._at = self._buffer[self._at :] + more, 0
         return bool(more)
 
