@@ -13,7 +13,7 @@ from covadj_core.labels import label_key
 from covadj_core.plan.columns import Use, uses_of
 from covadj_core.plan.schema import Plan
 
-_LOOKS_MISSING = re.compile(r"none|nil|missing|unknown|unk|nd|n\.a\.|\?+|-+", re.IGNORECASE)
+_LOOKS_MISSING = re.compile(r"none|nil|missing|unknown|unk|nd|n\.a\.|\?+|-+|#[A-Z/0]+[!?]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def check_header(rows: Sequence[Row], header: Header, request: Request) -> tuple
         raise request.fault("has no rows of data. It needs a header and a row a participant.")
     number = rows[header.position][0]
     # Such a row is probably a participant's, so no message may offer its cells as names.
-    if not header.matches and 4 * sum(map(_is_number, header.names)) >= _filled(header.names):
+    if header.matches < 2 and 4 * sum(map(_is_number, header.names)) >= _filled(header.names):
         raise request.fault(
             f"has numbers in row {number}, where the columns' names should be. Put the names above the data."
         )

@@ -30,8 +30,8 @@ def _read(request: Request) -> Table:
         groups = map(about.row_group, range(about.num_row_groups))
         chunks = (group.column(index) for group in groups for index in range(group.num_columns))
         request.check_unpacked(sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in stored))
-        if nested := [name for name, field in fields.items() if pyarrow.types.is_nested(field.type)]:
-            raise request.fault(f"holds lists or records in column {nested[0]}. Use a column of single values.")
+        if nested := [name for name in request.names & set(fields) if pyarrow.types.is_nested(fields[name].type)]:
+            raise request.fault(f"holds lists or records in column {min(nested)}. Use a column of single values.")
         # As dictionaries, or one long text that a million rows share would be copied for each.
         cells = ParquetFile(file, read_dictionary=stored, page_checksum_verification=True).read(columns=stored)
     # Without pandas' own metadata an index is a column like any other, and long ids keep their digits beside gaps.

@@ -54,7 +54,8 @@ def _read(kind: str, request: Request, encoding: str | None) -> Table:
     if kind == "xport":
         rows = _transport_rows(request, sum(about.variable_storage_width.values()))
     # pyreadstat renames the second of two columns with one name.
-    names = [re.sub(r"_duplicated[0-9]+$", "", as_text(name)) for name in stored]
+    stems, present = [re.sub(r"_duplicated[0-9]+$", "", name) for name in stored], set(stored)
+    names = [as_text(stem if stem in present else name) for stem, name in zip(stems, stored, strict=True)]
     wanted = {stored[position]: names[position] for position in request.positions(names)}
     request.check_size(rows, len(wanted))
     frame, about = read(usecols=list(wanted) or stored[:1], row_limit=0 if rows else limits.ROWS + 1)
