@@ -33,7 +33,8 @@ def label_key(label: str) -> str:
 
 
 def loose_key(label: str) -> str:
-    """Equal for labels that differ only in case or inner spaces, and so are probably meant to be one."""
+    """Equal for labels that differ only in case, inner spaces or leading zeros, and so are probably one."""
+    label = label.lstrip("0") or "0" if label.isdecimal() else label
     return "".join(normalize("NFKC", label_key(label)).casefold().split())
 
 

@@ -15,7 +15,9 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Treatment
 
 MOST_ARMS = 20
-_NOT_RANDOMIZED = re.compile(r"screen(ing)?\W*fail\w*|scrnfail|not\W*(randomi[sz]ed|assigned|assgn)", re.IGNORECASE)
+_NOT_RANDOMIZED = re.compile(
+    r"(screen(ing)?\W*fail\w*|scrnfail|not\W*(randomi[sz]ed|assigned|assgn)|unknown|missing)\W*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

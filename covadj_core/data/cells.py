@@ -90,6 +90,8 @@ class Labels:
 
     codes: Ints
     names: tuple[str, ...]
+    merged: tuple[tuple[str, str], ...] = ()
+    """Spellings of one fraction, such as 1.1 and 1.10, which may be different codes."""
 
     def find(self, label: str) -> int | None:
         return self._codes.get(label_key(label))
@@ -115,11 +117,20 @@ class Labels:
                 f"in column {column}, {self.mention(group)} count as different {counted_as}. "
                 "If they are one, spell them alike.",
             )
+        self.warn_of_merged(key, column, findings)
+
+    def warn_of_merged(self, key: str, column: str, findings: Findings) -> None:
+        for pair in self.merged[:5]:
+            findings.warn(
+                key,
+                f"in column {column}, {self.mention(list(pair))} are one number, and count as one label. "
+                "If they are different codes, put a letter before them.",
+            )
 
     def mention(self, names: list[str]) -> str:
         """Some labels, unless they are so rare in their column that they may be ids."""
         rare = len(self.names) > max(len(self.codes) // 2, 3)
-        return "labels that differ only in case or spaces" if rare else listing(map(repr, sorted(names)))
+        return "labels that are spelt almost alike" if rare else listing(map(repr, sorted(names)))
 
     def describe(self) -> str:
         """The labels present, unless there are so many that they may be ids or measurements."""
@@ -138,4 +149,6 @@ def read_labels(table: Table, column: str) -> Labels:
         spelling.setdefault(key, text)
     merged, distinct = pd.factorize(np.array(keys, dtype=object))
     ordered, first_seen = pd.factorize(merged[codes])
-    return Labels(ordered.astype(np.int64), tuple(spelling[distinct[code]] for code in first_seen))
+    respelt = {(spelling[key], text) for key, text in zip(keys, texts, strict=True) if "." in key}
+    names = tuple(spelling[distinct[code]] for code in first_seen)
+    return Labels(ordered.astype(np.int64), names, tuple(sorted(pair for pair in respelt if pair[0] != pair[1])))

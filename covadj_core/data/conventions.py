@@ -30,11 +30,15 @@ def with_conventions(table: Table, wanted: Wanted, decimal: str | None, key: str
 
 
 def _notation(table: Table, written: list[str], numeric: frozenset[str]) -> Notation:
-    """A file has one decimal mark. A label such as 1,2 may be a list, so labels count only as a last resort."""
+    """A file has one decimal mark."""
     shown = _shown(table.frame, (name for name in written if name in numeric))
+    if len(shown) == 1:
+        return Notation(shown.pop())
+    # A label such as 1,2 may be a list, and 1.01 an id, so labels settle no number that could be read both ways.
     if not shown and not table.expects_points:
-        shown = _shown(table.frame, (name for name in written if name not in numeric))
-    return Notation(shown.pop()) if len(shown) == 1 else Notation(evident=table.expects_points)
+        labels = (name for name in written if name not in numeric)
+        return Notation(COMMA if _shown(table.frame, labels) == {COMMA} else POINT, evident=False)
+    return Notation(evident=table.expects_points)
 
 
 def _shown(frame: pd.DataFrame, names: Iterable[str]) -> set[str]:

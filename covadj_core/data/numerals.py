@@ -50,5 +50,16 @@ def in_doubt(texts: list[str], notation: Notation) -> set[str]:
     mark, other = notation.mark, _OTHER[notation.mark]
     # Another column can show the decimal mark, but only the column itself can show that it groups its thousands.
     groups = any(other in text and plain(text, mark) and not plain(text, other) for text in texts)
-    unsure = (() if notation.evident else (mark,)) + (() if groups else (other,))
+    unsure = (() if notation.evident and not _reads_like_thousands(texts, mark) else (mark,)) + (
+        () if groups else (other,)
+    )
     return {text for text in texts if text[-4:-3] in unsure and _EITHER_WAY.fullmatch(text)}
+
+
+def _reads_like_thousands(texts: list[str], mark: str) -> bool:
+    """As in 950 beside 1.340: every marked number could be thousands, and a bare one is larger than them all."""
+    if not all(_EITHER_WAY.fullmatch(text) for text in texts if mark in text and plain(text, mark)):
+        return False
+    marked = [abs(float(number)) for text in texts if mark in text and (number := plain(text, mark))]
+    bare = [int(text) for text in texts if len(text) == 3 and text.isascii() and text.isdigit()]
+    return bool(marked and bare) and max(bare) > 10 * min(marked) and max(bare) > max(marked)

@@ -50,12 +50,14 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
         else:
             present = f"{labels.describe()}{_nearest(absent[0], labels)}"
             report(key, f"no row has {listing(map(repr, absent), 'or')}; the column holds {present}. Correct it.")
+    if not is_id and any("." in label for label in wanted):
+        labels.warn_of_merged(key, column, findings)
     loose = {loose_key(label) for label in wanted}
     near = np.array([loose_key(name) in loose for name in labels.names], dtype=bool)[labels.codes] & ~matches
     if matches.any() and near.any():
         findings.warn(
             key,
-            f"{table.cite(near, column)} would match but for case or spaces, and so were left out. "
+            f"{table.cite(near, column)} would match but for case, spaces or leading zeros, and so were left out. "
             "Correct the data, or list that spelling too.",
         )
     return matches

@@ -167,3 +167,15 @@ def test_a_workbook_that_understates_its_rows_is_read_whole(tmp_path, trial):
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b"A1:H121", b"A1:H50"))
     same_as(trial, plan_for(tmp_path / "b.xlsx"))
+
+
+def test_a_number_that_is_labelled_missing_is_warned_of(tmp_path):
+    trial = make_trial().assign(age=lambda each: each.age.round().mask(each.index < 2, 77))
+    pyreadstat.write_dta(trial, tmp_path / "t.dta", variable_value_labels={"age": {77: "Missing"}})
+    assert "the code 77 is labelled 'Missing'" in open_study(plan_for(tmp_path / "t.dta")).overview.warnings[0]
+
+
+def test_booleans_with_a_gap_are_numbers(tmp_path):
+    make_trial().assign(weight=[None, True, False] * 40).to_parquet(tmp_path / "t.parquet")
+    weight = open_study(plan_for(tmp_path / "t.parquet")).covariates[1].values
+    assert [str(value) for value in weight[:3]] == ["nan", "1.0", "0.0"]

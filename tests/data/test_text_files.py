@@ -91,8 +91,9 @@ def weights(folder, cells, separator=",", others=".", **settings):
     [
         (["1,234", "987"], {"decimal": "point"}, [1234, 987]),
         (["1,234", "987"], {"others": "", "decimal": "comma"}, [1.234, 987]),
-        (["1,234", "987"], {"separator": ";", "others": ","}, [1.234, 987]),
-        (["1.234", "987"], {"others": ""}, [1.234, 987]),
+        (["1,234", "9"], {"separator": ";", "others": ","}, [1.234, 9]),
+        (["1.234", "9"], {"others": ""}, [1.234, 9]),
+        (["1.234", "987"], {"others": "", "decimal": "point"}, [1.234, 987]),
         (["1,234", "12,345.5"], {}, [1234, 12345.5]),
         (["1.234", "12.345,5"], {"separator": ";", "others": ","}, [1234, 12345.5]),
         (["1\u202f234,5", "−2,5E-1"], {"separator": ";", "others": ","}, [1234.5, -0.25]),
@@ -112,6 +113,8 @@ def test_numbers_are_read_as_the_file_shows_or_the_plan_says(tmp_path, cells, op
         (["1,234", "987"], {"separator": ";", "others": ""}),
         (["1.234", "987"], {"separator": ";", "others": ""}),
         (["1.234", "987"], {"separator": ";", "others": ","}),
+        (["1,234", "987"], {"separator": ";", "others": ","}),
+        (["1.234", "987"], {"others": ""}),
     ],
 )
 def test_a_thousand_or_a_decimal_is_never_guessed(tmp_path, cells, options):
@@ -179,3 +182,52 @@ def test_spellings_that_look_alike_are_one_label():
 def test_only_the_columns_asked_for_are_kept(tmp_path):
     table = read_file(Request(saved(tmp_path, CLEAN), names=frozenset({"age", "arm"})))
     assert (list(table.frame), table.names) == (["arm", "age"], tuple(TRIAL))
+
+
+def thousands(mark):
+    return TRIAL.assign(
+        age=TRIAL.age.round().astype(int), weight=1, score=[f"{n:,}".replace(",", mark) for n in range(900, 1140, 2)]
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        thousands(".").assign(id=[f"1.{n:04d}" for n in range(120)]).to_csv(index=False, sep=";"),
+        thousands(",").replace({"west": "1,2"}).to_csv(index=False, sep="\t"),
+        thousands(".").to_csv(index=False),
+    ],
+    ids=["ids with a point", "a label with a comma", "commas between cells"],
+)
+def test_only_numbers_settle_whether_a_mark_groups_thousands(tmp_path, content):
+    assert "could mark decimals or thousands" in refusal_of(saved(tmp_path, content))
+
+
+def test_codes_that_are_one_number_or_differ_by_a_zero_are_warned_of(tmp_path):
+    def warnings(sites, **data):
+        path = saved(tmp_path, TRIAL.assign(site=sites * 40).to_csv(index=False))
+        return " ".join(open_study(plan_for(path, data=data)).overview.warnings)
+
+    assert "'1.1' and '1.10' are one number" in warnings(["1.1", "1.10", "1.2"])
+    assert "data.where.site: in column site, '1.1' and" in warnings(["1.1", "1.10", "1.2"], where={"site": "1.1"})
+    assert "leading zeros, and so were left out" in warnings(["1", "01", "2"], where={"site": "1"})
+    assert warnings(["1", "1.0", "2"]) == ""
+
+
+def test_row_names_before_an_empty_last_column_shift_nothing(tmp_path):
+    table = TRIAL[["age", *TRIAL.columns.drop("age")]].assign(notes="").set_axis(range(1, 121))
+    assert "R's row name" in refusal_of(saved(tmp_path, table.to_csv(sep="\t", index_label=False)))
+
+
+def test_a_file_with_none_of_the_columns_or_no_header_is_refused(tmp_path):
+    assert "Did you mean ARM?" in refusal_of(saved(tmp_path, TRIAL.rename(columns=str.upper).to_csv(index=False)))
+    wordy = TRIAL[["id", "arm", "site", "age"]].assign(name="Smith", city="London")
+    message = refusal_of(saved(tmp_path, wordy.to_csv(index=False, header=False)))
+    assert "where the columns' names should be" in message
+    assert "Smith" not in message
+
+
+@pytest.mark.parametrize("codes", [[999, 998], [999, -999]])
+def test_a_second_code_does_not_hide_a_run_of_nines(codes):
+    trial = TRIAL.assign(age=[*codes, *TRIAL.age[2:]])
+    assert "run of nines" in open_study(make_plan(), trial).overview.warnings[0]

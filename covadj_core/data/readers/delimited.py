@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +17,7 @@ from covadj_core.data.readers.streams import blocks, unpacked
 from covadj_core.data.table import Table
 from covadj_core.decoding import WESTERN, EncodingError, find_encoding
 from covadj_core.errors import InputError
+from covadj_core.labels import names_an_id
 from covadj_core.phrases import counted, listing
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -121,7 +122,7 @@ def _read(text: _Text) -> Table:
     request.positions(header.names)
     below = top[header.position][0] if top else 0
     with closing(text.rows(below)) as rows:
-        top[header.position + 1 :] = islice(rows, 1)
+        top[header.position + 1 :] = islice(rows, 2)
     if len(header.names) == 1 and not header.matches and len(top) > 1:
         raise request.fault(
             f"has no {request.settings.separator or 'comma, semicolon or tab'} between its columns' names. "
@@ -129,12 +130,23 @@ def _read(text: _Text) -> Table:
             "separator",
         )
     notes = grid.check_header(top, header, request)
+    _refuse_row_names(header.names, [cells for _, cells in top[header.position + 1 :]], request)
     with closing(text.rows(below)) as rows:
         body = _even_rows(rows, header.names, text)
         table = grid.collect(body, header.names, request, "string[pyarrow]", grid.SPREADSHEET_NUMBERING)
     if text.separator != "comma":
         notes = (f"cells are separated by {text.separator}s", *notes)
     return replace(table, expects_points=text.separator == "comma").noting(*notes)
+
+
+def _refuse_row_names(header: tuple[str, ...], rows: list[Sequence[str]], request: Request) -> None:
+    """R's row names have no name of their own. Before an empty last column they would shift every cell unnoticed."""
+    numbered = [(len(cells), cells[0]) for cells in rows] == [(len(header) + 1, "1"), (len(header) + 1, "2")]
+    if numbered and (rows[0][-1].strip() or not names_an_id(header[0])):
+        raise request.fault(
+            "has one cell more in each row than in its header, and the first seems to be R's row name. "
+            "Write it with row.names = FALSE, or give every column a name."
+        )
 
 
 def _even_rows(rows: Iterable[grid.Row], header: tuple[str, ...], text: _Text) -> Iterator[grid.Row]:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from covadj_core.data.cells import means_missing
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Source, Table
-from covadj_core.labels import as_text
+from covadj_core.labels import as_text, names_an_id
 from covadj_core.phrases import counted
 
 Row = tuple[int, Sequence[Any]]
@@ -48,7 +49,7 @@ def check_header(rows: Sequence[Row], header: Header, request: Request) -> tuple
         raise request.fault("has no rows of data. It needs a header and a row a participant.")
     number = rows[header.position][0]
     # Such a row is probably a participant's, so no message may offer its cells as names.
-    if header.matches < 2 and 4 * sum(map(_is_number, header.names)) >= _filled(header.names):
+    if header.matches < 2 and _looks_like_data(header.names, texts_of(rows[header.position + 1][1])):
         raise request.fault(
             f"has numbers in row {number}, where the columns' names should be. Put the names above the data."
         )
@@ -69,7 +70,8 @@ def collect(rows: Iterable[Row], names: Sequence[str], request: Request, dtype: 
         numbers += (number for number, _ in batch)
         request.check_size(len(numbers), len(positions))
         columns = {names[position]: [cells[position] for _, cells in batch] for position in positions}
-        frames.append(pd.DataFrame({name: pd.Series(cells, dtype=dtype) for name, cells in columns.items()}))
+        series = {name: pd.Series(cells, dtype=dtype) for name, cells in columns.items()}
+        frames.append(pd.DataFrame(series, index=range(len(batch))))
     if not numbers:
         raise request.fault("has no rows of data. It needs a row a participant.")
     source = Source(request.path.name, len(numbers), numbering)
@@ -79,6 +81,14 @@ def collect(rows: Iterable[Row], names: Sequence[str], request: Request, dtype: 
 def _batches(rows: Iterator[Row], size: int) -> Iterator[list[Row]]:
     while batch := list(islice(rows, size)):
         yield batch
+
+
+def _looks_like_data(names: Sequence[str], below: Sequence[str]) -> bool:
+    numbers = sum(map(_is_number, names))
+    if not numbers or any(map(names_an_id, names)):
+        return False
+    words = (cell for name, cell in zip(names, below, strict=False) if not (_is_number(name) or means_missing(name)))
+    return 4 * numbers >= _filled(names) or not any(map(_is_number, words))
 
 
 def _filled(texts: Sequence[str]) -> int:
