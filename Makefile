@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-wheel paper-study
+.PHONY: install demo test test-slow test-slurm lint test-wheel paper-study
 
 install: .venv/installed
 
@@ -18,6 +18,13 @@ paper-study: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
+
+test-slow: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m slow
+
+test-slurm: install
+	.ci/need slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge
+	$(BIN)/python -m pytest --quiet -m slurm tests/slurm
 
 lint: install
 	$(BIN)/ruff check .

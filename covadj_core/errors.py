@@ -1,6 +1,13 @@
 """The errors that users see, and the collector that lets one pass report every problem."""
 
+import errno
 from dataclasses import dataclass, field
+
+DISK_FULL = "The disk is full, or the quota is used up. Free some space, and the same command resumes."
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 class InputError(ValueError):

@@ -1,6 +1,9 @@
 """Process-wide state that jobs on several threads must share: imports, thread limits and warnings."""
 
+import ctypes
+import gc
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -32,6 +35,15 @@ def use_one_thread() -> None:
 
     os.environ.update(ONE_THREAD)  # for libraries still to be loaded
     threadpool_limits(1)
+
+
+def release_memory() -> None:
+    """Hand freed memory back to the system, which allocators otherwise keep for a reuse that will not come."""
+    gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class _WarningRouter:

@@ -7,10 +7,12 @@ input, and the end of that input means that the parent is gone.
 import gc
 import json
 import os
-import signal
+import subprocess
 import sys
-import threading
 from importlib import import_module
+
+# A process of its own, because a thread cannot act while a library holds Python's global lock.
+_END_GROUP_WITH_INPUT = "trap '' INT TERM; read -r _; kill -KILL 0"
 
 
 def main() -> None:
@@ -20,7 +22,7 @@ def main() -> None:
     if not line:
         return
     orders = json.loads(line)
-    threading.Thread(target=_die_with_parent, args=[os.dup(0)], daemon=True).start()
+    subprocess.Popen(["sh", "-c", _END_GROUP_WITH_INPUT], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     if orders["log"]:
         log = os.open(orders["log"], os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
@@ -31,11 +33,6 @@ def main() -> None:
     gc.freeze()  # or the collector rereads every imported module, again and again
     sys.argv = ["snakemake", *orders["arguments"]]
     snakemake()
-
-
-def _die_with_parent(pipe: int) -> None:
-    os.read(pipe, 1)
-    os.killpg(0, signal.SIGKILL)
 
 
 if __name__ == "__main__":

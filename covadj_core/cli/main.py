@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from covadj_core.cli.terminal import print_problems
-from covadj_core.errors import InputError
+from covadj_core.errors import DISK_FULL, InputError, is_disk_full
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return import_module(f"covadj_core.cli.{arguments.command}").main(arguments)
     except InputError as error:
-        print_problems(error.problems)
+        print_problems(
+            error.problems, "Nothing was removed." if arguments.command == "clean" else "Nothing was fitted."
+        )
         return 2
     except KeyboardInterrupt:
         print("Stopped. The same command resumes from the cache.", file=sys.stderr)
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it flushes
         return 1
     except OSError as error:
-        print(f"covadj: {error}", file=sys.stderr)
+        print(f"covadj: {DISK_FULL if is_disk_full(error) else error}", file=sys.stderr)
         return 1
 
 
@@ -56,6 +58,9 @@ def _parser() -> argparse.ArgumentParser:
     ):
         init.add_argument(f"--{setting}", metavar="NAME", help=purpose)
 
+    clean = commands.add_parser("clean", help="remove cached files that the current results do not use")
+    clean.add_argument("folder", type=Path, metavar="DIR")
+
     commands.add_parser("learners", help="list the installed learners and their options")
     return parser
 
@@ -65,7 +70,15 @@ def _add_workflow_command(commands: Any, name: str, purpose: str, out: str) -> a
     command.add_argument("plan", type=Path, metavar="PLAN")
     command.add_argument("--out", type=Path, default=Path(out), metavar="DIR", help=f"default: {out}")
     command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once; default: every available core")
-    command.add_argument("--profile", metavar="NAME", help="a Snakemake profile")
+    command.add_argument(
+        "--profile",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="slurm, or any Snakemake profile; may be repeated",
+    )
+    command.add_argument("--account", metavar="NAME", help="for SLURM; default: $SBATCH_ACCOUNT, or the cluster's")
+    command.add_argument("--partition", metavar="NAME", help="for SLURM; default: $SBATCH_PARTITION, or the cluster's")
     return command
 
 

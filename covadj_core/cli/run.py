@@ -1,12 +1,11 @@
 """`covadj run`: check the plan, freeze it, run the workflow, and show the estimates."""
 
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
-from covadj_core.cli.launch import start_engine
+from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.workflow import run_to_end
-from covadj_core.stages.files import load
+from covadj_core.stages.artifacts import load
 from covadj_core.stages.folder import ESTIMATES, REPORT
 from covadj_core.stages.graph import Graph
 
@@ -18,9 +17,13 @@ def main(arguments: Namespace) -> int:
         from covadj_core.stages.snapshot import write_snapshot
         from covadj_core.study.open import open_study
 
-        study = open_study(arguments.plan)
+        studies = [open_study(arguments.plan)]
+        overview = studies[0].overview
+
+        def snapshot(cache: Path) -> Graph:
+            return write_snapshot(studies.pop(), cache)  # so that the data do not stay in memory while jobs run
 
         def show(graph: Graph, cache: Path) -> None:
-            print_summary(study.overview, load(cache / graph.final_table), arguments.out / REPORT)
+            print_summary(overview, load(cache / graph.final_table), arguments.out / REPORT)
 
-        return run_to_end(arguments, engine, ESTIMATES, partial(write_snapshot, study), show)
+        return run_to_end(arguments, engine, ESTIMATES, snapshot, show)

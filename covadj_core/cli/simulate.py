@@ -4,10 +4,10 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from covadj_core.cli.launch import start_engine
+from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.cli.workflow import run_to_end
-from covadj_core.stages.files import load
+from covadj_core.stages.artifacts import load
 from covadj_core.stages.folder import REPORT, SIMULATION
 from covadj_core.stages.graph import Graph
 

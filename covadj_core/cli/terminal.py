@@ -43,8 +43,8 @@ def print_warnings(warnings: Iterable[str]) -> None:
         say(f"Warning: {warning}", "yellow")
 
 
-def print_problems(problems: Sequence[str]) -> None:
+def print_problems(problems: Sequence[str], consequence: str) -> None:
     for problem in problems:
         say(problem, stderr=True)
         say("", stderr=True)
-    say(f"{counted(len(problems), 'problem')}. Nothing was fitted.", "bold red", stderr=True)
+    say(f"{counted(len(problems), 'problem')}. {consequence}", "bold red", stderr=True)

@@ -4,10 +4,14 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from covadj_core.cli.launch import Engine, run_workflow
+from covadj_core.cli.execution import choose_execution
+from covadj_core.cli.supervise import Engine, run_workflow
 from covadj_core.cli.terminal import say
+from covadj_core.runtime import release_memory
 from covadj_core.stages.folder import Folder
 from covadj_core.stages.graph import Graph
+from covadj_core.stages.launch import Launch, tidy
+from covadj_core.stages.publishing import complete_publishing
 
 
 def run_to_end(
@@ -19,9 +23,14 @@ def run_to_end(
 ) -> int:
     """The exit status. `table` is the main file that the run publishes."""
     folder = Folder(arguments.out.resolve())
+    execution = choose_execution(arguments, folder)
     with folder.claim(table):
+        if complete_publishing(folder):
+            say("An earlier run was stopped while it published its results. They are now complete.", stderr=True)
+        tidy(folder)
         graph = snapshot(folder.cache)
-        if not run_workflow(engine, graph, folder, arguments.cores, arguments.profile, arguments.snakemake_args):
+        release_memory()
+        if not run_workflow(engine, Launch.start(folder, graph, execution.executor), execution):
             return 1
         built = all((folder.cache / path).exists() for path in [*graph.published.values(), graph.final_table])
         if folder.manifest().get("run_key") != graph.key or not built:

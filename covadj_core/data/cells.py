@@ -29,7 +29,7 @@ def means_missing(text: str) -> bool:
 
 
 def read_texts(table: Table, column: str) -> tuple[Ints, list[str]]:
-    """Each row's code, and the trimmed text of each code. A gap is the empty text."""
+    """Each row's code, and the trimmed text of each code. A gap is the empty text, or its spelling in the file."""
     cells = table.frame[column]
     if cells.dtype == object:
         # True equals 1 in a hash table, and a list cannot enter one.
@@ -37,7 +37,7 @@ def read_texts(table: Table, column: str) -> tuple[Ints, list[str]]:
     codes, values = pd.factorize(cells)
     texts = [as_text(value) for value in values.tolist()]
     if (codes < 0).any():
-        codes, texts = np.where(codes < 0, len(texts), codes), [*texts, ""]
+        codes, texts = np.where(codes < 0, len(texts), codes), [*texts, table.about(column).gap]
     return codes.astype(np.int64), texts
 
 
@@ -68,7 +68,8 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Flo
     if doubtful.any() or faulty.any():
         return None
     warn_of_codes(values, about, column, key, findings)
-    return values + 0.0  # -0.0 would hash differently from 0.0
+    # -0.0 would hash differently from 0.0. Any other column needs no copy.
+    return values + 0.0 if np.signbit(values[values == 0]).any() else values
 
 
 def _number(text: str, mark: str) -> float:

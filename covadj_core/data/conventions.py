@@ -32,6 +32,7 @@ def with_conventions(table: Table, wanted: Wanted, decimal: str | None, key: str
 def _notation(table: Table, written: list[str], numeric: frozenset[str]) -> Notation:
     """A file has one decimal mark."""
     shown = _shown(table.frame, (name for name in written if name in numeric))
+    shown |= {POINT} if table.shows_point else set()
     if len(shown) == 1:
         return Notation(shown.pop())
     # A label such as 1,2 may be a list, and 1.01 an id, so labels settle no number that could be read both ways.

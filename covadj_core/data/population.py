@@ -1,17 +1,20 @@
 """Fix the population with `where`, join its other tables, and put it in the order of its ids."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
-from re import fullmatch
 
 import numpy as np
 
+from covadj_core.arrays import Ints
 from covadj_core.data.ids import read_ids, refuse_repeated
 from covadj_core.data.join import Joined, JoinTable, attach
 from covadj_core.data.selection import Step, select
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.plan.schema import Data
+
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?")
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,15 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
     kept, later_steps = select(table, later, data.id, "data", findings)
     if not kept.any():
         return None
-    order = np.array(_in_order(ids.tolist(), np.flatnonzero(kept).tolist()))
-    return Population(table.take(order), tuple(ids[order]), (*steps, *later_steps), tuple(joined))
+    order = np.flatnonzero(kept)[_in_order(ids[kept])]
+    return Population(table.take(order), tuple(ids[order].tolist()), (*steps, *later_steps), tuple(joined))
 
 
-def _in_order(ids: list[str], rows: list[int]) -> list[int]:
+def _in_order(ids: np.ndarray) -> Ints:
     """Every later step sees this order, so the order of the file cannot matter."""
-    numeric = all(fullmatch(r"-?[0-9]+(\.[0-9]*)?", ids[row]) for row in rows)
-    return sorted(rows, key=lambda row: (Decimal(ids[row]) if numeric else 0, ids[row]))
+    texts = ids.tolist()
+    rows = sorted(range(len(texts)), key=texts.__getitem__)
+    if all(map(_NUMBER.fullmatch, texts)):
+        values = [int(text) if len(text) < 19 and "." not in text else Decimal(text) for text in texts]
+        rows.sort(key=values.__getitem__)
+    return np.array(rows)

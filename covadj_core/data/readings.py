@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import label_of, means_missing, read_texts
 from covadj_core.data.numerals import plain
 from covadj_core.data.table import Column, Table
-from covadj_core.labels import label_key
+from covadj_core.labels import as_text, is_number, label_key
 from covadj_core.plan.columns import Use, uses_of
 from covadj_core.plan.schema import Plan
 
 _LOOKS_MISSING = re.compile(r"none|nil|missing|unknown|unk|nd|n\.a\.|\?+|-+|#[A-Z/0]+[!?]", re.IGNORECASE)
+_ANY_OTHER_NUMBER = "\0"
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,27 @@ def read_columns(table: Table, plan: Plan) -> tuple[Table, tuple[Reading, ...]]:
             continue
         listed = declared.get(name, ()) if isinstance(declared, dict) else declared
         keys, about = set(map(label_key, listed)) if use.takes_missing_values else set(), table.about(name)
-        if not keys and frame[name].dtype.kind in "iufb" and not about.value_labels:
-            gaps = int(frame[name].isna().sum())
-            readings.append(Reading(name, about.label, use.role, use.kind, gaps, ()))
+        typed = frame[name].dtype.kind in "iufb" and not about.value_labels
+        if typed and not keys and not about.gap:
+            readings.append(Reading(name, about.label, use.role, use.kind, int(frame[name].isna().sum()), ()))
             continue
-        codes, texts = read_texts(table, name)
+        as_floats = typed and frame[name].dtype == np.float64
+        codes, texts = _odd_numbers(frame[name].to_numpy(), keys, about) if as_floats else read_texts(table, name)
         is_listed = np.array([bool(keys) and not keys.isdisjoint(_keys_of(text, about)) for text in texts], dtype=bool)
         if is_listed.any():
-            frame[name] = frame[name].astype(object).mask(is_listed[codes], None)
-        readings.append(_reading(name, about, use, texts, np.bincount(codes).tolist(), is_listed.tolist()))
+            frame[name] = (frame[name] if as_floats else frame[name].astype(object)).mask(is_listed[codes], None)
+        counts = np.bincount(codes, minlength=len(texts)).tolist()
+        readings.append(_reading(name, about, use, texts, counts, is_listed.tolist()))
     return replace(table, frame=frame), tuple(readings)
+
+
+def _odd_numbers(values: Floats, keys: set[str], column: Column) -> tuple[Ints, list[str]]:
+    """Like `read_texts`, with one code for all the numbers that are not listed: there may be millions."""
+    listed = sorted({float(key) for key in keys if is_number(key)})
+    codes = np.isnan(values).astype(np.int64)
+    for code, number in enumerate(listed, 2):
+        codes[values == number] = code
+    return codes, [_ANY_OTHER_NUMBER, column.gap, *map(as_text, listed)]
 
 
 def _keys_of(text: str, column: Column) -> set[str]:
@@ -56,11 +69,13 @@ def _keys_of(text: str, column: Column) -> set[str]:
 def _reading(name: str, column: Column, use: Use, texts: list[str], counts: list[int], listed: list[bool]) -> Reading:
     tokens, missing = Counter[tuple[str, str]](), 0
     for text, count, is_listed in zip(texts, counts, listed, strict=True):
+        if text[-1:].isdigit() and not (is_listed or column.value_labels):  # most ids, which are many
+            continue
         shown = text if use.kind == "numbers" else label_of(text, column)
         if is_listed or not shown or (use.has_gap_tokens and means_missing(shown) and shown != use.event):
             missing += count
             tokens[shown, "missing"] += count
         elif use.kind != "numbers" and (means_missing(shown) or _LOOKS_MISSING.fullmatch(shown)):
             tokens[shown, "a label"] += count
-    odd = tuple((text, count, meaning) for (text, meaning), count in sorted(tokens.items()) if text)
+    odd = tuple((text, count, meaning) for (text, meaning), count in sorted(tokens.items()) if text and count)
     return Reading(name, column.label, use.role, use.kind, missing, odd)

@@ -30,7 +30,9 @@ def read_source(data: Data, folder: Path, frame: pd.DataFrame | None, wanted: Wa
         raise InputError(f"data.example: there is no example {data.example}. {suggestion(data.example, EXAMPLES)}")
     if not data.path and (idle := [name for name in ("encoding", "sheet", "separator") if getattr(data, name)]):
         raise InputError(f"data.{idle[0]}: this describes a file, and the plan names none. Remove it, or set `path`.")
-    request = Request(locate(folder, data.path or ""), data, wanted.names, with_ids=data.id is None)
+    request = Request(
+        locate(folder, data.path or ""), data, wanted.names, wanted.only_numeric, with_ids=data.id is None
+    )
     if frame is not None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"data: got a {type(frame).__name__}. Pass a pandas DataFrame, or set `data.path`.")
@@ -45,7 +47,9 @@ def read_source(data: Data, folder: Path, frame: pd.DataFrame | None, wanted: Wa
 
 
 def read_joined_file(path: Path, settings: FileSettings, wanted: Wanted, key: str) -> Table:
-    return with_conventions(read_file(Request(path, settings, wanted.names, key=key)), wanted, settings.decimal, key)
+    return with_conventions(
+        read_file(Request(path, settings, wanted.names, wanted.only_numeric, key=key)), wanted, settings.decimal, key
+    )
 
 
 def locate(folder: Path, path: str) -> Path:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Bools, Ints
@@ -32,6 +33,8 @@ class Column:
     notation: Notation = field(default_factory=Notation)
     keeps_commas: bool = True
     """Whether a label such as 2,5 stays as typed, or is the number 2.5."""
+    gap: str = ""
+    """How the file spelt the gaps of a column that was read as numbers."""
     key: str = "data"
     """The part of the plan that describes its file."""
 
@@ -47,6 +50,8 @@ class Table:
     columns: Mapping[str, Column] = field(default_factory=dict)
     expects_points: bool = True
     """False where the separator is one that locales with a decimal comma use."""
+    shows_point: bool = False
+    """Whether a column that was read as numbers showed the file's decimal mark to be a point."""
     joined: Mapping[str, tuple[Source, Ints]] = field(default_factory=dict)
     """For a joined column: its file, and each participant's row number there, or 0."""
     read_whole: Callable[[], "Table"] | None = None
@@ -55,8 +60,15 @@ class Table:
         return len(self.row_numbers)
 
     def take(self, rows: Ints) -> "Table":
+        if len(rows) == len(self) and (rows == np.arange(len(rows))).all():
+            return self
         joined = {name: (source, numbers[rows]) for name, (source, numbers) in self.joined.items()}
         return replace(self, frame=self.frame.iloc[rows], row_numbers=self.row_numbers[rows], joined=joined)
+
+    def without(self, columns: Iterable[str]) -> "Table":
+        dropped = set(columns)
+        kept = {name: cells for name, cells in self.frame.items() if name not in dropped}
+        return replace(self, frame=pd.DataFrame(kept, index=self.frame.index, copy=False))
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, source=replace(self.source, notes=(*self.source.notes, *notes)))

@@ -30,6 +30,7 @@ class Wanted:
     numeric: frozenset[str] = frozenset()
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Those that the plan types, by column."""
+    only_numeric: frozenset[str] = frozenset()
 
 
 def named_columns(plan: Plan) -> list[tuple[str, str]]:
@@ -49,6 +50,13 @@ def named_columns(plan: Plan) -> list[tuple[str, str]]:
 
 def uses_of(plan: Plan) -> dict[str, Use]:
     """By column. A column with several roles is read as the first of them asks."""
+    found: dict[str, Use] = {}
+    for column, use in _every_use(plan):
+        found[column] = replace(found[column], role=f"{found[column].role}, {use.role}") if column in found else use
+    return found
+
+
+def _every_use(plan: Plan) -> list[tuple[str, Use]]:
     numbers = Use("covariate", "numbers", True)
     uses = [
         (plan.data.id, Use("id", takes_missing_values=False)),
@@ -66,11 +74,7 @@ def uses_of(plan: Plan) -> dict[str, Use]:
         (plan.data.fold_column, Use("folds")),
         *((column, Use("filter", takes_missing_values=False)) for column in plan.data.where),
     ]
-    found: dict[str, Use] = {}
-    for column, use in uses:
-        if column is not None:
-            found[column] = replace(found[column], role=f"{found[column].role}, {use.role}") if column in found else use
-    return found
+    return [(column, use) for column, use in uses if column is not None]
 
 
 def wanted_columns(plan: Plan) -> Wanted:
@@ -79,15 +83,19 @@ def wanted_columns(plan: Plan) -> Wanted:
     labels[plan.treatment.column] += (plan.treatment.control,)
     for outcome in plan.outcomes.values():
         labels[outcome.column] += (outcome.event,) if outcome.event else ()
-    return Wanted(frozenset(uses), frozenset(name for name, use in uses.items() if use.kind == "numbers"), dict(labels))
+    numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
+    as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
+    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels)
 
 
 def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
     wanted = wanted_columns(plan)
+    as_labels = {id_column, *join.where, *(old for new, old in join.columns.items() if new not in wanted.only_numeric)}
     return Wanted(
         frozenset((id_column, *join.where, *join.columns.values())),
         frozenset(old for new, old in join.columns.items() if new in wanted.numeric),
         {old: wanted.labels[new] for new, old in join.columns.items() if new in wanted.labels} | join.where,
+        frozenset(join.columns.values()) - as_labels,
     )
 
 

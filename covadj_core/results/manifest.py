@@ -2,16 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 
 from covadj_core.data.table import Source
-from covadj_core.stages.files import sha256_of
 from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
 from covadj_core.study.study import Provenance
 from covadj_core.versions import core_versions
 
 
-def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, files: Mapping[str, Path]) -> str:
+def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str]) -> str:
     manifest = {
         "format": MANIFEST_FORMAT,
         "format_version": MANIFEST_VERSION,
@@ -23,7 +21,7 @@ def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, fi
         "versions": core_versions(),
         "learners": overview.learner_versions,
         "warnings": overview.warnings,
-        "files": {name: sha256_of(path) for name, path in files.items()},
+        "files": hashes,
     }
     return json.dumps(manifest, indent=2, ensure_ascii=False) + "\n"
 

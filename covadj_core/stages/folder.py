@@ -1,16 +1,12 @@
-"""The results folder: who may write to it, and how results enter it."""
+"""The results folder, and who may write to it."""
 
 import fcntl
 import json
-import shutil
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from covadj_core.errors import InputError
-from covadj_core.stages.files import replacing, sha256_of
+from covadj_core.errors import InputError, is_disk_full
 
 MANIFEST_FORMAT = "covadj-results"
 MANIFEST_VERSION = 1
@@ -31,29 +27,43 @@ class Folder:
         return self.root / "logs"
 
     @property
-    def failures(self) -> Path:
-        """A short message from each job that failed in the latest run."""
-        return self.cache / "failures"
+    def incoming(self) -> "Folder":
+        """Where new results wait until all of them are written."""
+        return Folder(self.root / ".publishing")
+
+    @property
+    def is_ours(self) -> bool:
+        return bool(self.manifest() or self.incoming.manifest()) or self._lock.exists()
 
     @property
     def _lock(self) -> Path:
         return self.cache / "covadj.lock"
 
     def claim(self, table: str = ESTIMATES) -> IO[bytes]:
-        """Lock the folder until the returned file is closed. The system frees the lock of a process that dies."""
-        self._refuse_foreign_files(table)
+        """Lock the folder for a run that will publish `table`."""
+        self.refuse_newer()
+        self._refuse_other_files(table)
+        return self.lock("Wait for it, or change --out.")
+
+    def lock(self, if_busy: str) -> IO[bytes]:
+        """Until the returned file is closed. The system frees the lock of a process that dies."""
         try:
             self.cache.mkdir(parents=True, exist_ok=True)
-            self.logs.mkdir(exist_ok=True)
             lock = self._lock.open("ab")
         except OSError as error:
+            if is_disk_full(error):
+                raise
             raise InputError(f"{self.root}: results cannot be written here ({error.strerror}). Change --out.") from None
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        except OSError as error:
             lock.close()
-            raise InputError(f"{self.root}: another run is using this folder. Wait for it, or change --out.") from None
-        shutil.rmtree(self.failures, ignore_errors=True)
+            if isinstance(error, BlockingIOError):
+                raise InputError(f"{self.root}: another run is using this folder. {if_busy}") from None
+            raise InputError(
+                f"{self.root}: this file system has no locks ({error.strerror}), so two runs could mix their results. "
+                "Have it mounted with locks (on Lustre, the option flock), or change --out."
+            ) from None
         return lock
 
     def manifest(self) -> dict[str, Any]:
@@ -64,44 +74,18 @@ class Folder:
             return {}
         return manifest if isinstance(manifest, dict) and manifest.get("format") == MANIFEST_FORMAT else {}
 
-    def publish(self, files: Mapping[str, str]) -> None:
-        """From the cache, copy everything beside its place first, and only then rename, the manifest last."""
-        self._check_whole(files)
-        outdated = set(self.manifest().get("files", ())) - set(files)
-        with replacing(self.root / MANIFEST) as manifest:
-            shutil.copyfile(self.cache / files[MANIFEST], manifest)
-            with ExitStack() as renames:
-                for name, source in files.items():
-                    if name != MANIFEST:
-                        shutil.copyfile(self.cache / source, renames.enter_context(replacing(self.root / name)))
-            for path in list(self.root.glob(f"{PREDICTIONS}/*/*.csv")):
-                if path.relative_to(self.root).as_posix() in outdated:
-                    path.unlink()
-                    with suppress(OSError):
-                        path.parent.rmdir()
+    def refuse_newer(self) -> None:
+        if any(each.manifest().get("format_version", 0) > MANIFEST_VERSION for each in (self, self.incoming)):
+            raise InputError(f"{self.root}: a newer covadj wrote these results. Upgrade covadj, or use another folder.")
 
-    def _check_whole(self, files: Mapping[str, str]) -> None:
-        try:
-            hashes = json.loads((self.cache / files[MANIFEST]).read_bytes())["files"]
-            damaged = [files[name] for name, digest in hashes.items() if sha256_of(self.cache / files[name]) != digest]
-        except ValueError:
-            damaged = [files[MANIFEST]]
-        for path in damaged:
-            (self.cache / path).unlink()
-        if damaged:
-            raise OSError(f"a damaged file was removed from {self.cache}, and nothing was published. Run again.")
-
-    def _refuse_foreign_files(self, table: str) -> None:
-        manifest = self.manifest()
-        if manifest.get("format_version", 0) > MANIFEST_VERSION:
-            raise InputError(f"{self.root}: a newer covadj wrote these results. Upgrade covadj, or change --out.")
+    def _refuse_other_files(self, table: str) -> None:
+        manifest = self.incoming.manifest() or self.manifest()
         if manifest and table not in manifest.get("files", ()):
             other = "a simulation" if table == ESTIMATES else "an analysis"
             raise InputError(f"{self.root}: this folder holds {other}, whose report would be replaced. Change --out.")
-        if not manifest and not self._lock.exists():
-            for name in (table, REPORT, MANIFEST, PREDICTIONS):
-                if (self.root / name).exists():
-                    raise InputError(
-                        f"{self.root}: this folder has a {name} that covadj did not write, and a run would replace it. "
-                        "Move it, or change --out."
-                    )
+        for name in () if self.is_ours else (table, REPORT, MANIFEST, PREDICTIONS, self.incoming.root.name):
+            if (self.root / name).exists():
+                raise InputError(
+                    f"{self.root}: this folder has a {name} that covadj did not write, and a run would replace it. "
+                    "Move it, or change --out."
+                )

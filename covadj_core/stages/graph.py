@@ -1,10 +1,11 @@
 """The table of jobs that the Snakefile reads. It loads without NumPy, so a run with nothing to do starts fast."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
 
-from covadj_core.stages.files import write_text
+from covadj_core.stages.artifacts import load_text, save_text
 
 
 def _results(stage: str, table: str) -> dict[str, str]:
@@ -33,6 +34,13 @@ class Job:
     stage: str
     title: str
     inputs: dict[str, list[str]]
+    seconds: float
+    """A rough estimate, as is the memory beyond that of an idle worker."""
+    megabytes: float
+
+    @property
+    def files_read(self) -> list[str]:
+        return [path for paths in self.inputs.values() for path in paths]
 
 
 @dataclass(frozen=True)
@@ -57,10 +65,35 @@ class Graph:
         """The published table as a DataFrame, for the terminal."""
         return outputs_of(self.jobs[self.key].stage, self.key)["frame"]
 
+    def outputs(self, key: str) -> list[str]:
+        return list(outputs_of(self.jobs[key].stage, key).values())
+
+    def pending(self, is_there: Callable[[str], bool], forced: Collection[str] = ()) -> list[str]:
+        """The jobs that must run, in order: those that make a file which is needed and absent, and forced stages."""
+        keys = self._forced(forced)
+        # The manifest holds the hash of every published file, so it is written again if any of them is.
+        needed = {*self.published.values(), *self.outputs(self.key)}
+        if not all(map(is_there, needed)):
+            keys.add(self.key)
+        for key, job in reversed(self.jobs.items()):
+            if key in keys or not all(is_there(path) for path in self.outputs(key) if path in needed):
+                keys.add(key)
+                needed.update(job.files_read)
+        return [key for key in self.jobs if key in keys]
+
+    def _forced(self, stages: Collection[str]) -> set[str]:
+        """The jobs of these stages, and all that follow from them."""
+        keys, remade = set[str](), set[str]()
+        for key, job in self.jobs.items() if stages else ():
+            if job.stage in stages or not remade.isdisjoint(job.files_read):
+                keys.add(key)
+                remade.update(self.outputs(key))
+        return keys
+
     def save(self, cache: Path) -> None:
-        write_text(self.path(cache, self.key), json.dumps(asdict(self)))
+        save_text(self.path(cache, self.key), json.dumps(self, default=vars))
 
     @classmethod
-    def load(cls, path: Path) -> "Graph":
-        stored = json.loads(path.read_bytes())
-        return cls(stored["key"], {key: Job(**job) for key, job in stored["jobs"].items()}, stored["published"])
+    def load(cls, cache: Path, key: str) -> "Graph":
+        stored = json.loads(load_text(cls.path(cache, key)))
+        return cls(key, {key: Job(**job) for key, job in stored["jobs"].items()}, stored["published"])

@@ -16,7 +16,7 @@ from covadj_core.results.manifest import manifest_text
 from covadj_core.results.tables import estimates_table, predictions_table, write_csv
 from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
-from covadj_core.stages.files import replacing, save, write_text
+from covadj_core.stages.artifacts import content_sha256, save, save_text, writing
 from covadj_core.stages.folder import ESTIMATES, REPORT
 from covadj_core.stages.work import Work
 
@@ -28,8 +28,10 @@ def _modelling(work: Work) -> tuple[Modeller, Sample, Split]:
 
 def prepare_job(work: Work) -> None:
     prepared = prepare(work.read("covariates"))
-    with replacing(work.outputs["matrix"]) as temporary, temporary.open("wb") as file:
-        np.save(file, prepared.values)
+    with writing(work.outputs["matrix"]) as temporary, temporary.open("wb") as file:
+        # Not np.save, whose error on a full disk does not say so.
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(prepared.values))
+        file.write(prepared.values.ravel().data)
     save(work.outputs["variables"], replace(prepared, values=np.empty((0, 0))))
 
 
@@ -49,7 +51,7 @@ def predict_job(work: Work) -> None:
 def estimate_job(work: Work) -> None:
     (task, arms, response_names), sample = work.instruction, work.read("sample")
     result, repeats = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
-    with replacing(work.outputs["predictions"]) as temporary:
+    with writing(work.outputs["predictions"]) as temporary:
         write_csv(predictions_table(work.read("ids"), arms, response_names, sample, repeats), temporary)
     save(work.outputs["result"], result)
 
@@ -57,11 +59,15 @@ def estimate_job(work: Work) -> None:
 def report_job(work: Work) -> None:
     (overview, prediction_names), prepared, results = work.instruction, work.prepared(), work.read_all("results")
     estimates = estimates_table(overview, results)
-    with replacing(work.outputs["estimates"]) as temporary:
+    with writing(work.outputs["estimates"]) as temporary:
         write_csv(estimates, temporary)
     save(work.outputs["frame"], estimates)
     page = import_late("covadj_core.report.analysis").render_report(overview, prepared, results, estimates)
-    write_text(work.outputs["report"], page)
+    save_text(work.outputs["report"], page)
     files = {ESTIMATES: work.outputs["estimates"], REPORT: work.outputs["report"]}
     files |= dict(zip(prediction_names, work.inputs["predictions"], strict=True))
-    write_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, files))
+    hashes = {name: content_sha256(path) for name, path in files.items()}
+    save_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, hashes))
+
+
+JOBS = {"prepare": prepare_job, "fit": fit_job, "predict": predict_job, "estimate": estimate_job, "report": report_job}

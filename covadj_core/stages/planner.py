@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from covadj_core.data.covariates import Covariate
-from covadj_core.stages.files import save
+from covadj_core.stages import costs
+from covadj_core.stages.artifacts import is_whole, save
 from covadj_core.stages.graph import Graph, Job, outputs_of
 from covadj_core.stages.keys import key_of
 
@@ -18,23 +19,23 @@ class Planner:
         self._last = ""
 
     def add(
-        self, stage: str, title: str, inputs: Inputs, instruction: object = None, code: object = None
+        self, stage: str, title: str, cost: costs.Cost, inputs: Inputs, instruction: object = None, code: object = None
     ) -> dict[str, str]:
         """The job's outputs, by name."""
         # The inputs' paths hold their own keys, so this key covers everything upstream.
         self._last = key = key_of(stage, inputs, instruction, code)
-        self._jobs.setdefault(key, Job(stage, title, inputs))
+        self._jobs.setdefault(key, Job(stage, title, inputs, *cost))
         self._instructions[key] = instruction
         return outputs_of(stage, key)
 
     def add_preparation(self, covariates: tuple[Covariate, ...]) -> list[str]:
-        return list(
-            self.add("prepare", "the covariates", {"covariates": [self.store("covariates", covariates)]}).values()
-        )
+        cost = costs.preparation(sum(len(covariate.values) for covariate in covariates))
+        inputs = {"covariates": [self.store("covariates", covariates)]}
+        return list(self.add("prepare", "the covariates", cost, inputs).values())
 
     def store(self, kind: str, value: object) -> str:
         name = f"inputs/{kind}-{key_of(value)}.pkl"
-        if not (self._cache / name).exists():
+        if not is_whole(self._cache / name):
             save(self._cache / name, value)
         return name
 

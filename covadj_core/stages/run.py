@@ -1,116 +1,137 @@
-"""What the Snakefile knows of a run: paths for its rules, and a way to execute a job."""
+"""What the Snakefile knows of a run: paths and resources for its rules, and a way to execute a batch."""
 
 import os
 import sys
-import threading
-import time
-import traceback
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from covadj_core.errors import InputError, LearnerError
-from covadj_core.runtime import import_late, use_one_thread
-from covadj_core.stages.files import load, write_text
+from covadj_core.errors import InputError
+from covadj_core.stages import slurm
+from covadj_core.stages.batches import Batch, pack
+from covadj_core.stages.files import write_text
 from covadj_core.stages.folder import ESTIMATES, Folder
-from covadj_core.stages.graph import OUTPUTS, Graph, outputs_of
+from covadj_core.stages.graph import OUTPUTS
+from covadj_core.stages.launch import LAUNCH_VARIABLE, LOCAL, Launch, tidy
+from covadj_core.stages.publishing import complete_publishing, publish
+from covadj_core.stages.worker import Worker, cause_of, wait_for
 
-# Names the snapshot for Snakemake and its workers, so that none of them reads the plan or the data again.
-SNAPSHOT_VARIABLE = "COVADJ_SNAPSHOT"
+USUAL_CLUSTER_JOBS = 100
 
 
 class Run:
-    def __init__(self, snapshot: Path, lock: IO[bytes] | None = None) -> None:
-        self.graph, self.folder, self._lock = Graph.load(snapshot), Folder(snapshot.parents[2]), lock
-        self._instructions: dict[str, Any] | None = None
-        self._pool: ProcessPoolExecutor | None = None
-        self._starting = threading.Lock()
+    def __init__(self, launch: Launch, workflow: Any, lock: IO[bytes] | None = None) -> None:
+        self._launch, self._workflow, self._lock = launch, workflow, lock
+        self._folder, self._worker = launch.folder, Worker(launch)
         # Relative paths keep the folder's name, with any braces in it, out of Snakemake's patterns.
-        self._cache, self._logs = (Path(os.path.relpath(path)) for path in (self.folder.cache, self.folder.logs))
+        self._cache, self._logs, self._receipts = (
+            Path(os.path.relpath(path)) for path in (self._folder.cache, self._folder.logs, launch.path)
+        )
 
-    def inputs(self, name: str) -> Callable[[Any], list[str]]:
-        return lambda wildcards: [str(self._cache / path) for path in self.graph.jobs[wildcards.key].inputs[name]]
+    def last_receipt(self, _wildcards: Any) -> list[str]:
+        return [self._receipt_of(key) for key in self._batches if key == self._launch.graph.key]
 
-    def outputs(self, stage: str) -> dict[str, str]:
-        return {name: str(self._cache / pattern) for name, pattern in OUTPUTS[stage].items()}
+    def inputs(self, wildcards: Any) -> list[str]:
+        batch = self._batches[wildcards.key]
+        return [*(str(self._cache / path) for path in batch.inputs), *map(self._receipt_of, batch.after)]
+
+    def receipt(self, stage: str) -> str:
+        """A batch's only output. Snakemake deletes the outputs of a job that fails, and finished folds must stay."""
+        return str(self._receipts / stage / "{key}.done")
 
     def log(self, stage: str) -> str:
         return str(self._logs / stage / "{key}.log")
 
-    def results(self) -> list[str]:
-        return [str(self._cache / path) for path in self.graph.published.values()]
+    def threads(self, wildcards: Any) -> int:
+        return self._batches[wildcards.key].cores
+
+    @cached_property
+    def resources(self) -> dict[str, Callable[..., int] | str]:
+        return {
+            "mem_mb": lambda wildcards, threads, attempt: self._batches[wildcards.key].memory(threads, attempt),
+            "runtime": lambda wildcards, threads, attempt: self._batches[wildcards.key].minutes(threads, attempt),
+            **(slurm.placement() if self._workflow.is_main_process else {}),
+        }
+
+    def start(self) -> None:
+        """Once, before any job, and never in a dry run."""
+        for batch in self._batches.values():
+            for path in (path for key in batch.jobs for path in self._launch.graph.outputs(key)):
+                (self._folder.cache / path).unlink(missing_ok=True)
+        # Snakemake's default limit on submissions protects clusters. Locally it only adds a second to every run.
+        limit = self._workflow.scheduler.job_rate_limiter
+        if self._workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
+            self._workflow.scheduler.job_rate_limiter = None
+
+    def execute(self, key: str, threads: int, holds_interpreter: bool = False) -> None:
+        """`holds_interpreter` marks jobs that spend their time in Python, where threads would only take turns."""
+        batch, workflow = self._batches[key], self._workflow
+        processes = at_once = min(threads, len(batch.jobs))
+        if workflow.is_main_process and workflow.local_exec:
+            processes = workflow.cores if holds_interpreter else 1
+        log = self._folder.logs / batch.stage / f"{key}.log"
+        self._worker.do(batch, log, at_once, processes, workflow.execution_settings.latency_wait)
 
     def publish(self) -> None:
-        self.folder.publish(self.graph.published)
-
-    def execute(self, key: str, processes: int = 1) -> None:
-        """Do a job in this thread, or in one of a pool of that many processes."""
-        job, cache, start = self.graph.jobs[key], self.folder.cache, time.perf_counter()
-        log, heading = self.folder.logs / job.stage / f"{key}.log", f"{job.stage}: {job.title}"
-        log.parent.mkdir(parents=True, exist_ok=True)
+        files = self._launch.graph.published
+        wait_for((self._folder.cache / path for path in files.values()), self._workflow.execution_settings.latency_wait)
         try:
-            inputs = {name: [cache / path for path in paths] for name, paths in job.inputs.items()}
-            outputs = {name: cache / path for name, path in outputs_of(job.stage, key).items()}
-            work = import_late("covadj_core.stages.work").Work(job.stage, key, self._instruction(key), inputs, outputs)
-            if processes > 1:
-                self._workers(processes).submit(work.do).result()
-            else:
-                work.do()
-        except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, LearnerError) else f"{type(error).__name__}: {error}"
-            message = f"The {job.stage} job failed ({job.title}). {cause}\nThe log is {log}"
-            log.write_text(f"{heading}\n{traceback.format_exc()}", encoding="utf-8")
-            write_text(self.folder.failures / f"{key}.txt", message)
-            raise RuntimeError(message) from None
-        log.write_text(f"{heading}\ndone in {time.perf_counter() - start:.3f} s\n", encoding="utf-8")
+            publish(self._folder, files)
+        except OSError as error:
+            with suppress(OSError):
+                write_text(self._launch.notes / "publish.txt", f"The results were not published. {cause_of(error)}")
+            raise
 
-    def _workers(self, processes: int) -> ProcessPoolExecutor:
-        with self._starting:
-            if self._pool is None:
-                self._pool = ProcessPoolExecutor(processes, get_context("spawn"))
-            return self._pool
+    @cached_property
+    def _batches(self) -> dict[str, Batch]:
+        """Late, because Snakemake knows its executor and what is forced only after it has read the Snakefile."""
+        workflow, launch = self._workflow, self._launch
+        if not workflow.is_main_process:
+            return launch.load_batches()
+        asked = workflow.dag_settings
+        forced = tuple(stage for stage in OUTPUTS if asked.forceall or stage in asked.forcerun)
+        settings = workflow.resource_settings
+        on_cluster = launch.executor != LOCAL or workflow.non_local_exec
+        cluster_jobs = (settings.nodes or USUAL_CLUSTER_JOBS) if on_cluster else None
+        batches = pack(launch.graph, launch.pending(forced), settings.cores or 1, cluster_jobs)
+        launch.save_batches(batches)
+        return batches
 
-    def _instruction(self, key: str) -> Any:
-        with self._starting:
-            if self._instructions is None:
-                import_late("covadj_core.stages.jobs")  # in turn, before unpickling imports its parts
-                use_one_thread()
-                self._instructions = load(self.folder.cache / self.graph.instructions)
-        return self._instructions[key]
+    def _receipt_of(self, key: str) -> str:
+        return self.receipt(self._batches[key].stage).format(key=key)
 
 
-def lift_rate_limit(workflow: Any) -> None:
-    """Snakemake's default limit on submissions protects clusters. Locally it only adds a second to every run."""
-    limit = workflow.scheduler.job_rate_limiter
-    if workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
-
-
-def open_run(default_plan: Path, configfiles: Sequence[Path], overrides: Mapping[str, Any], is_worker: bool) -> Run:
+def open_run(workflow: Any) -> Run:
     """The run that `covadj run` laid out, or else that of the plan given to Snakemake.
 
     Snakemake would merge `--configfile` into the default plan, so the example's settings could leak into a real
     trial. The plan is therefore read here, whole, and Snakemake's `config` is never used.
     """
-    snapshot = os.environ.get(SNAPSHOT_VARIABLE)
+    named, plans = os.environ.get(LAUNCH_VARIABLE), workflow.overwrite_configfiles
     try:
-        if overrides:
-            raise InputError("--config: a plan must stand whole in one file, to be archived. Edit the plan instead.")
-        if len(configfiles) + bool(snapshot and not is_worker) > 1:
-            raise InputError("--configfile: plans are never merged. Give just one plan.")
-        if snapshot:
-            return Run(Path(snapshot))
+        _refuse_merging(plans, workflow.config_settings.config, bool(named and workflow.is_main_process))
+        if named:
+            return Run(Launch(Path(named)), workflow)
         from covadj_core.stages.snapshot import write_snapshot
         from covadj_core.study.open import open_study
 
-        study = open_study(configfiles[0] if configfiles else default_plan)
+        study = open_study(plans[0] if plans else Path(workflow.basedir) / "config.yaml")
         folder = Folder(Path("results").absolute())
         lock = folder.claim(ESTIMATES)
     except InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
-    path = Graph.path(folder.cache, write_snapshot(study, folder.cache).key)
-    os.environ[SNAPSHOT_VARIABLE] = str(path)
-    return Run(path, lock)
+    complete_publishing(folder)
+    tidy(folder)
+    launch = Launch.start(folder, write_snapshot(study, folder.cache))
+    os.environ[LAUNCH_VARIABLE] = str(launch.path)
+    return Run(launch, workflow, lock)
+
+
+def _refuse_merging(plans: Sequence[Path], overrides: Mapping[str, Any], has_snapshot: bool) -> None:
+    if overrides:
+        raise InputError("--config: a plan must stand whole in one file, to be archived. Edit the plan instead.")
+    if len(plans) + has_snapshot > 1:
+        raise InputError("--configfile: plans are never merged. Give just one plan.")

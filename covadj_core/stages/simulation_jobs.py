@@ -11,7 +11,7 @@ from covadj_core.results.tables import write_csv
 from covadj_core.runtime import import_late
 from covadj_core.simulation.replicates import Simulator
 from covadj_core.simulation.summary import COLUMNS, summarize
-from covadj_core.stages.files import load, replacing, save, write_text
+from covadj_core.stages.artifacts import content_sha256, load, save, save_text, writing
 from covadj_core.stages.folder import REPORT, SIMULATION
 from covadj_core.stages.work import Work, load_prepared
 
@@ -35,11 +35,15 @@ def summarize_job(work: Work) -> None:
         for record in summarize(overview, scenario, experiments[scenario], n, islice(chunks, count))
     ]
     table = pd.DataFrame(records, columns=COLUMNS)
-    with replacing(work.outputs["table"]) as temporary:
+    with writing(work.outputs["table"]) as temporary:
         write_csv(table, temporary)
     save(work.outputs["frame"], table)
     prepared = work.prepared()
     page = import_late("covadj_core.report.simulation").render_simulation(overview, prepared, experiments, table)
-    write_text(work.outputs["report"], page)
+    save_text(work.outputs["report"], page)
     files = {SIMULATION: work.outputs["table"], REPORT: work.outputs["report"]}
-    write_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, files))
+    hashes = {name: content_sha256(path) for name, path in files.items()}
+    save_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, hashes))
+
+
+JOBS = {"simulate": simulate_job, "summarize": summarize_job}

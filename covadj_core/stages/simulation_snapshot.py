@@ -2,43 +2,55 @@
 
 from pathlib import Path
 
+from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
+from covadj_core.stages import costs
 from covadj_core.stages.folder import MANIFEST, REPORT, SIMULATION
 from covadj_core.stages.graph import Graph
 from covadj_core.stages.keys import key_of
 from covadj_core.stages.planner import Planner
 
 MOST_CHUNKS = 2000
+SECONDS_A_CHUNK = 3
 
 
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
     planner, settings = Planner(cache), study.overview.settings
     prepared = planner.add_preparation(study.covariates)
     code = {name: plugin.identity() for name, plugin in study.plugins.items()}
-    experiments, chunks, cells = [], [], []
+    experiments, chunks, cells, rows = [], [], [], 0
     for scenario, experiment in study.experiments.items():
         experiments.append(planner.store("experiment", experiment))
         inputs = {"prepared": prepared, "experiment": experiments[-1:]}
+        rows = max(rows, sum(len(experiment.row_keys(task)) for task in experiment.tasks))
         for n in settings.sample_sizes:
-            starts = range(0, settings.replicates, chunk_size or _chunk_size(study, experiment, n))
+            seconds, megabytes = _replicate_cost(study, experiment, n)
+            starts = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds))
             for start in starts:
                 stop = min(start + starts.step, settings.replicates)
                 title = f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}"
-                chunks.append(planner.add("simulate", title, inputs, (n, start, stop), code)["chunk"])
+                cost = costs.Cost(seconds * (stop - start), megabytes)
+                chunks.append(planner.add("simulate", title, cost, inputs, (n, start, stop), code)["chunk"])
             cells.append((scenario, n, len(starts)))
     inputs = {"prepared": prepared, "experiments": experiments, "chunks": chunks}
-    files = planner.add("summarize", "the simulation", inputs, (study.overview, cells))
+    cost = costs.summary(rows * settings.replicates, len(cells))
+    files = planner.add("summarize", "the simulation", cost, inputs, (study.overview, cells))
     return planner.finish({SIMULATION: files["table"], REPORT: files["report"], MANIFEST: files["manifest"]})
 
 
-def _chunk_size(study: SimulationStudy, experiment: Experiment, n: int) -> int:
-    """A few seconds' work, judged from the plan alone so that a resumed run finds the same chunks."""
-    costs = {}
+def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> costs.Cost:
+    by_model = {}
     for task in experiment.tasks:
-        if task.model:
-            parametric = study.plugins[task.analysis].learner_class.abilities.parametric
-            costs[key_of(task.outcome, task.model)] = task.model.folds * task.repeats * (1 if parametric else 50)
-    cost = (sum(costs.values()) + len(experiment.tasks) / 4) * max(n / 500, 1)
-    size = next((size for size in (1000, 500, 250, 100, 50, 25, 10, 5) if size * cost <= 3000), 1)
-    settings = study.overview.settings
-    return max(size, settings.replicates * len(settings.sample_sizes) * len(settings.scenarios) // MOST_CHUNKS)
+        size = costs.size_of(task, study.prepared, n, 1, len(experiment.assigner.shares))
+        plugin = study.plugins[task.analysis] if task.model else None
+        by_model[key_of(task.outcome, task.model or task.analysis)] = costs.replicate(
+            size, task, plugin, experiment.population
+        )
+    return costs.Cost(*map(sum, zip(*by_model.values(), strict=True)))
+
+
+def _chunk_size(settings: Simulation, seconds_a_replicate: float) -> int:
+    """Judged from the plan alone, so that a resumed run finds the same chunks."""
+    sizes = (size for size in (1000, 500, 250, 100, 50, 25, 10, 5) if size * seconds_a_replicate <= SECONDS_A_CHUNK)
+    replicates = settings.replicates * len(settings.sample_sizes) * len(settings.scenarios)
+    return max(next(sizes, 1), replicates // MOST_CHUNKS)

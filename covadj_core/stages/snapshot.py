@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from covadj_core.endpoints import ENDPOINTS
+from covadj_core.stages import costs
 from covadj_core.stages.files import file_name
 from covadj_core.stages.folder import ESTIMATES, MANIFEST, PREDICTIONS, REPORT
 from covadj_core.stages.graph import Graph
@@ -22,11 +23,12 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
         folds = list(_add_folds(planner, study, task, data))
         outcome = overview.plan.outcomes[task.outcome]
         instruction = task, overview.arms, ENDPOINTS[outcome.type].response_names(outcome)
-        files = planner.add("estimate", task.title(), data | {"ids": [ids], "folds": folds}, instruction)
+        cost = costs.estimation(_size(study, task), task)
+        files = planner.add("estimate", task.title(), cost, data | {"ids": [ids], "folds": folds}, instruction)
         results.append(files["result"])
         published[f"{PREDICTIONS}/{file_name(task.outcome)}/{file_name(task.analysis)}.csv"] = files["predictions"]
     inputs = {"prepared": prepared, "results": results, "predictions": list(published.values())}
-    files = planner.add("report", "the report", inputs, (overview, list(published)))
+    files = planner.add("report", "the report", costs.report(len(results)), inputs, (overview, list(published)))
     return planner.finish(
         published | {ESTIMATES: files["estimates"], REPORT: files["report"], MANIFEST: files["manifest"]}
     )
@@ -35,8 +37,14 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
 def _add_folds(planner: Planner, study: Study, task: Task, data: Inputs) -> Iterator[str]:
     if task.model is None:
         return
-    code = study.plugins[task.analysis].identity()
+    plugin, size = study.plugins[task.analysis], _size(study, task)
+    code, fitting, predicting = plugin.identity(), costs.fit(size, plugin), costs.prediction(size, task, plugin)
     for repeat, fold in product(range(task.repeats), range(task.model.folds)):
         title, instruction = task.title(fold, repeat), (task.model, repeat, fold)
-        models = planner.add("fit", title, data, instruction, code)["models"]
-        yield planner.add("predict", title, data | {"models": [models]}, instruction)["predictions"]
+        models = planner.add("fit", title, fitting, data, instruction, code)["models"]
+        yield planner.add("predict", title, predicting, data | {"models": [models]}, instruction)["predictions"]
+
+
+def _size(study: Study, task: Task) -> costs.Size:
+    sample = study.samples[task.outcome]
+    return costs.size_of(task, study.prepared, len(sample), len(sample.responses), sample.arm_count)

@@ -1,4 +1,4 @@
-"""What a job is handed, and the function that does it."""
+"""What a job is handed."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,22 +7,15 @@ from typing import Any
 import numpy as np
 
 from covadj_core.data.prepare import Prepared
-from covadj_core.runtime import import_late
-from covadj_core.stages.files import load
-
-_MODULES = {"simulate": "simulation_jobs", "summarize": "simulation_jobs"}
+from covadj_core.stages.artifacts import load
 
 
 @dataclass(frozen=True)
 class Work:
-    stage: str
     key: str
     instruction: Any
     inputs: dict[str, list[Path]]
     outputs: dict[str, Path]
-
-    def do(self) -> None:
-        getattr(import_late(f"covadj_core.stages.{_MODULES.get(self.stage, 'jobs')}"), f"{self.stage}_job")(self)
 
     def read(self, name: str) -> Any:
         return load(self.inputs[name][0])

@@ -60,6 +60,7 @@ def _read_outcomes(
     plan: Plan, table: Table, arms: Arms | None, design: TrialDesign, findings: Findings
 ) -> tuple[dict[str, Sample], dict[str, OutcomeCounts], int | None]:
     """Each outcome's sample and counts, and the number of folds in `fold_column`."""
+    table = table.without(set(plan.covariates.names) - {plan.data.fold_column})
     table = table.take(arms.rows) if arms else table
     column = plan.data.fold_column
     given_folds = read_given_folds(table, column, findings) if column and table.has(column) else None

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.commands import command
 
 SCRIPT = """
@@ -16,6 +18,7 @@ caching._CacheLocator.ensure_cache_path = ensure
 """
 
 
+@pytest.mark.slow
 def test_a_read_only_install_compiles_once_into_the_users_cache(tmp_path):
     script = READ_ONLY.format(writable=str(tmp_path)) + SCRIPT
     runs = [
@@ -24,5 +27,6 @@ def test_a_read_only_install_compiles_once_into_the_users_cache(tmp_path):
     assert [run.split() for run in runs] == [["3", "1"], ["3", "0"]]
 
 
+@pytest.mark.slow
 def test_the_kernel_works_when_nothing_can_be_written(tmp_path):
     assert command("python", "-c", READ_ONLY.format(writable="/absent") + SCRIPT, cwd=tmp_path).split() == ["3", "1"]

@@ -1,12 +1,15 @@
 import json
 import re
 
+import pytest
+
 from tests.commands import ROOT, command, read_estimates, write_study
 from tests.trials import aipw, make_plan, make_trial, row
 
 EXAMPLE = ROOT / "plugins" / "example"
 
 
+@pytest.mark.slow
 def test_the_example_installs_conforms_and_runs_in_the_workflow(tmp_path):
     site = str(tmp_path / "site")
     assert "example_ridge" not in command("covadj", "learners", cwd=tmp_path)

@@ -4,10 +4,13 @@ import time
 
 import pandas as pd
 import psutil
+import pytest
 
 from tests.commands import BIN, ROOT, command, published, stamps, write_study
 from tests.simulations import simulation_plan
 from tests.trials import aipw, make_trial
+
+pytestmark = pytest.mark.slow
 
 
 def test_results_are_the_same_for_any_chunks_and_cores_and_after_a_kill(tmp_path):

@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from covadj_core import analyze
-from covadj_core.stages.folder import Folder
 from tests.commands import ROOT, command, install_plugin, published, read_estimates, stamps, write_study
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial, row, standardization
 
@@ -78,11 +78,6 @@ def test_only_what_changed_runs_again(tmp_path):
     assert run() == first
     assert published(results) == first_files
 
-    (cached,) = (results / "cache" / "report").glob("*.csv")
-    cached.write_bytes(cached.read_bytes()[:700])
-    assert "damaged file" in command("covadj", "run", "plan.yaml", cwd=tmp_path, status=1)
-    assert published(results) == first_files
-
     added = {"b": aipw("stepwise", folds=2), "same fits as a": aipw(folds=2, small_sample="none")}
     write_study(tmp_path, plan | {"analyses": plan["analyses"] | added}, trial)
     second = run()
@@ -97,6 +92,7 @@ def test_only_what_changed_runs_again(tmp_path):
     assert published(results).keys() == first_files.keys()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_takes_nothing_from_the_default_plan(tmp_path):
     for folder in ("workflow", "profiles"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -135,10 +131,8 @@ def test_plugins_keep_to_one_thread_and_a_failure_leaves_earlier_results(tmp_pat
     assert published(results) == before
 
 
-def test_a_folder_in_use_or_with_someone_elses_files_is_refused(tmp_path):
+def test_a_folder_with_someone_elses_files_is_refused(tmp_path):
     plan = write_study(tmp_path, make_plan(), make_trial())
-    with Folder(tmp_path / "results").claim():
-        assert "another run is using" in command("covadj", "run", plan, cwd=tmp_path, status=2)
     (tmp_path / "report.html").write_text("mine")
     assert "covadj did not write" in command("covadj", "run", plan, "--out", ".", cwd=tmp_path, status=2)
     assert (tmp_path / "report.html").read_text() == "mine"

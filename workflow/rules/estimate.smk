@@ -1,13 +1,13 @@
 rule estimate:
-    """Turn one analysis's predictions of one outcome into effects, intervals and tests."""
+    """Turn an analysis's predictions of an outcome into effects, intervals and tests."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        sample=ancient(RUN.inputs("sample")),
-        ids=ancient(RUN.inputs("ids")),
-        folds=ancient(RUN.inputs("folds")),
+        RUN.inputs,
     output:
-        **RUN.outputs("estimate"),
+        touch(RUN.receipt("estimate")),
     log:
         RUN.log("estimate"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

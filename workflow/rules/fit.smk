@@ -1,11 +1,13 @@
 rule fit:
-    """Fit one fold's models on the other folds."""
+    """Fit each fold's models on the other folds."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        sample=ancient(RUN.inputs("sample")),
+        RUN.inputs,
     output:
-        **RUN.outputs("fit"),
+        touch(RUN.receipt("fit")),
     log:
         RUN.log("fit"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

@@ -1,12 +1,13 @@
 rule predict:
-    """Predict one fold's participants under every arm."""
+    """Predict each fold's participants under every arm."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        sample=ancient(RUN.inputs("sample")),
-        models=ancient(RUN.inputs("models")),
+        RUN.inputs,
     output:
-        **RUN.outputs("predict"),
+        touch(RUN.receipt("predict")),
     log:
         RUN.log("predict"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

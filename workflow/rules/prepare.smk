@@ -1,10 +1,13 @@
 rule prepare:
     """Fill gaps and add missing indicators. The only input is the covariates, which is what makes it blind."""
     input:
-        covariates=ancient(RUN.inputs("covariates")),
+        RUN.inputs,
     output:
-        **RUN.outputs("prepare"),
+        touch(RUN.receipt("prepare")),
     log:
         RUN.log("prepare"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

@@ -1,12 +1,13 @@
 rule report:
     """Build the table of estimates, the report and the manifest, still inside the cache."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        results=ancient(RUN.inputs("results")),
-        predictions=ancient(RUN.inputs("predictions")),
+        RUN.inputs,
     output:
-        **RUN.outputs("report"),
+        touch(RUN.receipt("report")),
     log:
         RUN.log("report"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

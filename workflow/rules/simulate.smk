@@ -1,26 +1,28 @@
 rule simulate:
-    """Draw and analyse one chunk of a scenario's replicates."""
+    """Draw and analyse chunks of a scenario's replicates."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        experiment=ancient(RUN.inputs("experiment")),
+        RUN.inputs,
     output:
-        **RUN.outputs("simulate"),
+        touch(RUN.receipt("simulate")),
     log:
         RUN.log("simulate"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        # Replicates spend much of their time in Python, where threads would only take turns.
-        RUN.execute(wildcards.key, processes=workflow.cores if workflow.is_main_process else 1)
+        RUN.execute(wildcards.key, threads, holds_interpreter=True)
 
 
 rule summarize:
     """Build the table of operating characteristics, the report and the manifest, still inside the cache."""
     input:
-        prepared=ancient(RUN.inputs("prepared")),
-        experiments=ancient(RUN.inputs("experiments")),
-        chunks=ancient(RUN.inputs("chunks")),
+        RUN.inputs,
     output:
-        **RUN.outputs("summarize"),
+        touch(RUN.receipt("summarize")),
     log:
         RUN.log("summarize"),
+    threads: RUN.threads
+    resources:
+        **RUN.resources,
     run:
-        RUN.execute(wildcards.key)
+        RUN.execute(wildcards.key, threads)

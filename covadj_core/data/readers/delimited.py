@@ -21,6 +21,7 @@ from covadj_core.labels import names_an_id
 from covadj_core.phrases import counted, listing
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+LARGE_FILE_BYTES = 200_000
 WESTERN_NOTE = "it is not UTF-8, and was read as Windows-1252; if labels look wrong, set {}"
 
 
@@ -131,9 +132,15 @@ def _read(text: _Text) -> Table:
         )
     notes = grid.check_header(top, header, request)
     _refuse_row_names(header.names, [cells for _, cells in top[header.position + 1 :]], request)
-    with closing(text.rows(below)) as rows:
-        body = _even_rows(rows, header.names, text)
-        table = grid.collect(body, header.names, request, "string[pyarrow]", grid.SPREADSHEET_NUMBERING)
+    table = None
+    if below == 1 and not text.padded and request.path.stat().st_size >= LARGE_FILE_BYTES:
+        from covadj_core.data.readers.plain_text import read_plain
+
+        table = read_plain(request, text.encoding, SEPARATORS[text.separator], header.names)
+    if table is None:
+        with closing(text.rows(below)) as rows:
+            body = _even_rows(rows, header.names, text)
+            table = grid.collect(body, header.names, request, "string[pyarrow]", grid.SPREADSHEET_NUMBERING)
     if text.separator != "comma":
         notes = (f"cells are separated by {text.separator}s", *notes)
     return replace(table, expects_points=text.separator == "comma").noting(*notes)

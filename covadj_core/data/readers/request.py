@@ -17,6 +17,8 @@ class Request:
     settings: FileSettings = field(default_factory=FileSettings)
     names: frozenset[str] = frozenset()
     """The columns to read. They also show which row is the header, and which sheet is meant."""
+    numbers: frozenset[str] = frozenset()
+    """Those whose only use is as numbers, so that a reader need not keep their text."""
     whole: bool = False
     with_ids: bool = False
     """Also read the columns that are named like an id."""

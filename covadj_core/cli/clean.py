@@ -1,0 +1,21 @@
+"""`covadj clean`: remove what the cache holds beyond the current results."""
+
+from argparse import Namespace
+
+from covadj_core.cli.terminal import say
+from covadj_core.phrases import counted
+from covadj_core.stages.cleaning import clean
+from covadj_core.stages.folder import Folder
+
+
+def main(arguments: Namespace) -> int:
+    files, size = clean(Folder(arguments.folder))
+    say(f"Removed {counted(files, 'cached file')} that the results do not use, and freed {_size(size)}.")
+    return 0
+
+
+def _size(size: int) -> str:
+    for unit, scale in (("GB", 10**9), ("MB", 10**6), ("kB", 10**3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return counted(size, "byte")

@@ -1,0 +1,94 @@
+"""Start Snakemake on a launch, and follow it to its end."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from covadj_core.cli.execution import Execution, snakemake_log
+from covadj_core.cli.progress import show_progress
+from covadj_core.cli.terminal import say
+from covadj_core.errors import DISK_FULL
+from covadj_core.phrases import counted
+from covadj_core.runtime import ONE_THREAD
+from covadj_core.stages import slurm
+from covadj_core.stages.launch import LOCAL, Launch
+from covadj_core.stages.publishing import publish
+
+Engine = subprocess.Popen[bytes]
+
+_FAILURES_SHOWN = 3
+_BYTES_OF_A_FULL_DISK = 10**6
+
+
+@contextmanager
+def start_engine() -> Iterator[Engine]:
+    """A process that is getting ready to run Snakemake. It ends with the block, however the block ends."""
+    command = [sys.executable, "-P", "-m", "covadj_core.cli.engine"]
+    environment = os.environ | ONE_THREAD
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as engine:
+        try:
+            yield engine
+        finally:
+            _signal(engine, signal.SIGKILL)
+            signal.signal(signal.SIGTERM, previous)
+
+
+def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
+    """Whether it succeeded."""
+    pending = launch.pending()
+    say(f"{counted(len(pending), 'job')} to run, {len(launch.graph.jobs) - len(pending):,} cached.", stderr=True)
+    if not (pending or execution.shows_snakemake):
+        publish(launch.folder, launch.graph.published)
+        return True
+    assert engine.stdin
+    engine.stdin.write(json.dumps(execution.orders(launch)).encode() + b"\n")
+    try:
+        if not execution.shows_snakemake:
+            show_progress(engine, launch, pending)
+        engine.wait()
+    except KeyboardInterrupt:
+        # Snakemake would wait for jobs that run as threads. Only it can cancel those of another scheduler than SLURM.
+        _signal(engine, signal.SIGINT, patience=1 if execution.executor in (LOCAL, slurm.EXECUTOR) else 30)
+        raise
+    finally:
+        _signal(engine, signal.SIGKILL)
+        if engine.returncode:
+            slurm.cancel(launch.queued())
+    if engine.returncode:
+        _explain_failure(launch, execution)
+    return engine.returncode == 0
+
+
+def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
+    """To the whole group, since the engine's own workers may outlive it."""
+    with suppress(ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
+        os.killpg(engine.pid, number)
+        engine.wait(patience)
+
+
+def _explain_failure(launch: Launch, execution: Execution) -> None:
+    notes = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.notes.iterdir())))
+    for note in notes[:_FAILURES_SHOWN]:
+        say(note, stderr=True)
+    log = snakemake_log(launch.folder)
+    if not execution.shows_snakemake and log.exists():
+        lines = log.read_text(errors="replace").splitlines()
+        if not notes:
+            say("\n".join(_telling(lines)), stderr=True)
+        if not notes or execution.executor != LOCAL:
+            say(f"Snakemake's log is {log}", stderr=True)
+    if not any(DISK_FULL in note for note in notes) and shutil.disk_usage(launch.path).free < _BYTES_OF_A_FULL_DISK:
+        say(DISK_FULL, stderr=True)
+    say("The run failed. Any earlier results are unchanged, and finished jobs stay cached.", "bold red", stderr=True)
+
+
+def _telling(lines: list[str]) -> list[str]:
+    """The scheduler's own reason, such as an unknown partition, or else the end of the log."""
+    refusals = [line.strip() for line in lines if "sbatch failed" in line or "submission failed" in line]
+    return refusals[-1:] or lines[-15:]
