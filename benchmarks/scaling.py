@@ -1,43 +1,20 @@
 """Throughput of `covadj simulate` on one core and on two, and its memory as the replicates grow."""
 
-import subprocess
-import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
-import psutil
 import yaml
 from speed import WORK, plan, population
+from usage import COVADJ, Usage, measure
 
 REPLICATES, ROUNDS = 10_000, 3
 
 
-class Usage(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-    peak_megabytes: float
-
-
 def simulate(folder: Path, analysis: str, replicates: int, cores: int) -> Usage:
-    """From start to end, over all of the command's processes."""
     out = Path(tempfile.mkdtemp(dir=folder))
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan(WORK[analysis][0], replicates) | {"data": {"path": "x.csv"}}))
-    command = [Path(sys.executable).with_name("covadj"), "simulate", "plan.yaml", "--out", out, "--cores", str(cores)]
-    start, peak, cpu = time.perf_counter(), 0, {}
-    with psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
-        while run.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                family = [run, *run.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-                cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-            time.sleep(0.2)
-    if not (out / "simulation.csv").exists():
-        sys.exit(f"the run in {out} failed")
-    return Usage(time.perf_counter() - start, sum(cpu.values()), peak / 1e6)
+    return measure([COVADJ, "simulate", "plan.yaml", "--out", out, "--cores", str(cores)], folder)
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterable
+from itertools import islice
 
 WESTERN = "cp1252"
 # UTF-32's marks come first, because one of them starts with UTF-16's.
@@ -26,15 +27,15 @@ def find_encoding(blocks: Callable[[], Iterable[bytes]], stated: str | None = No
     if marked and stated and not codecs.lookup(stated).name.startswith(marked[:6].rstrip("-")):
         raise EncodingError(f"is {marked.removesuffix('-sig').upper()} text, and not {stated}")
     if certain := marked or stated:
-        if (line := _faulty_line(blocks(), certain)) is not None:
+        if (line := _faulty_line(blocks, certain)) is not None:
             raise EncodingError(f"is not valid {certain.removesuffix('-sig')} text in line {line}")
         return certain
     if b"\0" in start:
         raise EncodingError("is not text")
-    if (line := _faulty_line(blocks(), "utf-8")) is None:
+    if (line := _faulty_line(blocks, "utf-8")) is None:
         return "utf-8"
     # In a mixture, one label would have two spellings and so count as two.
-    if _faulty_line(blocks(), WESTERN) is not None or any(map(_ACCENT_IN_UTF8.search, blocks())):
+    if _faulty_line(blocks, WESTERN) is not None or any(map(_ACCENT_IN_UTF8.search, blocks())):
         raise EncodingError(f"is neither UTF-8 (see line {line}) nor Windows-1252 throughout")
     return WESTERN
 
@@ -49,17 +50,16 @@ def _marked(start: bytes) -> str | None:
     return None
 
 
-def _faulty_line(blocks: Iterable[bytes], encoding: str) -> int | None:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+def _faulty_line(blocks: Callable[[], Iterable[bytes]], encoding: str) -> int | None:
+    decoder, good_blocks = codecs.getincrementaldecoder(encoding)(), 0
     try:
-        for block in blocks:
-            text = decoder.decode(block)
-            if "\0" in text:
+        for block in blocks():
+            if "\0" in decoder.decode(block):
                 raise EncodingError("is not text")
-            line += text.count("\n")
+            good_blocks += 1
         decoder.decode(b"", final=True)
-    except UnicodeDecodeError as error:
-        return line + error.object[: error.start].count(b"\n")
-    except UnicodeError:
-        return line
+    except UnicodeError as error:
+        # Lines are counted only now, because that takes longer than decoding.
+        line = 1 + sum(block.count(b"\n") for block in islice(blocks(), good_blocks))
+        return line + (error.object[: error.start].count(b"\n") if isinstance(error, UnicodeDecodeError) else 0)
     return None

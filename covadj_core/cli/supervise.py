@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -90,5 +91,5 @@ def _explain_failure(launch: Launch, execution: Execution) -> None:
 
 def _telling(lines: list[str]) -> list[str]:
     """The scheduler's own reason, such as an unknown partition, or else the end of the log."""
-    refusals = [line.strip() for line in lines if "sbatch failed" in line or "submission failed" in line]
-    return refusals[-1:] or lines[-15:]
+    refusals = (found[0] for line in lines if (found := re.search(r"sbatch: error: .*?(?=('\.)?$)", line)))
+    return list(dict.fromkeys(refusals)) or lines[-15:]

@@ -35,7 +35,9 @@ def read_texts(table: Table, column: str) -> tuple[Ints, list[str]]:
         # True equals 1 in a hash table, and a list cannot enter one.
         cells = cells.map(as_text, na_action="ignore")
     codes, values = pd.factorize(cells)
-    texts = [as_text(value) for value in values.tolist()]
+    texts = values.tolist()
+    is_plain = isinstance(cells.dtype, pd.StringDtype) and "".join(texts).isascii()
+    texts = list(map(str.strip if is_plain else as_text, texts))
     if (codes < 0).any():
         codes, texts = np.where(codes < 0, len(texts), codes), [*texts, table.about(column).gap]
     return codes.astype(np.int64), texts

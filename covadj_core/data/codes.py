@@ -23,7 +23,8 @@ def warn_of_codes(values: Floats, about: Column, column: str, key: str, findings
             f"column {column} stores codes whose value labels are other numbers, and the codes were used. "
             "Store the numbers themselves, or declare the column categorical.",
         )
-    present = values[~np.isnan(values)]
+    gaps = np.isnan(values)
+    present = values[~gaps] if gaps.any() else values
     for code, label in labels.items():
         if is_number(code) and _GAP_LABEL.search(label) and (present == float(code)).any():
             findings.warn(

@@ -23,6 +23,8 @@ def read_ids(table: Table, column: str) -> np.ndarray:
 
 def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findings: Findings) -> bool:
     """`key` is that of the section which names the file."""
+    if len(set(ids.tolist())) == len(ids):
+        return False
     repeated = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids != "")
     if repeated.any():
         telling = _telling_columns(table, ids, repeated)

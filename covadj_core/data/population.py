@@ -33,8 +33,10 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
     if not kept.any() or not all(map(whole.has, own)):
         return None
     rows, joined = np.flatnonzero(kept), []
-    table, ids = whole.take(rows), (rows + 1).astype(str).astype(object)
-    if data.id is not None and whole.has(data.id):
+    table = whole.take(rows)
+    if data.id is None or not whole.has(data.id):
+        ids = np.array(list(map(str, (rows + 1).tolist())), dtype=object)
+    else:
         known = read_ids(whole, data.id)
         ids = known[rows]
         if (blank := ids == "").any():
@@ -59,8 +61,12 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
 def _in_order(ids: np.ndarray) -> Ints:
     """Every later step sees this order, so the order of the file cannot matter."""
     texts = ids.tolist()
+    digits = "".join(texts)
+    if digits.isascii() and digits.isdigit() and min(lengths := list(map(len, texts))) > 0 and max(lengths) < 19:
+        numbers = ids.astype(np.int64)
+        if np.diff(numbers[order := np.argsort(numbers, kind="stable")]).all():
+            return order
     rows = sorted(range(len(texts)), key=texts.__getitem__)
     if all(map(_NUMBER.fullmatch, texts)):
-        values = [int(text) if len(text) < 19 and "." not in text else Decimal(text) for text in texts]
-        rows.sort(key=values.__getitem__)
+        rows.sort(key=lambda row: Decimal(texts[row]))
     return np.array(rows)

@@ -63,7 +63,7 @@ def prepare(covariates: tuple[Covariate, ...]) -> Prepared:
 
 def _mean(values: Floats) -> float:
     # An exact sum gives the same hash on every machine; the clip keeps a constant column constant.
-    return float(np.clip(fsum(values.tolist()) / len(values), values.min(), values.max()))
+    return float(np.clip(fsum(values.data) / len(values), values.min(), values.max()))
 
 
 class _Kept:

@@ -39,6 +39,9 @@ def read_columns(table: Table, plan: Plan) -> tuple[Table, tuple[Reading, ...]]:
             continue
         listed = declared.get(name, ()) if isinstance(declared, dict) else declared
         keys, about = set(map(label_key, listed)) if use.takes_missing_values else set(), table.about(name)
+        if name == plan.data.id:  # none is missing, or the population would have been refused
+            readings.append(Reading(name, about.label, use.role, use.kind, 0, ()))
+            continue
         typed = frame[name].dtype.kind in "iufb" and not about.value_labels
         if typed and not keys and not about.gap:
             readings.append(Reading(name, about.label, use.role, use.kind, int(frame[name].isna().sum()), ()))
@@ -69,8 +72,6 @@ def _keys_of(text: str, column: Column) -> set[str]:
 def _reading(name: str, column: Column, use: Use, texts: list[str], counts: list[int], listed: list[bool]) -> Reading:
     tokens, missing = Counter[tuple[str, str]](), 0
     for text, count, is_listed in zip(texts, counts, listed, strict=True):
-        if text[-1:].isdigit() and not (is_listed or column.value_labels):  # most ids, which are many
-            continue
         shown = text if use.kind == "numbers" else label_of(text, column)
         if is_listed or not shown or (use.has_gap_tokens and means_missing(shown) and shown != use.event):
             missing += count

@@ -13,7 +13,7 @@ from covadj_core.modelling.modeller import Modeller
 from covadj_core.modelling.summaries import predict_fold
 from covadj_core.results.conclude import conclude
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import estimates_table, predictions_table, write_csv
+from covadj_core.results.tables import estimates_table, predictions_table, write_csv, write_long_csv
 from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
 from covadj_core.stages.artifacts import content_sha256, save, save_text, writing
@@ -52,7 +52,7 @@ def estimate_job(work: Work) -> None:
     (task, arms, response_names), sample = work.instruction, work.read("sample")
     result, repeats = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
     with writing(work.outputs["predictions"]) as temporary:
-        write_csv(predictions_table(work.read("ids"), arms, response_names, sample, repeats), temporary)
+        write_long_csv(predictions_table(work.read("ids"), arms, response_names, sample, repeats), temporary)
     save(work.outputs["result"], result)
 
 

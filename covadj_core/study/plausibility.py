@@ -20,6 +20,7 @@ from covadj_core.sample import Sample
 
 # Rare enough that a trial with a thousand baseline covariates is hardly ever warned.
 IMPLAUSIBLE = 1e-6
+MOST_ROWS_RANKED = 50_000
 
 
 def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, findings: Findings) -> None:
@@ -30,8 +31,11 @@ def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, f
         if names_an_id(column) and len(set(read_texts(table, column)[0])) < len(table)
     ]
     if prepared.values.size:
-        values = np.vstack([prepared.values[:, arms.rows], arms.codes]) if arms else prepared.values
-        copies = pd.DataFrame(values.T).value_counts().to_numpy()
+        digests = np.zeros(prepared.values.shape[1], dtype=np.uint64)
+        for values in prepared.values:
+            digests = pd.util.hash_array(digests ^ values.view(np.uint64))
+        digests = digests[arms.rows] + arms.codes.astype(np.uint64) if arms else digests
+        copies = np.unique(digests, return_counts=True)[1]
         if len(copies) >= 20 and np.gcd.reduce(copies) > 1:
             signs.append("every row's covariates occur again")
     if signs:
@@ -63,9 +67,13 @@ def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, finding
 
 def check_arm_leakage(covariates: tuple[Covariate, ...], arms: Arms, findings: Findings) -> None:
     for covariate in covariates:
-        values, levels = covariate.values[arms.rows], covariate.levels or ()
+        values = covariate.values if len(arms.rows) == len(covariate.values) else covariate.values[arms.rows]
+        levels = covariate.levels or ()
         gaps = values == levels.index("") if "" in levels else np.isnan(values)
-        _check_against_arm(covariate.name, values[~gaps], arms.codes[~gaps], bool(levels), not gaps.any(), findings)
+        if not gaps.any():
+            _check_against_arm(covariate.name, values, arms.codes, bool(levels), True, findings)
+            continue
+        _check_against_arm(covariate.name, values[~gaps], arms.codes[~gaps], bool(levels), False, findings)
         _check_against_arm(f"lacking {covariate.name}", gaps.astype(np.float64), arms.codes, True, True, findings)
 
 
@@ -74,9 +82,13 @@ def _check_against_arm(
 ) -> None:
     if len(values) == 0 or values.min() == values.max():
         return
-    arm = np.unique(arm, return_inverse=True)[1]
+    arm = arm if (present := np.bincount(arm) > 0).all() else (np.cumsum(present) - 1)[arm]
     # A covariate that only a handful of people have can be constant within each arm by chance.
-    if (len(values) >= 10 or complete) and all(np.ptp(values[arm == each]) == 0 for each in range(arm.max() + 1)):
+    if (
+        (len(values) >= 10 or complete)
+        and _is_constant_within(values[:100], arm[:100])
+        and _is_constant_within(values, arm)
+    ):
         findings.refuse(
             "covariates",
             f"{name} copies the arm: it is constant within each. Adjusting for it would remove the treatment effect. "
@@ -91,6 +103,10 @@ def _check_against_arm(
         )
 
 
+def _is_constant_within(values: Floats, arm: Ints) -> bool:
+    return all(np.ptp(values[arm == each]) == 0 for each in np.unique(arm))
+
+
 def is_implausible(statistic: float, freedom: int, level: float = IMPLAUSIBLE) -> bool:
     """Whether a chi-square is significant at a level of 0.001 or less."""
     if freedom < 1 or statistic < freedom - log(level):  # well below the critical value, so SciPy need not load
@@ -103,12 +119,22 @@ def is_implausible(statistic: float, freedom: int, level: float = IMPLAUSIBLE) -
 def _imbalance(values: Floats, arm: Ints, categorical: bool) -> tuple[float, int]:
     """A chi-square and its degrees of freedom: Pearson's for levels, and Kruskal and Wallis's for numbers."""
     sizes = np.bincount(arm)
-    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     if categorical:
-        return pearson(level, arm)
-    ranks = (np.cumsum(counts) - counts / 2)[level]
-    between = (np.bincount(arm, ranks - ranks.mean()) ** 2 / sizes).sum()
-    return between / ranks.var(ddof=1), len(sizes) - 1
+        return pearson(pd.factorize(values)[0], arm)
+    scores = _scores(values)
+    scores = scores - scores.mean()
+    between = (np.bincount(arm, scores) ** 2 / sizes).sum()
+    return between * (len(scores) - 1) / (scores @ scores), len(sizes) - 1
+
+
+def _scores(values: Floats) -> Floats:
+    """Ranks. Where sorting would take long, values with their tails cut off are as safe from outliers."""
+    if len(values) > MOST_ROWS_RANKED:
+        low, high = np.quantile(values[:: len(values) // 2000], [0.05, 0.95])
+        if low < high:
+            return (values.clip(low, high) - low) / (high - low)
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[level]
 
 
 def pearson(level: Ints, arm: Ints) -> tuple[float, int]:

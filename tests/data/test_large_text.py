@@ -51,7 +51,7 @@ def test_both_paths_understand_or_refuse_a_file_alike(tmp_path, monkeypatch, see
     draw, path, fast_tables = random.Random(seed), tmp_path / "trial.csv", []
     read_plain = plain_text.read_plain
     monkeypatch.setattr(plain_text, "read_plain", lambda *a: fast_tables.append(read_plain(*a)) or fast_tables[-1])
-    monkeypatch.setattr(plain_text, "BYTES_AT_ONCE", 300)
+    monkeypatch.setattr(plain_text, "BYTES_AT_ONCE", 600)
     monkeypatch.setattr(streams, "BLOCK", 250)
     outcomes = {"score": {"column": "score", "type": "continuous", "missing": "complete_case"}}
     for _ in range(120):

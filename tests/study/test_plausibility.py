@@ -86,3 +86,11 @@ def test_labels_that_differ_only_in_case_are_warned_of_as_levels_and_as_strata()
     found = warnings_of(make_plan(randomization={"strata": "site"}), trial)
     assert "'West' and 'west' count as different levels" in found
     assert "'West' and 'west' count as different strata" in found
+
+
+def test_a_large_trial_is_warned_of_a_small_leak_and_not_of_an_outlier():
+    trial = make_trial(60_000)
+    trial.loc[0, "weight"] = 1e9
+    trial["age"] += 0.7 * (trial.arm == "trt")
+    (warning,) = open_study(make_plan(), trial).overview.warnings
+    assert "age differs between the arms" in warning

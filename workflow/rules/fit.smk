@@ -6,6 +6,7 @@ rule fit:
         touch(RUN.receipt("fit")),
     log:
         RUN.log("fit"),
+    priority: 1  # the longest jobs first, so that the short ones fill the cores that are left
     threads: RUN.threads
     resources:
         **RUN.resources,

@@ -6,6 +6,7 @@ It handles only files that the careful reader would read alike, and gives up on 
 import codecs
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -23,11 +24,12 @@ from covadj_core.data.readers.streams import blocks
 from covadj_core.data.table import Column, Source, Table
 from covadj_core.decoding import WESTERN
 
-BYTES_AT_ONCE = 2**23
+BYTES_AT_ONCE = 2**24
 _GAPS = ("", "NA", ".", "NaN", "nan", "N/A", "#N/A", "NULL")
 # Such a number could not hold a point that groups thousands.
 _SHOWS_A_POINT = r"^[+-]?(0?\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))$"
 _CELLS_SEARCHED = 200
+_MOST_THREADS = 4
 
 
 class _NotPlainError(Exception):
@@ -49,6 +51,8 @@ class _Numbers:
         return not self.failed and len(self.gaps) < 2 and (self.shows_point or not self.has_point)
 
     def add(self, cells: pa.Array) -> None:
+        if self.failed:
+            return
         if not self.shows_point:
             marked = cells.filter(pc.and_(pc.match_substring(cells, POINT), pc.not_equal(cells, POINT)))
             self.has_point |= len(marked) > 0
@@ -112,9 +116,8 @@ def _gather(
         request.check_size(rows := rows + len(columns[0]), len(columns))
         if _may_have_blank_row(columns):
             raise _NotPlainError
-        for position, column in numbers.items():
-            if not column.failed:
-                column.add(cells[position])
+        with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
+            list(threads.map(_Numbers.add, numbers.values(), map(cells.get, numbers)))
         for position, parts in texts.items():
             parts.append(cells[position])
     if not rows:
@@ -137,7 +140,7 @@ def _batches(
             raise _NotPlainError
         table = pyarrow.csv.read_csv(
             pa.py_buffer(lines),
-            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), block_size=len(lines) + 1),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), block_size=BYTES_AT_ONCE // 4),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
         )
@@ -183,6 +186,8 @@ def _finite(cells: pa.Array) -> Floats | None:
 def _has_leading_zero(cells: pa.Array) -> bool:
     """As in 099, which `missing_values` tells from 99."""
     offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
-    text = np.append(np.frombuffer(cells.buffers()[2] or b"", np.uint8), np.zeros(3, np.uint8))
-    start = offsets[:-1] + np.isin(text[offsets[:-1]], (ord("+"), ord("-")))
-    return bool(((text[start] == ord("0")) & (text[start + 1] - ord("0") < 10) & (start + 1 < offsets[1:])).any())
+    text = np.frombuffer(cells.buffers()[2] or b" ", np.uint8)
+    first = text.take(offsets[:-1], mode="clip")
+    start = offsets[:-1] + ((first == ord("+")) | (first == ord("-")))
+    zero, digit = text.take(start, mode="clip") == ord("0"), text.take(start + 1, mode="clip") - ord("0") < 10
+    return bool((zero & digit & (start + 1 < offsets[1:])).any())
