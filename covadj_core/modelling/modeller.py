@@ -1,7 +1,9 @@
 """Fit one fold's models, and predict that fold under every arm."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -39,20 +41,27 @@ class Modeller:
             return [(available & (sample.arm == arm)).nonzero()[0] for arm in range(sample.arm_count)]
         return [np.flatnonzero(available)]
 
-    def fit(self, sample: Sample, split: Split) -> FoldFits:
-        weights = self._weights(sample)
-        fits: FoldFits = [[] for _ in sample.families]
-        for members in self.training_sets(sample, split):
-            rows = sample.rows[members]
-            x, terms, people = self.design.encode(rows), self.design.terms, rows if sample.has_copies else None
-            if self.spec.layout == "pooled":
-                x = _with_arm(x, sample.arm[members], sample.arm_count)
-                terms = _with_arm_term(terms, x.shape[1] - len(terms.of_column))
-            for response, family in enumerate(sample.families):
-                y = sample.responses[response][members]
-                training = Training(x=x, y=y, family=family, terms=terms, seed=split.seed, _people=people)
-                fit = self._fit_model(training, None if weights is None else weights[members])
-                fits[response].append(_without_arm(fit, terms, sample) if self.spec.layout == "pooled" else fit)
+    def fit(self, sample: Sample, split: Split, threads: int = 1) -> FoldFits:
+        """Threads take a model each, so their number changes no result."""
+        fit_model = partial(self._fit_responses, sample, split.seed, self._weights(sample))
+        if threads == 1:
+            by_model = list(map(fit_model, self.training_sets(sample, split)))
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                by_model = list(pool.map(fit_model, self.training_sets(sample, split)))
+        return [list(fits) for fits in zip(*by_model, strict=True)]
+
+    def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, members: Ints) -> list[Fit]:
+        rows, fits = sample.rows[members], []
+        x, terms, people = self.design.encode(rows), self.design.terms, rows if sample.has_copies else None
+        if self.spec.layout == "pooled":
+            x = _with_arm(x, sample.arm[members], sample.arm_count)
+            terms = _with_arm_term(terms, x.shape[1] - len(terms.of_column))
+        for response, family in enumerate(sample.families):
+            y = sample.responses[response][members]
+            training = Training(x=x, y=y, family=family, terms=terms, seed=seed, _people=people)
+            fit = self._fit_model(training, None if weights is None else weights[members])
+            fits.append(_without_arm(fit, terms, sample) if self.spec.layout == "pooled" else fit)
         return fits
 
     def predict(self, sample: Sample, split: Split, fits: FoldFits) -> Floats:

@@ -1,7 +1,7 @@
 """Pack the jobs that must run into batches, which are what Snakemake and a scheduler see."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from math import ceil
 
@@ -12,6 +12,7 @@ SHARES = {"fit": 0.56, "predict": 0.2, "estimate": 0.2, "simulate": 0.96}
 LEAST_SECONDS_ON_A_CLUSTER = 60
 SECONDS_A_CORE = 600
 MOST_CORES = 8
+SECONDS_WORTH_SHARING = 5
 LOCAL_BATCHES_A_STAGE = 200
 MEGABYTES_OF_A_WORKER = 600
 
@@ -51,7 +52,17 @@ def pack(graph: Graph, pending: Sequence[str], cores: int, cluster_jobs: int | N
         for members in _split(keys, seconds, most):
             batches[members[0]] = _batch(graph, members, makers, MOST_CORES if cluster_jobs else 1)
             makers |= {path: members[0] for key in members for path in graph.outputs(key)}
+        if keys and not cluster_jobs and len(keys) <= most:
+            _share_spare_cores(graph, keys, cores, batches)
     return batches
+
+
+def _share_spare_cores(graph: Graph, keys: list[str], cores: int, batches: dict[str, Batch]) -> None:
+    """Five long folds on two cores would leave one idle for the last."""
+    last = keys[len(keys) - len(keys) % cores :]
+    for key in last:
+        if graph.jobs[key].seconds > SECONDS_WORTH_SHARING:
+            batches[key] = replace(batches[key], cores=min(graph.jobs[key].parts, cores // len(last)))
 
 
 def _split(keys: list[str], seconds: list[float], most: int) -> Iterator[list[str]]:

@@ -14,6 +14,7 @@ _SECONDS_A_JOB = 0.01
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    parts: int = 1
 
 
 class Size(NamedTuple):
@@ -40,10 +41,10 @@ def preparation(cells: int) -> Cost:
     return _cost(1e-7 * cells, numbers=4 * cells)
 
 
-def fit(size: Size, plugin: Plugin) -> Cost:
-    return _cost(
-        _seconds_to_fit(size, plugin), numbers=(6 if plugin.delegates else 4) * size.cells + 8 * size.columns**2
-    )
+def fit(size: Size, task: Task, plugin: Plugin) -> Cost:
+    numbers = (6 if plugin.delegates else 4) * size.cells + 8 * size.columns**2
+    models = size.arms if task.model and task.model.layout == "per_arm" else 1
+    return _cost(_seconds_to_fit(size, plugin), numbers)._replace(parts=models)
 
 
 def prediction(size: Size, task: Task, plugin: Plugin) -> Cost:

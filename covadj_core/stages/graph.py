@@ -37,6 +37,8 @@ class Job:
     seconds: float
     """A rough estimate, as is the memory beyond that of an idle worker."""
     megabytes: float
+    parts: int
+    """How many cores it can use."""
 
     @property
     def files_read(self) -> list[str]:

@@ -37,7 +37,7 @@ def prepare_job(work: Work) -> None:
 
 def fit_job(work: Work) -> None:
     modeller, sample, split = _modelling(work)
-    fits = modeller.fit(sample, split)
+    fits = modeller.fit(sample, split, work.threads)
     try:
         save(work.outputs["models"], fits)
     except (PicklingError, AttributeError, TypeError) as error:

@@ -68,11 +68,11 @@ class Run:
     def execute(self, key: str, threads: int, holds_interpreter: bool = False) -> None:
         """`holds_interpreter` marks jobs that spend their time in Python, where threads would only take turns."""
         batch, workflow = self._batches[key], self._workflow
-        processes = at_once = min(threads, len(batch.jobs))
+        processes = min(threads, len(batch.jobs))
         if workflow.is_main_process and workflow.local_exec:
             processes = workflow.cores if holds_interpreter else 1
         log = self._folder.logs / batch.stage / f"{key}.log"
-        self._worker.do(batch, log, at_once, processes, workflow.execution_settings.latency_wait)
+        self._worker.do(batch, log, threads, processes, workflow.execution_settings.latency_wait)
 
     def publish(self) -> None:
         files = self._launch.graph.published

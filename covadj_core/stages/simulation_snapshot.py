@@ -24,7 +24,7 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
         inputs = {"prepared": prepared, "experiment": experiments[-1:]}
         rows = max(rows, sum(len(experiment.row_keys(task)) for task in experiment.tasks))
         for n in settings.sample_sizes:
-            seconds, megabytes = _replicate_cost(study, experiment, n)
+            seconds, megabytes, _ = _replicate_cost(study, experiment, n)
             starts = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds))
             for start in starts:
                 stop = min(start + starts.step, settings.replicates)
@@ -46,7 +46,9 @@ def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> c
         by_model[key_of(task.outcome, task.model or task.analysis)] = costs.replicate(
             size, task, plugin, experiment.population
         )
-    return costs.Cost(*map(sum, zip(*by_model.values(), strict=True)))
+    return costs.Cost(
+        sum(each.seconds for each in by_model.values()), sum(each.megabytes for each in by_model.values())
+    )
 
 
 def _chunk_size(settings: Simulation, seconds_a_replicate: float) -> int:

@@ -16,6 +16,7 @@ class Work:
     instruction: Any
     inputs: dict[str, list[Path]]
     outputs: dict[str, Path]
+    threads: int
 
     def read(self, name: str) -> Any:
         return load(self.inputs[name][0])

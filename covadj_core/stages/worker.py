@@ -26,20 +26,21 @@ class Worker:
         self._pool: ProcessPoolExecutor | None = None
         self._starting = threading.Lock()
 
-    def do(self, batch: Batch, log: Path, at_once: int, processes: int, patience: float) -> None:
+    def do(self, batch: Batch, log: Path, cores: int, processes: int, patience: float) -> None:
         """Jobs run in this process, or in a pool of `processes` that all of its batches share.
 
         `patience` is how many seconds a file from another machine may take to appear.
         """
         log.parent.mkdir(parents=True, exist_ok=True)
-        do_job = partial(self._do_job, log=log, processes=processes, patience=patience)
-        threads = ThreadPoolExecutor(at_once)
+        at_once = min(cores, len(batch.jobs))
+        do_job = partial(self._do_job, log=log, threads=cores // at_once, processes=processes, patience=patience)
+        pool = ThreadPoolExecutor(at_once)
         try:
-            list(threads.map(do_job, batch.jobs) if at_once > 1 else map(do_job, batch.jobs))
+            list(pool.map(do_job, batch.jobs) if at_once > 1 else map(do_job, batch.jobs))
         finally:
-            threads.shutdown(cancel_futures=True)
+            pool.shutdown(cancel_futures=True)
 
-    def _do_job(self, key: str, log: Path, processes: int, patience: float) -> None:
+    def _do_job(self, key: str, log: Path, threads: int, processes: int, patience: float) -> None:
         job, cache, start = self._launch.graph.jobs[key], self._launch.folder.cache, time.perf_counter()
         outputs = {name: cache / path for name, path in outputs_of(job.stage, key).items()}
         note, heading = self._launch.notes / f"{key}.txt", f"{job.stage}: {job.title}"
@@ -56,7 +57,7 @@ class Worker:
             _append(log, f"{heading}: started")
             inputs = {name: [cache / path for path in paths] for name, paths in job.inputs.items()}
             wait_for((cache / path for path in job.files_read), patience)
-            arguments = job.stage, key, self._instruction(key), inputs, outputs
+            arguments = job.stage, key, self._instruction(key), inputs, outputs, threads
             if processes > 1:
                 self._processes(processes).submit(_do_work, *arguments).result()
             else:

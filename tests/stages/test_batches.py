@@ -5,6 +5,8 @@ from dataclasses import replace
 import pytest
 
 from covadj_core.cli.main import main
+from covadj_core.modelling.build import build_modeller
+from covadj_core.modelling.folds import splits
 from covadj_core.stages.batches import pack
 from covadj_core.stages.snapshot import write_snapshot
 from covadj_core.study.open import open_study
@@ -56,6 +58,20 @@ def test_requests_grow_with_the_data_and_with_each_attempt(tmp_path):
         assert large[stage].seconds > small[stage].seconds
     for request in (small["fit"].memory, small["fit"].minutes):
         assert request(1, 1) < request(1, 2) < request(1, 3)
+
+
+def test_the_last_long_fold_fits_its_arms_side_by_side_and_alike(tmp_path):
+    graph = graph_of(tmp_path, 1, 300, ["glm"])
+    slow = replace(graph, jobs={key: replace(job, seconds=60) for key, job in graph.jobs.items()})
+    assert [each.cores for each in pack(slow, list(slow.jobs), 2, None).values() if each.stage == "fit"] == [1] * 14 + [
+        2
+    ]
+
+    study = open_study(make_plan(aipw("lightgbm")), make_trial())
+    model, sample = study.tasks[1].model, study.samples["score"]
+    modeller, split = build_modeller(model, study.prepared), splits(sample, model)[0]
+    alone, together = (modeller.predict(sample, split, modeller.fit(sample, split, threads)) for threads in (1, 2))
+    assert alone.tolist() == together.tolist()
 
 
 def test_only_what_is_needed_or_forced_is_pending(graph):
