@@ -1,6 +1,7 @@
 """Run the installed commands as a user would."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -60,3 +61,8 @@ def install_plugin(folder, distribution, source, learners, version="1.0"):
     entries = "".join(f"{name} = {distribution}:{target}\n" for name, target in learners.items())
     (info / "entry_points.txt").write_text(f"[covadj.learners]\n{entries}")
     (folder / f"{distribution}.py").write_text(source)
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`: a test run in a shell's background would otherwise hand on its deafness to SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -16,6 +16,7 @@ from covadj_core.stages.folder import Folder
 from covadj_core.stages.launch import LAUNCH_VARIABLE, LOCAL, Launch
 
 _SURVIVES_A_SHELL = re.compile(r"[\w./+@=,:~-]*")
+_NOTHING_ASKED = Namespace(executor=None, cores=None, jobs=None, touch=False, forceall=False, forcerun=None)
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Execution:
     environment: dict[str, str]
     shows_snakemake: bool
     """Whether the user gave Snakemake arguments, and so sees its own output in place of progress."""
+    forces: bool
 
     def orders(self, launch: Launch) -> dict[str, object]:
         naming = [f"--slurm-jobname-prefix={launch.job_name}"] if self.executor == slurm.EXECUTOR else []
@@ -49,8 +51,12 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
         *extra,
     ]
     may_be_remote = arguments.profile or extra or os.environ.get("SNAKEMAKE_PROFILE")
-    parsed = _parse(words) if may_be_remote else Namespace(executor=None, cores=None, jobs=None)
-    executor = LOCAL if parsed.executor in (None, "dryrun", "touch") else parsed.executor
+    parsed = _parse(words) if may_be_remote else _NOTHING_ASKED
+    if parsed.touch or parsed.executor == "touch":
+        raise InputError("--touch: the cache goes by content, and never by time. Remove this.")
+    if parsed.cores == 0:
+        raise InputError("--cores: got 0. Give a whole number from 1.")
+    executor = LOCAL if parsed.executor in (None, "dryrun") else parsed.executor
     cores = arguments.cores or (executor == LOCAL and not (parsed.cores or parsed.jobs) and _available_cores())
     defaults = [f"--cores={cores}"] if cores else []
     placement = {slurm.ACCOUNT_VARIABLE: arguments.account, slurm.PARTITION_VARIABLE: arguments.partition}
@@ -61,7 +67,11 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
     if executor != LOCAL:
         _refuse_unquotable_paths(folder, root)
     return Execution(
-        executor, defaults + words, {name: value for name, value in placement.items() if value}, bool(extra)
+        executor,
+        defaults + words,
+        {name: value for name, value in placement.items() if value},
+        bool(extra),
+        bool(parsed.forceall or parsed.forcerun),
     )
 
 

@@ -43,8 +43,9 @@ def start_engine() -> Iterator[Engine]:
 def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
     """Whether it succeeded."""
     pending = launch.pending()
-    say(f"{counted(len(pending), 'job')} to run, {len(launch.graph.jobs) - len(pending):,} cached.", stderr=True)
-    if not (pending or execution.shows_snakemake):
+    if not execution.forces:
+        say(f"{counted(len(pending), 'job')} to run, {len(launch.graph.jobs) - len(pending):,} cached.", stderr=True)
+    if not (pending or execution.shows_snakemake or execution.forces):
         publish(launch.folder, launch.graph.published)
         return True
     assert engine.stdin
@@ -77,6 +78,8 @@ def _explain_failure(launch: Launch, execution: Execution) -> None:
     notes = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.notes.iterdir())))
     for note in notes[:_FAILURES_SHOWN]:
         say(note, stderr=True)
+    if len(notes) > _FAILURES_SHOWN:
+        say(f"{counted(len(notes) - _FAILURES_SHOWN, 'more job')} failed; see {launch.notes}", stderr=True)
     log = snakemake_log(launch.folder)
     if not execution.shows_snakemake and log.exists():
         lines = log.read_text(errors="replace").splitlines()

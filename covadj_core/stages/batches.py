@@ -7,8 +7,8 @@ from math import ceil
 
 from covadj_core.stages.graph import OUTPUTS, Graph
 
-# Of the jobs that a scheduler may hold at once. With `prepare` and `report`, an analysis stays within that number.
-SHARES = {"fit": 0.56, "predict": 0.2, "estimate": 0.2, "simulate": 0.96}
+# Of the jobs that a scheduler may hold at once, after the first stage and the last have had one each.
+SHARES = {"fit": 0.6, "predict": 0.2, "estimate": 0.2, "simulate": 1}
 LEAST_SECONDS_ON_A_CLUSTER = 60
 SECONDS_A_CORE = 600
 MOST_CORES = 8
@@ -48,7 +48,9 @@ def pack(graph: Graph, pending: Sequence[str], cores: int, cluster_jobs: int | N
         seconds = [graph.jobs[key].seconds for key in keys]
         most = max(LOCAL_BATCHES_A_STAGE, 8 * cores)
         if cluster_jobs:
-            most = max(int(min(SHARES.get(stage, 0) * cluster_jobs, sum(seconds) / LEAST_SECONDS_ON_A_CLUSTER)), 1)
+            most = max(
+                int(min(SHARES.get(stage, 0) * (cluster_jobs - 2), sum(seconds) / LEAST_SECONDS_ON_A_CLUSTER)), 1
+            )
         for members in _split(keys, seconds, most):
             batches[members[0]] = _batch(graph, members, makers, MOST_CORES if cluster_jobs else 1)
             makers |= {path: members[0] for key in members for path in graph.outputs(key)}

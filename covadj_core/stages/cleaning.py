@@ -38,11 +38,17 @@ def clean(folder: Folder) -> tuple[int, int]:
 
 def _used(cache: Path, manifest: dict[str, object]) -> Iterator[str]:
     key = str(manifest.get("run_key"))
-    if is_whole(Graph.path(cache, key)):
-        graph = Graph.load(cache, key)
-        yield from (Graph.path(Path(), key).as_posix(), graph.instructions)
-        for name, job in graph.jobs.items():
-            yield from (*job.files_read, *graph.outputs(name))
+    if not manifest:
+        return
+    if not is_whole(Graph.path(cache, key)):
+        raise InputError(
+            f"{cache}: the list of the files that the results use is lost. Run their plan again to restore it, or "
+            "delete the whole cache."
+        )
+    graph = Graph.load(cache, key)
+    yield from (Graph.path(Path(), key).as_posix(), graph.instructions)
+    for name, job in graph.jobs.items():
+        yield from (*job.files_read, *graph.outputs(name))
 
 
 def _artifacts(cache: Path) -> Iterator[Path]:

@@ -57,7 +57,8 @@ class Run:
 
     def start(self) -> None:
         """Once, before any job, and never in a dry run."""
-        for batch in self._batches.values():
+        scheduled = (job.wildcards.get("key") for job in self._workflow.dag.needrun_jobs())
+        for batch in (self._batches[key] for key in scheduled if key):
             for path in (path for key in batch.jobs for path in self._launch.graph.outputs(key)):
                 (self._folder.cache / path).unlink(missing_ok=True)
         # Snakemake's default limit on submissions protects clusters. Locally it only adds a second to every run.

@@ -6,6 +6,7 @@ import pandas as pd
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
+from covadj_core.plan.columns import named_columns
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
@@ -60,7 +61,8 @@ def _read_outcomes(
     plan: Plan, table: Table, arms: Arms | None, design: TrialDesign, findings: Findings
 ) -> tuple[dict[str, Sample], dict[str, OutcomeCounts], int | None]:
     """Each outcome's sample and counts, and the number of folds in `fold_column`."""
-    table = table.without(set(plan.covariates.names) - {plan.data.fold_column})
+    still_needed = {column for key, column in named_columns(plan) if not key.startswith("covariates")}
+    table = table.without(name for name in plan.covariates.names if name not in still_needed)
     table = table.take(arms.rows) if arms else table
     column = plan.data.fold_column
     given_folds = read_given_folds(table, column, findings) if column and table.has(column) else None

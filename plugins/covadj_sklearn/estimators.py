@@ -1,11 +1,11 @@
 """Find a scikit-learn estimator by name, and check its parameters. A plan can import nothing else."""
 
 from contextlib import suppress
-from functools import cache
 from math import isfinite
 from typing import Any
 
 from covadj_core.phrases import suggestion
+from covadj_core.runtime import import_late
 
 _WORDS = {"true": True, "false": False, "none": None}
 _OWNED = {"random_state": "the plan's `seed` sets it", "n_jobs": "covadj sets each job's threads"}
@@ -26,22 +26,18 @@ def typed(value: Any) -> Any:
     return _WORDS.get(value.lower(), value)
 
 
-@cache
 def _catalogue() -> dict[str, type]:
-    from sklearn.utils import all_estimators
-
-    return dict(all_estimators(type_filter=["regressor", "classifier"]))
+    return import_late("covadj_sklearn.catalogue").ESTIMATORS
 
 
 def classes_by_family(name: str, parameters: dict[str, Any]) -> dict[str, type]:
     """The class that serves each family. A regressor serves a binary outcome when no classifier does."""
-    from sklearn.base import is_classifier
-
+    catalogue, is_classifier = _catalogue(), import_late("sklearn.base").is_classifier
     stem = name.rpartition(".")[2] if name.startswith("sklearn.") else name
-    names = [stem] if stem in _catalogue() else [f"{stem}Regressor", f"{stem}Classifier"]
-    found = [_catalogue()[candidate] for candidate in names if candidate in _catalogue()]
+    names = [stem] if stem in catalogue else [f"{stem}Regressor", f"{stem}Classifier"]
+    found = [catalogue[candidate] for candidate in names if candidate in catalogue]
     if not found:
-        raise ValueError(f"scikit-learn has no regressor or classifier {name}. {suggestion(stem, _catalogue())}")
+        raise ValueError(f"scikit-learn has no regressor or classifier {name}. {suggestion(stem, catalogue)}")
     classes: dict[str, type] = {}
     refusals = []
     for estimator_class in found:

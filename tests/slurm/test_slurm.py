@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.commands import BIN, ROOT, command, published, write_study
+from tests.commands import BIN, ROOT, command, heed_ctrl_c, published, write_study
 from tests.simulations import simulation_plan
 from tests.slurm.cluster import running_cluster, wait_until
 from tests.trials import aipw, make_plan, make_trial
@@ -30,7 +30,9 @@ def folder(tmp_path):
 
 
 def start(cluster, folder, *words):
-    return subprocess.Popen([BIN / "covadj", *words, *ON_SLURM], cwd=folder, env=os.environ | cluster.environment)
+    return subprocess.Popen(
+        [BIN / "covadj", *words, *ON_SLURM], cwd=folder, env=os.environ | cluster.environment, preexec_fn=heed_ctrl_c
+    )
 
 
 def jobs_of(cluster, folder, rule="", state=None):

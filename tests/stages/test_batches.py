@@ -88,7 +88,7 @@ def test_a_dry_run_for_slurm_shows_batches_and_needs_no_cluster(tmp_path):
     plan = write_study(tmp_path, make_plan(aipw(repeats=3)), make_trial())
     output = command("covadj", "run", plan, "--profile", "slurm", "--partition", "p", "--", "--dry-run", cwd=tmp_path)
     assert len(re.findall(r"^rule \w+:", output, re.MULTILINE)) == 5 + 1  # a batch for each stage, and `all`
-    assert len(re.findall(r"mem_mb=1300.*runtime=11", output)) == 5
+    assert len(re.findall(r"resources:(?=.*mem_mb=1300)(?=.*runtime=11)", output)) == 5
     assert "slurm_partition=p" in output
 
 
@@ -98,6 +98,7 @@ def test_a_dry_run_for_slurm_shows_batches_and_needs_no_cluster(tmp_path):
         (["--profile", "slurm", "--out", "my results", "--", "--dry-run"], "cannot quote. Choose another folder"),
         (["--profile", "slurm", "--out", "$(id)", "--", "--dry-run"], "cannot quote"),
         (["--account", "study"], "Add `--profile slurm`"),
+        (["--", "--touch"], "never by time"),
         (["--profile", "absent"], "absent"),
         (["--", "--no-such-flag"], "--no-such-flag"),
     ],

@@ -11,7 +11,7 @@ import pytest
 from covadj_core.cli.main import main
 from covadj_core.stages.artifacts import is_whole, save
 from covadj_core.stages.folder import Folder
-from tests.commands import BIN, command, published, stamps, write_study
+from tests.commands import BIN, command, heed_ctrl_c, published, stamps, write_study
 from tests.trials import aipw, make_plan, make_trial
 
 # Acts as a file gets its final name. The stall holds the interpreter's lock, as a library might.
@@ -54,7 +54,12 @@ def fault(study, kind, at):
 
 
 def stall(study, at):
-    run = psutil.Popen([BIN / "covadj", "run", "plan.yaml"], cwd=study, env=os.environ | fault(study, "stall", at))
+    run = psutil.Popen(
+        [BIN / "covadj", "run", "plan.yaml"],
+        cwd=study,
+        env=os.environ | fault(study, "stall", at),
+        preexec_fn=heed_ctrl_c,
+    )
     while not (study / "stalled").exists():
         assert run.poll() is None
         time.sleep(0.02)
@@ -145,6 +150,19 @@ def test_clean_removes_what_the_results_do_not_use_and_nothing_else(study, capsy
         in (capsys.readouterr().out)
     )
     assert "0 jobs to run" in command("covadj", "run", write_study(study, OLD, make_trial()), cwd=study)
+
+
+def test_forcing_a_stage_runs_it_again_and_discards_nothing_else(study):
+    before = {stage: stamps(study / "clean", stage) for stage in ("prepare", "fit", "report")}
+    command("covadj", "run", "plan.yaml", "--out", "clean", "--", "--forceall", "--until", "prepare", cwd=study)
+    assert [stamps(study / "clean", stage) == old for stage, old in before.items()] == [False, True, True]
+
+
+def test_clean_keeps_everything_when_it_cannot_tell_what_is_used(study):
+    fits = stamps(study / "results", "fit")
+    next(study.glob("results/cache/runs/*.json")).write_text("{")
+    assert main(["clean", str(study / "results")]) == 2
+    assert stamps(study / "results", "fit") == fits
 
 
 def test_clean_refuses_a_folder_that_is_not_ours_or_is_in_use(tmp_path, capsys):
