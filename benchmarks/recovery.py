@@ -43,7 +43,10 @@ def resume(folder: Path, event: str) -> None:
     assert committed or left in (published(folder / "earlier"), published(folder / "clean"))
     output = command(*RUN, cwd=folder)
     assert published(folder / "results") == published(folder / "clean")
-    print(f"{event}: resumed, and equal. {' '.join(output.splitlines()[: 1 + committed])}", flush=True)
+    print(
+        f"{event}: resumed, and equal. {output.splitlines()[-1]}{' Its publishing was completed.' * committed}",
+        flush=True,
+    )
 
 
 def kill(folder: Path, moment: float | tuple[str, int]) -> None:
@@ -73,12 +76,13 @@ def fill_disk(folder: Path) -> None:
     def size(name: str) -> int:
         return sum(path.stat().st_blocks * 512 for path in (folder / name).rglob("*") if path.is_file())
 
-    earlier, disk = sum(map(len, published(folder / "earlier").values())), folder / "results"
+    disk = folder / "results"
     subprocess.run(["mount", "-t", "tmpfs", "tmpfs", disk], check=True)
     try:
         for share in (0.02, 0.15, 0.3, 0.6, 0.9):
             reset(folder)
-            subprocess.run(["mount", "-o", f"remount,size={earlier + int(share * size('clean'))}", disk], check=True)
+            room = shutil.disk_usage(disk).used + int(share * size("clean"))
+            subprocess.run(["mount", "-o", f"remount,size={room}", disk], check=True)
             assert "The disk is full" in command(*RUN, cwd=folder, status=1)
             subprocess.run(["mount", "-o", "remount,size=1g", disk], check=True)
             resume(folder, f"disk full at {share:.0%} of what the run needs")
