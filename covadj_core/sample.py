@@ -2,17 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import eq
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from covadj_core.arrays import Bools, Floats, Ints
 
-Family = Literal["gaussian", "binomial"]
+Family = Literal["gaussian", "binomial", "poisson"]
 
 
 def inverse_link(linear: Floats, family: Family) -> Floats:
+    if family == "poisson":
+        return np.exp(np.minimum(linear, 200))  # whose square is still finite
     return 1 / (1 + np.exp(np.minimum(-linear, 700))) if family == "binomial" else linear
+
+
+def link(mean: float, family: Family) -> float:
+    return float(np.log(mean / (1 - mean)) if family == "binomial" else np.log(mean) if family == "poisson" else mean)
 
 
 class OutcomeSummary(NamedTuple):
@@ -20,9 +27,11 @@ class OutcomeSummary(NamedTuple):
 
     means: Floats
     """By response and arm."""
-    constant: list[bool]
-    resolution: float
-    """A standard error below this is rounding noise."""
+    raw: list[list[float]]
+    """The same, as lists."""
+    constant: list[list[bool]]
+    resolution: list[float]
+    """By response. A standard error below this is rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,16 @@ class Sample:
     """Whether rows of one member of the population carry the same outcome, as in a resampled trial."""
     observed: Bools | None = None
     """Set when participants without an outcome stay in the sample. Their responses are 0, and carry no weight."""
+    observations: Floats | None = None
+    """What the endpoint read and made the responses of, by column and participant."""
+    compared: tuple[int, ...] = ()
+    """By response: the arm whose comparison with the control alone it serves, or 0. Empty if all serve every arm."""
 
     def __len__(self) -> int:
         return len(self.arm)
+
+    def pair_of(self, response: int) -> tuple[int, int] | None:
+        return (0, self.compared[response]) if self.compared and self.compared[response] else None
 
     @cached_property
     def membership(self) -> Floats:
@@ -72,10 +88,13 @@ class Sample:
     @cached_property
     def outcome_summary(self) -> OutcomeSummary:
         by_arm = [self.responses.compress(members > 0, axis=1) for members in self.with_outcome]
-        limits = [(float(np.minimum.reduce(each, None)), float(np.maximum.reduce(each, None))) for each in by_arm]
-        low, high = min(limits)[0], max(high for _, high in limits)
+        lows = np.array([np.minimum.reduce(each, 1) for each in by_arm]).T.tolist()
+        highs = np.array([np.maximum.reduce(each, 1) for each in by_arm]).T.tolist()
+        means = self.responses @ self.with_outcome.T / self.outcome_counts
+        ranges = zip(map(min, lows), map(max, highs), strict=True)
         return OutcomeSummary(
-            means=self.responses @ self.with_outcome.T / self.outcome_counts,
-            constant=[low == high for low, high in limits],
-            resolution=1e-13 * max(-low, high) + 1e-9 * (high - low),
+            means=means,
+            raw=means.tolist(),
+            constant=[list(map(eq, low, high)) for low, high in zip(lows, highs, strict=True)],
+            resolution=[1e-13 * max(-low, high) + 1e-9 * (high - low) for low, high in ranges],
         )

@@ -11,6 +11,7 @@ from covadj_core.phrases import by_arm, counted, listing
 from covadj_core.plan.load import load_plan
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import describe_analysis, describe_design
+from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.study.open import open_study
@@ -101,11 +102,11 @@ def _show_reading(overview: Provenance) -> None:
 
 
 def _counts(overview: Overview) -> list[list[object]]:
-    rows: dict[str, tuple[int, ...] | None] = {"in the arm": overview.arm_sizes}
+    rows: dict[str, tuple[float, ...]] = {"in the arm": overview.arm_sizes}
     for name, counts in overview.outcomes.items():
         rows[f"{name}: missing"], rows[f"{name}: analysed"] = counts.missing, counts.analysed
-        rows[f"{name}: events"] = counts.events
-    return [[label, *(f"{row[arm]:,}" for arm in overview.arms.order)] for label, row in rows.items() if row]
+        rows |= {f"{name}: {heading.lower()}": totals for heading, totals in counts.tallies.items()}
+    return [[label, *(total(row[arm]) for arm in overview.arms.order)] for label, row in rows.items()]
 
 
 def _covariate(variable: Variable) -> list[object]:

@@ -46,8 +46,11 @@ covariates:
 outcomes:
   primary:
     column: CHOOSE_OUTCOME_COLUMN
-    type: continuous        # or binary
+    type: continuous        # or binary, count, ordinal or time_to_event
     # event: LABEL          # binary: the label that counts as the event
+    # exposure: COLUMN      # count: the time at risk
+    # levels: [LOW, HIGH]   # ordinal: every label, lowest first
+    # status: CNSR          # time to event, with `event: 0` for ADaM
     # contrasts: [difference, ratio]
     # missing: complete_case
 

@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 
 from covadj_core.cli.terminal import print_table, print_warnings, say
-from covadj_core.inference.quantities import MEAN
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.study.study import Overview
@@ -28,7 +27,7 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
         tested,
         "variance reduction",
     ]
-    contrasts = estimates[estimates["contrast"] != MEAN]
+    contrasts = estimates[estimates["reference"] != ""]
     for (outcome, contrast, arm, control), rows in contrasts.groupby(
         ["outcome", "contrast", "arm", "reference"], sort=False
     ):

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.prepare import Prepared, Variable
 from covadj_core.labels import may_identify
 from covadj_core.learners import Terms
@@ -23,7 +23,7 @@ _OPERATIONS: dict[str, Callable[[Floats, float], Floats]] = {
 }
 
 
-def indicators(codes: Ints | Floats, levels: int, alone: bool = True) -> Floats:
+def indicators(codes: Ints | Floats | Bools, levels: int, alone: bool = True) -> Floats:
     """A row for each level, so that no level is the reference. On its own, a two-level factor needs just one."""
     first = 1 if levels == 2 and alone else 0
     return (codes == np.arange(first, levels)[:, None]).astype(np.float64)

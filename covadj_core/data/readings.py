@@ -73,7 +73,7 @@ def _reading(name: str, column: Column, use: Use, texts: list[str], counts: list
     tokens, missing = Counter[tuple[str, str]](), 0
     for text, count, is_listed in zip(texts, counts, listed, strict=True):
         shown = text if use.kind == "numbers" else label_of(text, column)
-        if is_listed or not shown or (use.has_gap_tokens and means_missing(shown) and shown != use.event):
+        if is_listed or not shown or (use.has_gap_tokens and means_missing(shown) and shown not in use.labels):
             missing += count
             tokens[shown, "missing"] += count
         elif use.kind != "numbers" and (means_missing(shown) or _LOOKS_MISSING.fullmatch(shown)):

@@ -2,6 +2,20 @@
 
 from covadj_core.endpoints.binary import Binary
 from covadj_core.endpoints.continuous import Continuous
+from covadj_core.endpoints.count import Count
 from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.endpoints.ordinal import Ordinal
+from covadj_core.endpoints.time_to_event.endpoint import TimeToEvent
+from covadj_core.plan.schema import Outcome
 
-ENDPOINTS: dict[str, Endpoint] = {"continuous": Continuous(), "binary": Binary()}
+_BY_TYPE: dict[str, type[Endpoint]] = {
+    "continuous": Continuous,
+    "binary": Binary,
+    "count": Count,
+    "ordinal": Ordinal,
+    "time_to_event": TimeToEvent,
+}
+
+
+def endpoint_of(outcome: Outcome) -> Endpoint:
+    return _BY_TYPE[outcome.type](outcome)

@@ -1,28 +1,31 @@
 """A binary outcome's response is 1 for the event and 0 otherwise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
-from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
+from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
 from covadj_core.labels import label_key, loose_key
-from covadj_core.plan.schema import Outcome
+from covadj_core.sample import Sample
 
 _SELF_EXPLAINING = (("0", "1"), ("false", "true"))
 
 
 class Binary(Endpoint):
-    families = ("binomial",)
-    contrasts = ("difference", "ratio", "odds_ratio")
-    largest_difference = 1.0
     own_keys = ("event",)
     missing_rules = ("complete_case", "non_response", "weighted")
+    has_one_glm = True
 
-    def read(self, table: Table, outcome: Outcome, key: str, findings: Findings) -> Floats | None:
+    def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
+        outcome = self.outcome
         if outcome.event is None:
             table = _by_codes(table, outcome.column, key, findings)
         labels = read_labels(table, outcome.column)
@@ -47,6 +50,53 @@ class Binary(Endpoint):
                 return None
             findings.warn(f"{key}.event", f"nobody has {outcome.event!r}; {holds}. Check that there were no events.")
         return np.array([np.nan if label is None else float(label == event) for label in keys])[labels.codes][None]
+
+    def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
+        return (Response(self.outcome.column, "binomial"),)
+
+    def offered(self) -> tuple[Measure, ...]:
+        risk = Mean(
+            title="Risk", noun="risk", limits=(0, 1), at_limits=("there are no events", "everybody has the event")
+        )
+        return (
+            risk,
+            difference(risk, "Risk difference"),
+            ratio(risk, "Risk ratio"),
+            ratio(risk, "Marginal odds ratio", True),
+        )
+
+    def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling:
+        return Flipped(observations, effects, shares)
+
+    def estimand(self) -> list[str]:
+        return [marginal(f"risk that {self.outcome.column} is {self.outcome.event or '1 (true)'}")]
+
+    def tallies(self, sample: Sample) -> dict[str, Floats]:
+        return {"Events": sample.membership @ sample.responses[0]}
+
+
+class Flipped(Resampling):
+    """Enough non-events become events, or the reverse, to move the risk by the effect."""
+
+    def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
+        y, effect = self.observations[:, rows], self.effects[arm]
+        gains, losses = luck * (1 - self._risk) < effect, luck * self._risk < -effect
+        return y + gains * (1 - y) - losses * y
+
+    def means(self) -> Means:
+        return [(self._risk + self.effects).tolist()]
+
+    def fault(self, arm: int) -> str | None:
+        if 0 <= (risk := self._risk + self.effects[arm]) <= 1:
+            return None
+        return (
+            f"has a risk of {self._risk:.3g} in the data, which this would make {risk:.3g}. "
+            f"Keep the effect between {-self._risk:.3g} and {1 - self._risk:.3g}"
+        )
+
+    @cached_property
+    def _risk(self) -> float:
+        return float(self.complete.mean())
 
 
 def _by_codes(table: Table, column: str, key: str, findings: Findings) -> Table:

@@ -1,61 +1,118 @@
 """The interface of an endpoint."""
 
 from abc import ABC, abstractmethod
-from math import inf
-from typing import ClassVar
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
-from covadj_core.arrays import Floats
+from covadj_core.arrays import Floats, Ints
 from covadj_core.data.table import Table
+from covadj_core.endpoints.charts import Chart
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
-from covadj_core.inference.contrasts import CONTRASTS
+from covadj_core.inference.measures import Measure
 from covadj_core.phrases import listing
-from covadj_core.plan.schema import Outcome
-from covadj_core.sample import Family
+from covadj_core.plan.schema import Analysis, Outcome
+from covadj_core.sample import Family, Sample
 
 _KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
 
 
+class Response(NamedTuple):
+    name: str
+    family: Family
+    compared: int = 0
+    """The arm whose comparison with the control alone it serves; 0 if it serves every arm."""
+
+
+@dataclass(frozen=True)
 class Endpoint(ABC):
-    families: ClassVar[tuple[Family, ...]]
-    """One for each response."""
-    contrasts: ClassVar[tuple[str, ...]]
-    largest_difference: ClassVar[float] = inf
+    """An outcome's columns are read as observations, and those are mapped to responses."""
+
+    outcome: Outcome
     own_keys: ClassVar[tuple[str, ...]] = ()
     missing_rules: ClassVar[tuple[str, ...]] = ("complete_case", "weighted")
+    has_one_glm: ClassVar[bool] = False
+    """Whether one linear or logistic model describes it, as `variance: delta` and a scenario's `model` need."""
 
     @abstractmethod
-    def read(self, table: Table, outcome: Outcome, key: str, findings: Findings) -> Floats | None:
-        """Values by response and participant, with NaN where the outcome is missing; None once refused."""
+    def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
+        """Observations by column and participant, with NaN where they are missing; None once refused."""
 
-    def response_names(self, outcome: Outcome) -> tuple[str, ...]:
-        return (outcome.column,)
+    @abstractmethod
+    def responses(self, arms: Sequence[str]) -> tuple[Response, ...]: ...
 
-    def check(self, outcome: Outcome, key: str, findings: Findings) -> None:
-        for name in sorted(outcome.model_fields_set - _KEYS_OF_EVERY_OUTCOME - set(self.own_keys)):
-            findings.refuse(
-                f"{key}.{name}", f"a {outcome.type} outcome has no use for this. Remove it, or change `type`."
+    def values(self, observations: Floats, arm: Ints, arm_count: int) -> Floats:
+        """By response and participant."""
+        return observations
+
+    @abstractmethod
+    def offered(self) -> tuple[Measure, ...]:
+        """The measures of one arm, then every contrast."""
+
+    @abstractmethod
+    def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling: ...
+
+    @abstractmethod
+    def estimand(self) -> list[str]:
+        """In sentences, with its assumptions."""
+
+    def refusals(self, analysis: Analysis, name: str) -> Iterator[tuple[str, str]]:
+        """Each key of the analysis for which there is no theory with this outcome, and the message."""
+        if analysis.variance == "delta" and not self.has_one_glm:
+            yield (
+                "variance",
+                f"delta trusts a linear or logistic model's own variance, and outcome {name} is of type "
+                f"{self.outcome.type}. Use influence, or restrict this analysis with `outcomes`.",
             )
+
+    def check_arm(self, observations: Floats, table: Table, who: str, key: str, findings: Findings) -> None:
+        """`table` holds the rows of these observations, and `who` names them."""
+        return
+
+    def unusable(self, observations: Floats, arm: Ints) -> str | None:
+        """Why a simulated trial would be refused."""
+        return None
+
+    def tallies(self, sample: Sample) -> dict[str, Floats]:
+        """Totals by arm, under their headings."""
+        return {}
+
+    def chart(self, sample: Sample, means: Floats, adjusted: bool) -> Chart | None:
+        """For one analysis, whose means are by response and arm."""
+        return None
+
+    def measures(self) -> tuple[Measure, ...]:
+        """Those that the plan asks for."""
+        offered = {measure.name: measure for measure in self.offered()}
+        asked = (offered[name] for name in self.outcome.contrasts if name in offered)
+        return (*(measure for measure in offered.values() if not measure.compares), *asked)
+
+    def check(self, key: str, findings: Findings) -> None:
+        outcome, offered = self.outcome, {measure.name: measure for measure in self.offered() if measure.compares}
+        kind = f"{'an' if outcome.type[0] in 'aeiou' else 'a'} {outcome.type} outcome"
+        for name in sorted(outcome.model_fields_set - _KEYS_OF_EVERY_OUTCOME - set(self.own_keys)):
+            findings.refuse(f"{key}.{name}", f"{kind} has no use for this. Remove it, or change `type`.")
         for contrast in outcome.contrasts:
-            if contrast not in self.contrasts:
+            if contrast not in offered:
                 findings.refuse(
-                    f"{key}.contrasts",
-                    f"{contrast} is not defined for a {outcome.type} outcome. Use {listing(self.contrasts, 'or')}.",
+                    f"{key}.contrasts", f"{contrast} is not defined for {kind}. Use {listing(offered, 'or')}."
                 )
         for contrast, margin in outcome.margin.items():
-            low, high = (
-                (0, inf) if CONTRASTS[contrast].is_ratio else (-self.largest_difference, self.largest_difference)
-            )
             if contrast not in outcome.contrasts:
                 findings.refuse(f"{key}.margin", f"{contrast} is not among the outcome's contrasts. Add it there.")
-            elif not low < margin < high:
+            elif contrast in offered and not (limits := offered[contrast].limits)[0] < margin < limits[1]:
                 findings.refuse(
                     f"{key}.margin.{contrast}",
-                    f"got {margin:g}, and this contrast lies between {low:g} and {high:g}. "
+                    f"got {margin:g}, and this contrast lies between {limits[0]:g} and {limits[1]:g}. "
                     "Give the margin on its natural scale: not as a log or a percentage.",
                 )
         if outcome.missing not in ("error", *self.missing_rules):
             findings.refuse(
                 f"{key}.missing",
-                f"{outcome.missing} is not defined for a {outcome.type} outcome. "
-                f"Use {listing(self.missing_rules, 'or')}.",
+                f"{outcome.missing} is not defined for {kind}. Use {listing(self.missing_rules, 'or')}.",
             )
+
+
+def marginal(quantity: str) -> str:
+    return f"The {quantity} had everybody been assigned to each arm, compared with the control."

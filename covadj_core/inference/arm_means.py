@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from covadj_core.arrays import Floats
 from covadj_core.inference import blocks, propensity
 from covadj_core.inference.auto import ResidualPart, residual_parts
-from covadj_core.inference.contrasts import Means
 from covadj_core.inference.influence import Working, shift
 from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.inference.measures import Means
 from covadj_core.inference.missing import weight_for_missing
 from covadj_core.inference.strata import calibrate, within_strata
 from covadj_core.inference.targeting import keep_in_range, target
@@ -28,6 +29,8 @@ class ArmMeans(NamedTuple):
     residual_parts: list[ResidualPart | None]
     """By arm, under `auto` alone."""
     warnings: tuple[str, ...]
+    h: Floats
+    """The predictions after every step."""
 
 
 def steps(method: Method, sample: Sample) -> list[Step]:
@@ -64,4 +67,4 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         removed = (balanced / len(sample)).tolist()
     added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
     parts = residual_parts(state, spent) if method.small_sample == "auto" else []
-    return ArmMeans(means.tolist(), covariance.tolist(), removed, added, parts, state.warnings)
+    return ArmMeans(means.tolist(), covariance.tolist(), removed, added, parts, state.warnings, state.h)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
-from covadj_core.inference.contrasts import Gradient, quadratic
+from covadj_core.arrays import Floats
 from covadj_core.inference.influence import Working
+from covadj_core.inference.measures import Gradient, quadratic
 from covadj_core.inference.small_sample import Correction
 from covadj_core.sample import Sample
 
@@ -36,10 +36,10 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
     pooled = float(counted[0]) if len(counted) == 1 else 0.0
     slopes = counted * (len(counted) > 1) + np.zeros(len(sizes)) + state.slopes + state.hidden_slopes
     within_arms, cross_fitted = sum(sizes) - len(sizes), bool(state.predictions.fold.any())
-    binary = np.array([family == "binomial" for family in sample.families])
-    may_separate = binary.any() and counted.any() and not cross_fitted and state.method.estimator != "strong_null"
-    raw = _covariances(state, state.weights * (binary[:, None] * sample.responses)[:, None]) if may_separate else None
-    worth = _worth_of_a_row(sample, binary) if may_separate else 1.0
+    discrete = np.array([family != "gaussian" for family in sample.families])
+    may_separate = discrete.any() and counted.any() and not cross_fitted and state.method.estimator != "strong_null"
+    raw = _covariances(state, state.weights * (discrete[:, None] * sample.responses)[:, None]) if may_separate else None
+    worth = _worth_of_a_row(sample) if may_separate else []
     parts: list[ResidualPart | None] = []
     for arm, (size, q, covariance) in enumerate(zip(sizes, slopes.tolist(), covariances.tolist(), strict=True)):
         if min(size - q - 1, within_arms - pooled) < 1:
@@ -56,18 +56,26 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
         freedom = (size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share
         floor = []
         if raw is not None:
-            crowding = min(ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms) / worth, 1)
-            noise = (1 + _imbalance(worth * size, q, share)) * (1 + _shared_noise(worth * within_arms, pooled))
-            floor = (raw[arm] * crowding * noise * (n - 1) / n * size / (size - 1)).tolist()
+            crowding = ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms)
+            kept = [
+                min(crowding / each, 1)
+                * (1 + _imbalance(each * size, q, share))
+                * (1 + _shared_noise(each * within_arms, pooled))
+                for each in worth
+            ]
+            floor = (raw[arm] * np.sqrt(np.outer(kept, kept)) * (n - 1) / n * size / (size - 1)).tolist()
         parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
     return parts
 
 
-def _worth_of_a_row(sample: Sample, binary: Bools) -> float:
-    """To a logistic model: 1 at a risk of a half, and less where events are rare and so separate sooner."""
+def _worth_of_a_row(sample: Sample) -> list[float]:
+    """By response, to its GLM: 1 at a risk of a half, and less where events are rare and so separate sooner."""
     sizes = sample.outcome_counts
-    risks = (sample.outcome_summary.means @ sizes / sum(sizes))[binary]
-    return max(4 * float((risks * (1 - risks)).min()), 1 / sum(sizes))
+    means = (sample.outcome_summary.means @ sizes / sum(sizes)).tolist()
+    variances = (
+        mean * (1 - mean) if family == "binomial" else mean for mean, family in zip(means, sample.families, strict=True)
+    )
+    return [max(4 * variance, 1 / sum(sizes)) for variance in variances]
 
 
 def _covariances(state: Working, residuals: Floats) -> Floats:

@@ -5,19 +5,16 @@ from dataclasses import dataclass
 from math import exp, inf, isnan, log, nan, sqrt
 from statistics import fmean
 
-from covadj_core.inference.arm_means import ArmMeans, arm_means
-from covadj_core.inference.contrasts import CONTRASTS
-from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.inference.permutation import exact_p_value
-from covadj_core.inference.quantities import MEAN, Quantities, Quantity
+from covadj_core.inference.draws import Draw
+from covadj_core.inference.inputs import Method
+from covadj_core.inference.measures import Measure, Quantity, Smooth
+from covadj_core.inference.permutation import exact_p_value, response_weights
 from covadj_core.inference.wald import critical_value, p_value
-from covadj_core.sample import Sample
 
 STRONG_NULL = (
     "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are equal; "
     "an overfitted model shrinks its estimate, so it has no interval"
 )
-_NO_BASELINE = Baseline()
 
 
 @dataclass
@@ -27,6 +24,7 @@ class Estimate:
     contrast: str
     arm: int
     n: int
+    compares: bool = True
     estimate: float = nan
     std_error: float = nan
     ci_lower: float = nan
@@ -40,61 +38,59 @@ class Estimate:
     warnings: tuple[str, ...] = ()
 
 
-def estimate(
-    sample: Sample, repeats: Sequence[Predictions], method: Method, baseline: Baseline = _NO_BASELINE
-) -> list[Estimate]:
-    return rows_from(sample, repeats[0], [arm_means(sample, each, method, baseline) for each in repeats], method)
-
-
-def rows_from(sample: Sample, first: Predictions, draws: Sequence[ArmMeans], method: Method) -> list[Estimate]:
-    """`first` is the predictions of the first draw."""
-    quantities = Quantities(sample, method.small_sample, first.parameters.tolist())
+def estimate(draws: Sequence[Draw]) -> list[Estimate]:
+    """From the repeats of one analysis."""
+    sample, _, method, _ = draws[0]
     sizes, rows = sample.outcome_counts if method.estimator == "unadjusted" else sample.arm_sizes.tolist(), []
-    if method.estimator != "strong_null":
-        for arm in range(sample.arm_count):
-            rows.append(_row(Estimate(MEAN, arm, sizes[arm]), [quantities.mean(draw, arm) for draw in draws], method))
-    for name in method.contrasts:
-        for arm in range(1, sample.arm_count):
-            row = Estimate(name, arm, sizes[arm] + sizes[0], null_value=method.null_value(name))
-            rows.append(_row(row, [quantities.contrast(draw, name, arm) for draw in draws], method))
+    for measure, arm in method.rows(sample.arm_count):
+        row = Estimate(measure.name, arm, sizes[arm] + sizes[0] * measure.compares, measure.compares)
+        repeats = [draw.quantity(measure, arm) for draw in draws]
+        rows.append(_fill(row, measure, repeats, method))
     if method.estimator == "strong_null":
-        _as_strong_null(rows, sample, first, method)
+        _as_strong_null(rows, draws[0])
     return rows
 
 
-def _row(row: Estimate, repeats: list[Quantity], method: Method) -> Estimate:
+def _fill(row: Estimate, measure: Measure, repeats: list[Quantity], method: Method) -> Estimate:
     """Average the repeats' values and their variances, and draw the interval and the test from those."""
-    is_ratio = row.contrast != MEAN and CONTRASTS[row.contrast].is_ratio
-    natural, working = (_exp, log) if is_ratio else (float, float)
-    value, variance, factor, freedom, row.warnings = repeats[0] if len(repeats) == 1 else _average(repeats)
-    row.estimate = natural(value)
+    natural, working = (_exp, log) if measure.is_ratio else (float, float)
+    value, variance, factor, freedom, row.warnings, score = repeats[0] if len(repeats) == 1 else _average(repeats)
+    row.estimate, row.null_value = natural(value), method.null_value(measure)
     if len(repeats) > 1 and not isnan(value):
         row.repeat_min, row.repeat_max = (natural(end(repeat.value for repeat in repeats)) for end in (min, max))
-    if isnan(variance):
-        return row
-    row.std_error, row.small_sample_factor = sqrt(variance), factor
-    row.degrees_of_freedom = nan if freedom == inf else freedom
-    reach = critical_value(method.confidence, freedom) * row.std_error
-    row.ci_lower, row.ci_upper = natural(value - reach), natural(value + reach)
-    if row.contrast != MEAN:
-        row.p_value = p_value((value - working(row.null_value)) / row.std_error, freedom, method.alternative)
+    if not isnan(variance):
+        row.std_error, row.small_sample_factor = sqrt(variance), factor
+        row.degrees_of_freedom = nan if freedom == inf else freedom
+        reach = critical_value(method.confidence, freedom) * row.std_error
+        row.ci_lower, row.ci_upper = natural(value - reach), natural(value + reach)
+    if measure.compares:
+        scored = score is not None and row.null_value == measure.no_effect
+        distance, spread = score if score and scored else (value - working(row.null_value), variance)
+        if not isnan(spread):
+            row.p_value = p_value(distance / sqrt(spread), freedom, method.alternative)
     return row
 
 
 def _average(repeats: list[Quantity]) -> Quantity:
     value, variance, factor, freedom = map(fmean, zip(*(repeat[:4] for repeat in repeats), strict=True))
-    warnings = dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings)
-    return Quantity(value, variance, factor, freedom, tuple(warnings))
+    warnings = tuple(dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings))
+    scores = [repeat.score for repeat in repeats if repeat.score]
+    if len(scores) < len(repeats):
+        return Quantity(value, variance, factor, freedom, warnings)
+    score, spread = map(fmean, zip(*scores, strict=True))
+    return Quantity(value, variance, factor, freedom, warnings, (score, spread))
 
 
-def _as_strong_null(rows: list[Estimate], sample: Sample, predictions: Predictions, method: Method) -> None:
-    compared = range(1, sample.arm_count) if method.permutations else ()
-    exact = {arm: exact_p_value(sample, predictions, method, arm) for arm in compared}
-    for row in rows:
+def _as_strong_null(rows: list[Estimate], draw: Draw) -> None:
+    sample, predictions, method, _ = draw
+    exact: dict[tuple[int, tuple[float, ...]], float] = {}
+    for row, (measure, arm) in zip(rows, method.rows(sample.arm_count), strict=True):
         row.ci_lower = row.ci_upper = nan
         row.warnings += (STRONG_NULL,)
-        if exact and not isnan(row.estimate):
-            row.p_value, row.degrees_of_freedom = exact[row.arm], nan
+        if method.permutations and isinstance(measure, Smooth) and not isnan(row.estimate):
+            if (key := (arm, response_weights(sample, measure, arm))) not in exact:
+                exact[key] = exact_p_value(sample, predictions, method, *key)
+            row.p_value, row.degrees_of_freedom = exact[key], nan
 
 
 def _exp(value: float) -> float:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import nan
 
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
-from covadj_core.inference.contrasts import CONTRASTS
+from covadj_core.inference.measures import Measure
 from covadj_core.sample import Sample
 
 
@@ -41,7 +42,7 @@ class Baseline:
 @dataclass(frozen=True)
 class Method:
     estimator: str = "aipw"
-    contrasts: tuple[str, ...] = ("difference",)
+    measures: tuple[Measure, ...] = ()
     margins: Mapping[str, float] = field(default_factory=dict)
     propensity: str = "observed"
     allocation: tuple[float, ...] = ()
@@ -68,5 +69,10 @@ class Method:
     def rejects(self, p_value: float) -> bool:
         return p_value <= self.level + 1e-12  # an exact p-value can equal the level
 
-    def null_value(self, contrast: str) -> float:
-        return self.margins.get(contrast, float(CONTRASTS[contrast].is_ratio))
+    def null_value(self, measure: Measure) -> float:
+        return self.margins.get(measure.name, measure.no_effect) if measure.compares else nan
+
+    def rows(self, arm_count: int) -> list[tuple[Measure, int]]:
+        """The measure and the arm of each row of estimates."""
+        measures = [measure for measure in self.measures if measure.compares or self.estimator != "strong_null"]
+        return [(measure, arm) for measure in measures for arm in range(measure.compares, arm_count)]

@@ -6,7 +6,7 @@ from covadj_core.arrays import Floats
 from covadj_core.inference.influence import Working, shares_within, shift
 from covadj_core.inference.regression import regress
 
-# How close to 0 or 1 a probability may be when its logit is taken.
+# How close to 0 or 1 a probability may be when its logit is taken, and a mean count to 0 for its log.
 BOUND = 1e-8
 
 
@@ -18,12 +18,12 @@ def target(state: Working) -> Working:
 
 
 def keep_in_range(state: Working) -> Working:
-    """Shifting within cells, or calibrating, can undo the targeting. Target again if a risk has left 0 to 1.
+    """Shifting within cells, or calibrating, can undo the targeting. Target again if a mean has left its range.
 
     With these weights, the shift that follows leaves the mean of h where the targeting put it.
     """
-    risks = state.influence_values().mean(axis=2)[np.array(state.sample.families) == "binomial"]
-    if ((risks >= 0) & (risks <= 1)).all():
+    means, families = state.influence_values().mean(axis=2), np.array(state.sample.families)
+    if (means[families != "gaussian"] >= 0).all() and (means[families == "binomial"] <= 1).all():
         return state
     weights = state.weights if state.cells is None else state.weights / shares_within(state.sample, state.cells)
     return shift(_update(state, np.empty((len(state.sample), 0)), weights))
@@ -40,5 +40,7 @@ def _update(state: Working, covariates: Floats, weights: Floats) -> Working:
             if family == "binomial":
                 bounded = offset.clip(BOUND, 1 - BOUND)
                 offset = np.log(bounded / (1 - bounded))
+            elif family == "poisson":
+                offset = np.log(offset.clip(BOUND))
             h[response, arm], _ = regress(covariates, y, family, weights[arm], rows, offset)
     return state.but(h=h)

@@ -21,12 +21,14 @@ from covadj_core.kernel.algebra import (
 )
 from covadj_core.kernel.compiler import compiled
 
-GAUSSIAN, BINOMIAL = 0, 1
-FAMILIES = {"gaussian": GAUSSIAN, "binomial": BINOMIAL}
+GAUSSIAN, BINOMIAL, POISSON = 0, 1, 2
+FAMILIES = {"gaussian": GAUSSIAN, "binomial": BINOMIAL, "poisson": POISSON}
 CONVERGED, SEPARATED, NOT_CONVERGED = 0, 1, 2
 WARNINGS: dict[int, tuple[str, ...]] = {
     CONVERGED: (),
-    SEPARATED: ("separation: the terms predict some outcomes perfectly, so some probabilities are 0 or 1",),
+    SEPARATED: (
+        "separation: the terms predict some outcomes perfectly, so some predictions are 0, or a probability of 1",
+    ),
     NOT_CONVERGED: ("the fit did not converge",),
 }
 
@@ -89,6 +91,13 @@ def evaluate(linear: Floats, y: Floats, family: int, weights: Floats, score: Flo
             curvature[i] = weights[i]
             deviance += score[i] * (y[i] - linear[i])
         return deviance
+    if family == POISSON:
+        for i in range(len(y)):
+            mean = np.exp(min(linear[i], 200.0))
+            score[i] = weights[i] * (y[i] - mean)
+            curvature[i] = weights[i] * mean
+            deviance += weights[i] * (y[i] * (np.log(y[i]) - min(linear[i], 200.0)) if y[i] > 0 else 0.0) - score[i]
+        return 2 * deviance
     weighted = 0.0
     for i in range(len(y)):
         curvature[i] = _decay(abs(linear[i]))  # the odds of the less likely outcome, for now
@@ -192,8 +201,12 @@ def null_start(size: int, y: Floats, family: int, weights: Floats, offset: Float
     if family == BINOMIAL:
         mean = min(max(mean, 1e-10), 1 - 1e-10)
         mean = np.log(mean / (1 - mean))
+    elif family == POISSON:
+        mean = np.log(max(mean, 1e-10))
     coefficients = np.zeros(size)
     coefficients[0] = mean - dot(weights, offset) / total
+    if family == POISSON:  # exact, where the mean of widely spread logs would be far off
+        coefficients[0] = mean - np.log(dot(weights, np.exp(offset)) / total)
     return coefficients
 
 

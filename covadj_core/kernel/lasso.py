@@ -73,6 +73,10 @@ def cross_validate(
             # glmnet's limit, which stops one confident mistake from deciding the choice.
             against = np.clip(linear * (1 - 2 * y[~inside]), -11.512915, 11.512915)
             losses[held_out] = 2 * np.log1p(np.exp(against)).mean(axis=1)
+        elif family == "poisson":
+            counts, linear = y[~inside], np.minimum(linear, 200)
+            saturated = counts * (np.log(np.maximum(counts, 1e-300)) - 1)
+            losses[held_out] = 2 * (saturated - counts * linear + np.exp(linear)).mean(axis=1)
         else:
             losses[held_out] = ((y[~inside] - linear) ** 2).mean(axis=1)
     return losses, paths

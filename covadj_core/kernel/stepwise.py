@@ -19,13 +19,15 @@ from covadj_core.kernel.algebra import (
     submatrix,
 )
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import FAMILIES, GAUSSIAN, NOT_CONVERGED, newton, null_start
+from covadj_core.kernel.glm import FAMILIES, GAUSSIAN, NOT_CONVERGED, POISSON, newton, null_start
 from covadj_core.learners.contract import Training
 
 # Criteria closer than this are tied: the difference is the fits' rounding.
 _TIE = 1e-7
 # A drop is refitted unless it loses even with a likelihood ratio of only this share of its Wald statistic.
 _WALD_SHARE = 0.4
+# One large count in a rare level gives a Wald statistic far above its likelihood ratio.
+_POISSON_WALD_SHARE = 0.15
 # Candidates need only their deviance, which converges much faster than their coefficients.
 _PRECISION = 3e-3
 # A warm start that is this much worse than its parent may predict some row wrongly with near certainty.
@@ -175,7 +177,7 @@ def _screen_drops(problem: _Problem, model: _Model, bounds: Floats, guesses: Flo
             for j in range(start, stop):
                 for k in range(size):
                     guesses[term, k] -= pulls[j - start] * covariance[j, k]
-        loss = _WALD_SHARE * wald
+        loss = (_POISSON_WALD_SHARE if problem.family == POISSON else _WALD_SHARE) * wald
         if problem.family == GAUSSIAN:  # here the Wald statistic gives the loss exactly
             unexplained = np.exp((model.criterion - problem.penalty * size) / rows)
             loss = 0.999 * rows * np.log1p(wald / (rows * unexplained)) if unexplained > 1e-9 else 0

@@ -24,6 +24,8 @@ from covadj_core.sample import Family
 
 __all__ = ["LearnerConformance"]
 
+_TYPES = {"gaussian": "continuous", "binomial": "binary", "poisson": "count"}
+
 
 def _training(family: Family, rows: int = 200, columns: int = 4, seed: int = 0) -> Training:
     """Column 0 predicts the response strongly, and the others are noise."""
@@ -36,7 +38,8 @@ def _training(family: Family, rows: int = 200, columns: int = 4, seed: int = 0) 
         forced=np.zeros(columns, dtype=bool),
         contains=np.zeros((columns, columns), dtype=bool),
     )
-    return Training(x=x, y=(y > 0).astype(float) if family == "binomial" else y, family=family, terms=terms, seed=1)
+    responses = {"gaussian": y, "binomial": (y > 0).astype(float), "poisson": np.floor(np.logaddexp(0, 2 * y))}
+    return Training(x=x, y=responses[family], family=family, terms=terms, seed=1)
 
 
 class LearnerConformance:
@@ -53,9 +56,9 @@ class LearnerConformance:
         return GuardedLearner(self.learner, learner)
 
     def _trainings(self, **shape: int) -> Iterator[Training]:
-        families: tuple[Family, ...] = ("gaussian", "binomial")
+        families: tuple[Family, ...] = ("gaussian", "binomial", "poisson")
         served = [family for family in families if family in self._guarded().learner.abilities.families]
-        assert served, "abilities.families names neither gaussian nor binomial"
+        assert served, "abilities.families names none of gaussian, binomial and poisson"
         return (_training(family, **shape) for family in served)
 
     def _predictions(self, training: Training) -> Floats:
@@ -142,7 +145,7 @@ class LearnerConformance:
             plan = {
                 "treatment": {"column": "arm", "control": 0},
                 "covariates": {"numeric": ["x"]},
-                "outcomes": {"y": {"column": "y", "type": "binary" if training.family == "binomial" else "continuous"}},
+                "outcomes": {"y": {"column": "y", "type": _TYPES[training.family]}},
                 "analyses": {"a": {"estimator": "aipw", "learner": self.learner, "options": self.options, "folds": 2}},
             }
             assert analyze(plan, trial).estimates["variance_reduction"].iloc[-1] > 0

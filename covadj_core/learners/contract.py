@@ -25,7 +25,7 @@ class LearnerOptions(BaseModel):
 @dataclass(frozen=True, kw_only=True)
 class Abilities:
     families: tuple[str, ...] = ("gaussian", "binomial")
-    """The kinds of response served: `gaussian` is any number, and `binomial` is 0 or 1."""
+    """The kinds of response served: `gaussian` is any number, `binomial` is 0 or 1, and `poisson` is a count."""
     parametric: bool = False
     """The model has a countable number of parameters, given in `Fit.parameters`, so it may run without folds."""
     selects_terms: bool = False
@@ -36,6 +36,10 @@ class Abilities:
     """The model is one GLM of every term, chosen without looking at the data, so `variance: delta` may use it."""
     noncanonical_for: tuple[str, ...] = ()
     """Families for which the options ask for another fit than the canonical one that `standardization` makes."""
+
+    def serving(self, family: Family) -> Family:
+        """The family as which the learner meets a response. To one without `poisson`, a count is just a number."""
+        return "gaussian" if family == "poisson" and family not in self.families else family
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,12 +77,14 @@ class Training:
     def inner_folds(self, wanted: int) -> Ints | None:
         """Each row's fold for tuning, counting from 0, or None when the rows are too few to validate on.
 
-        For a binary response, every fold holds both values, so rare events give fewer folds than wanted.
+        Every fold holds an event, and for a binary response a non-event, so rare events give fewer folds than wanted.
         """
         y = self.y if self._people is None else self.y[np.unique(self._people, return_index=True)[1]]
         if self.family == "binomial":
             events = int(y.sum())
             folds, balance = min(wanted, events, len(y) - events), [self.y.astype(np.int64)]
+        elif self.family == "poisson":
+            folds, balance = min(wanted, int(np.count_nonzero(y)), len(y) // 2), [(self.y > 0).astype(np.int64)]
         else:
             folds, balance = min(wanted, len(y) // 2), []
         if folds < 2:
@@ -130,4 +136,4 @@ class Learner(ABC):
 
     @abstractmethod
     def predict(self, model: Any, x: Floats) -> Floats:
-        """The response's mean for each row: for `binomial`, a probability."""
+        """The response's mean for each row: for `binomial` a probability, and for `poisson` not negative."""

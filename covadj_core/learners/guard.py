@@ -27,6 +27,8 @@ class GuardedLearner:
     def fit(self, training: Training) -> Fit:
         if not np.count_nonzero(training.y != training.y[0]):
             return Fit(model=Constant(float(training.y[0])), parameters=0, warnings=(CONSTANT_RESPONSE,))
+        if (family := self.learner.abilities.serving(training.family)) != training.family:
+            training = replace(training, family=family)
         # The arrays serve later fits too.
         training.x.flags.writeable = training.y.flags.writeable = False
         with captured_warnings() as caught:
@@ -57,7 +59,14 @@ class GuardedLearner:
             raise self._fault("returned predictions that are NaN or infinite")
         if family == "binomial" and not 0 <= lowest <= highest <= 1:
             raise self._fault("returned probabilities outside 0 to 1")
+        if family == "poisson" and lowest < 0:
+            if family in self.learner.abilities.families:
+                raise self._fault("returned negative predictions of a count")
+            return np.maximum(predictions, 0)
         return predictions
+
+    def objection(self, y: Floats, family: Family) -> str | None:
+        return self.learner.objection(y, self.learner.abilities.serving(family))
 
     def _fault_in(self, fit: object, training: Training) -> str | None:
         if not isinstance(fit, Fit):

@@ -10,9 +10,11 @@ import numpy as np
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.design import Design, indicators
 from covadj_core.inference.propensity import fit_arm_model
-from covadj_core.learners import Fit, Terms, Training, fit_glm
+from covadj_core.inference.strata import pooled_strata
+from covadj_core.learners import Fit, Training, fit_glm
 from covadj_core.learners.canonical import CanonicalGlm
 from covadj_core.learners.guard import Constant, GuardedLearner
+from covadj_core.modelling.design_terms import DesignTerms
 from covadj_core.modelling.folds import Split
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.sample import Family, Sample
@@ -41,6 +43,11 @@ class Modeller:
             return [(available & (sample.arm == arm)).nonzero()[0] for arm in range(sample.arm_count)]
         return [np.flatnonzero(available)]
 
+    def members_for(self, sample: Sample, response: int, members: Ints) -> Ints:
+        """Of a model's participants, those whom the response serves. There may be none."""
+        pair = sample.pair_of(response)
+        return members if pair is None else members[np.isin(sample.arm[members], pair)]
+
     def fit(self, sample: Sample, split: Split, threads: int = 1) -> FoldFits:
         """Threads take a model each, so their number changes no result."""
         fit_model = partial(self._fit_responses, sample, split.seed, self._weights(sample))
@@ -51,29 +58,47 @@ class Modeller:
                 by_model = list(pool.map(fit_model, self.training_sets(sample, split)))
         return [list(fits) for fits in zip(*by_model, strict=True)]
 
-    def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, members: Ints) -> list[Fit]:
-        rows, fits = sample.rows[members], []
-        x, terms, people = self.design.encode(rows), self.design.terms, rows if sample.has_copies else None
-        if self.spec.layout == "pooled":
-            x = _with_arm(x, sample.arm[members], sample.arm_count)
-            terms = _with_arm_term(terms, x.shape[1] - len(terms.of_column))
-        for response, family in enumerate(sample.families):
-            y = sample.responses[response][members]
-            training = Training(x=x, y=y, family=family, terms=terms, seed=seed, _people=people)
-            fit = self._fit_model(training, None if weights is None else weights[members])
-            fits.append(_without_arm(fit, terms, sample) if self.spec.layout == "pooled" else fit)
-        return fits
-
     def predict(self, sample: Sample, split: Split, fits: FoldFits) -> Floats:
-        """By response, arm and member of the fold."""
-        x = self.design.encode(sample.rows[split.held_out])
-        predictions = np.empty((len(fits), sample.arm_count, len(x)))
-        for arm in range(sample.arm_count):
-            as_if = _with_arm(x, np.full(len(x), arm), sample.arm_count) if self.spec.layout == "pooled" else x
-            for response, family in enumerate(sample.families):
+        """By response, arm and member of the fold. Zero under an arm that the response does not serve."""
+        members = split.held_out.nonzero()[0]
+        x = self.design.encode(sample.rows[members])
+        predictions = np.zeros((len(fits), sample.arm_count, len(x)))
+        for response, family in enumerate(sample.families):
+            for arm in sample.pair_of(response) or range(sample.arm_count):
+                as_if = self._design_terms(sample, response, members, arm).before(x)
                 fit = fits[response][arm if self.spec.layout == "per_arm" else 0]
                 predictions[response, arm] = self._predict_model(fit, as_if, family)
         return predictions
+
+    def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, everybody: Ints) -> list[Fit]:
+        encoded, fits = self.design.encode(sample.rows[everybody]), []
+        for response, family in enumerate(sample.families):
+            members = self.members_for(sample, response, everybody)
+            if len(members) == 0:
+                fits.append(Fit(model=None))
+                continue
+            x = encoded if len(members) == len(everybody) else self.design.encode(sample.rows[members])
+            added = self._design_terms(sample, response, members)
+            training = Training(
+                x=added.before(x),
+                y=sample.responses[response][members],
+                family=family,
+                terms=added.with_terms(self.design.terms),
+                seed=seed,
+                _people=sample.rows[members] if sample.has_copies else None,
+            )
+            fits.append(added.left_out_of(self._fit_model(training, None if weights is None else weights[members])))
+        return fits
+
+    def _design_terms(self, sample: Sample, response: int, members: Ints, as_if: int | None = None) -> DesignTerms:
+        pair, arms, strata = sample.pair_of(response), None, None
+        if self.spec.layout == "pooled":
+            arm = sample.arm[members] if as_if is None else np.full(len(members), as_if)
+            arms = indicators(arm > 0, 2) if pair else indicators(arm, sample.arm_count)
+        # The log-rank test's variance holds under a stratified scheme once the strata are in its model.
+        if pair and self.spec.stratified and (pooled := pooled_strata(sample, "auto")).any():
+            strata = indicators(pooled[members], int(pooled.max()) + 1)
+        return DesignTerms(arms, strata)
 
     def _weights(self, sample: Sample) -> Floats | None:
         if self.weighting is None:
@@ -83,7 +108,7 @@ class Modeller:
 
     def _fit_model(self, training: Training, weights: Floats | None) -> Fit:
         fit = self.learner.fit(training)
-        already_fitted = isinstance(fit.model, CanonicalGlm) and weights is None
+        already_fitted = isinstance(fit.model, CanonicalGlm) and fit.model.family == training.family and weights is None
         if not self.spec.refit or already_fitted or isinstance(fit.model, Constant):
             return fit
         refit = fit_glm(training, fit.selected, weights)
@@ -94,28 +119,3 @@ class Modeller:
         if self.spec.refit and isinstance(fit.model, CanonicalGlm):
             return fit.model.predict(x)
         return self.learner.predict(fit, x, family)
-
-
-def _with_arm(x: Floats, arm: Ints, arm_count: int) -> Floats:
-    return np.concatenate([indicators(arm, arm_count), x.T]).T
-
-
-def _with_arm_term(terms: Terms, width: int) -> Terms:
-    contains = np.zeros((len(terms.names) + 1,) * 2, dtype=bool)
-    contains[1:, 1:] = terms.contains
-    return Terms(
-        names=("(arm)", *terms.names),
-        of_column=np.concatenate([np.zeros(width, dtype=np.int64), terms.of_column + 1]),
-        forced=np.concatenate([[True], terms.forced]),
-        contains=contains,
-    )
-
-
-def _without_arm(fit: Fit, terms: Terms, sample: Sample) -> Fit:
-    """Describe a pooled fit by the analysis's own terms."""
-    return replace(
-        fit,
-        selected=None if fit.selected is None else fit.selected[1:],
-        parameters=None if fit.parameters is None else max(fit.parameters - (sample.arm_count - 1), 0),
-        importance=None if fit.importance is None else np.asarray(fit.importance)[terms.of_column > 0],
-    )

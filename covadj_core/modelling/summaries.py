@@ -16,6 +16,7 @@ from covadj_core.sample import Sample
 class FitSummary:
     repeat: int
     fold: int
+    response: int
     arm: int | None
     """None for a model of all arms."""
     rows: int
@@ -42,14 +43,17 @@ def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFit
     for model, members in enumerate(modeller.training_sets(sample, split)):
         unvarying = design.constant_columns(sample.rows[members])
         for response, response_fits in enumerate(fits):
+            if not (rows := len(modeller.members_for(sample, response, members))):
+                continue
             fit = response_fits[model]
             weights = np.zeros(0) if fit.importance is None else np.bincount(design.terms.of_column, fit.importance)
             summaries.append(
                 FitSummary(
                     repeat=split.repeat,
                     fold=split.fold,
+                    response=response,
                     arm=model if modeller.spec.layout == "per_arm" else None,
-                    rows=len(members),
+                    rows=rows,
                     selected=None if fit.selected is None else tuple(names[t] for t in np.flatnonzero(fit.selected)),
                     parameters=fit.parameters,
                     importance={names[t]: float(weights[t] / weights.sum()) for t in np.flatnonzero(weights > 0)},

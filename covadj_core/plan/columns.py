@@ -1,13 +1,13 @@
 """Which columns a plan names, what it makes of them, and whether their roles conflict."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from covadj_core import limits
 from covadj_core.errors import Findings
 from covadj_core.phrases import suggestion
-from covadj_core.plan.schema import Join, Plan
+from covadj_core.plan.schema import Join, Outcome, Plan
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class Use:
     has_gap_tokens: bool = False
     """Whether tokens such as NA are gaps, and not labels."""
     takes_missing_values: bool = True
-    event: str | None = None
+    labels: tuple[str, ...] = ()
+    """Those that the plan gives a meaning, and which are therefore no gaps."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,11 @@ def named_columns(plan: Plan) -> list[tuple[str, str]]:
         *(("randomization.strata", column) for column in plan.randomization.strata),
         *(("covariates.numeric", column) for column in plan.covariates.numeric),
         *(("covariates.categorical", column) for column in plan.covariates.categorical),
-        *((f"outcomes.{name}.column", outcome.column) for name, outcome in plan.outcomes.items()),
+        *(
+            (f"outcomes.{name}.{key}", column)
+            for name, each in plan.outcomes.items()
+            for key, column in each.columns.items()
+        ),
     ]
     return [(key, column) for key, column in named if column is not None]
 
@@ -61,13 +66,7 @@ def _every_use(plan: Plan) -> list[tuple[str, Use]]:
     uses = [
         (plan.data.id, Use("id", takes_missing_values=False)),
         (plan.treatment.column, Use("treatment")),
-        *(
-            (
-                each.column,
-                Use(f"outcome {name}", "numbers" if each.type == "continuous" else "labels", True, event=each.event),
-            )
-            for name, each in plan.outcomes.items()
-        ),
+        *(use for name, outcome in plan.outcomes.items() for use in _outcome_uses(name, outcome)),
         *((column, numbers) for column in plan.covariates.numeric),
         *((column, Use("covariate")) for column in plan.covariates.categorical),
         *((column, Use("stratum")) for column in plan.randomization.strata),
@@ -77,12 +76,20 @@ def _every_use(plan: Plan) -> list[tuple[str, Use]]:
     return [(column, use) for column, use in uses if column is not None]
 
 
+def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
+    labels = (*filter(None, [outcome.event]), *(outcome.levels or ()), *(outcome.censored or ()))
+    for key, column in outcome.columns.items():
+        role = f"outcome {name}" if key == "column" else f"{key} of {name}"
+        is_labelled = key == "status" or (key == "column" and outcome.type in ("binary", "ordinal"))
+        yield column, Use(role, "labels", True, labels=labels) if is_labelled else Use(role, "numbers", True)
+
+
 def wanted_columns(plan: Plan) -> Wanted:
     """By the plan's own names, joined columns included."""
     uses, labels = uses_of(plan), defaultdict(tuple[str, ...], plan.data.where)
     labels[plan.treatment.column] += (plan.treatment.control,)
-    for outcome in plan.outcomes.values():
-        labels[outcome.column] += (outcome.event,) if outcome.event else ()
+    for column, use in _every_use(plan):
+        labels[column] += use.labels
     numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
     as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
     return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels)
@@ -122,7 +129,11 @@ def check_data_section(plan: Plan, findings: Findings) -> None:
 
 
 def check_column_roles(plan: Plan, findings: Findings) -> None:
-    unblinding = {outcome.column: f"the outcome {name}" for name, outcome in plan.outcomes.items()}
+    unblinding = {}
+    for name, outcome in plan.outcomes.items():
+        refuse_repeats(f"outcomes.{name}", outcome.columns.values(), findings)
+        for key, column in outcome.columns.items():
+            unblinding[column] = f"the outcome {name}" if key == "column" else f"the {key} of outcome {name}"
     if plan.treatment.column in unblinding:
         findings.refuse("treatment.column", f"{plan.treatment.column} is also an outcome. Name the column of arms.")
     unblinding[plan.treatment.column] = "the treatment"

@@ -66,7 +66,9 @@ Name = Annotated[str, StringConstraints(min_length=1, max_length=60), BeforeVali
 Words = Annotated[tuple[Word, ...], BeforeValidator(_several)]
 Labels = Annotated[tuple[Text, ...], BeforeValidator(_several), Field(min_length=1)]
 
-Contrast = Literal["difference", "ratio", "odds_ratio"]
+Contrast = Literal[
+    "difference", "ratio", "odds_ratio", "mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"
+]
 SmallSample = Literal["auto", "paper", "stringent", "none"]
 Alternative = Literal["two_sided", "greater", "less"]
 
@@ -141,15 +143,45 @@ class Covariates(Section):
 
 class Outcome(Section):
     column: Word = Field(description="The column with the outcome.")
-    type: Literal["continuous", "binary"] = Field(description="The kind of endpoint.")
-    event: Word | None = Field(None, description="Binary: the label that counts as 1.")
+    type: Literal["continuous", "binary", "count", "ordinal", "time_to_event"] = Field(
+        description="The kind of endpoint."
+    )
+    event: Word | None = Field(
+        None, description="Binary: the label that counts as 1. Time to event: the `status` that marks an event."
+    )
+    exposure: Word | None = Field(None, description="Count: a column of time at risk, which makes the means rates.")
+    levels: Words | None = Field(None, description="Ordinal: every label, lowest first.")
+    status: Word | None = Field(None, description="Time to event: the column that tells events from censoring.")
+    censored: Words | None = Field(
+        None,
+        min_length=1,
+        description="Time to event: the labels of `status` that mark censoring, if there are several.",
+    )
+    horizon: float | None = Field(None, gt=0, description="Time to event: the time for survival and restricted mean.")
     contrasts: Annotated[tuple[Contrast, ...], BeforeValidator(_several)] = Field(
-        ("difference",), min_length=1, description="How each arm is compared with the control."
+        ("difference",),
+        min_length=1,
+        description="How each arm is compared with the control. Default: difference; for an ordinal outcome, "
+        "mann_whitney; for a time to event, hazard_ratio.",
     )
     margin: dict[Contrast, float] = Field({}, description="The null value of a contrast, for non-inferiority.")
     missing: Literal["error", "complete_case", "non_response", "weighted"] = Field(
         "error", description="What to do about participants without an outcome."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_contrast(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("contrasts") is not None:
+            return given
+        usual = {"ordinal": "mann_whitney", "time_to_event": "hazard_ratio"}.get(str(given.get("type")), "difference")
+        return given | {"contrasts": usual}
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """By the key that names each."""
+        named = {"column": self.column, "exposure": self.exposure, "status": self.status}
+        return {key: column for key, column in named.items() if column is not None}
 
 
 class Inference(Section):
@@ -190,7 +222,9 @@ class ArmModel(Section):
 
 class Truth(Section):
     effect: float | dict[Word, float] | None = Field(
-        None, description="A difference in means or risks from the control: for every other arm, or by arm."
+        None,
+        description="For every other arm, or by arm: a difference in means or risks; for the other types, the log of "
+        "the rate, odds or hazard ratio.",
     )
     model: dict[Word, ArmModel] | None = Field(None, description="In place of `effect`: each arm's outcome model.")
 
@@ -223,13 +257,3 @@ class Plan(Section):
     inference: Inference = Field(Inference(), description="Intervals and tests.")
     analyses: dict[Name, Analysis] = Field({}, description="The analyses, by name; `unadjusted` is always added.")
     simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
-
-
-# Keys and values that the plan format reserves, and that this release cannot honour.
-RESERVED_KEYS: dict[type[BaseModel], set[str]] = {
-    Outcome: {"exposure", "levels", "status", "horizon"},
-}
-RESERVED_VALUES = {
-    "type": {"count", "ordinal", "time_to_event"},
-    "contrasts": {"mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"},
-}

@@ -7,7 +7,6 @@ from pydantic_core import ErrorDetails
 
 from covadj_core.errors import Findings
 from covadj_core.phrases import suggestion
-from covadj_core.plan.schema import RESERVED_KEYS, RESERVED_VALUES
 
 _EXPECTED = {
     "dict_type": "keys with values, as in {key: value}",
@@ -42,16 +41,12 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], path: list[str]) -> s
     kind, given = detail["type"], detail["input"]
     section, key = _section_at(model, path[:-1]), path[-1] if path else ""
     if kind == "extra_forbidden":
-        if key in RESERVED_KEYS.get(section, ()):
-            return "this release of covadj does not support this key yet. Remove it."
         return f"unknown key. {suggestion(key, section.model_fields)}"
     if kind == "missing":
         description = section.model_fields[key].description if key in section.model_fields else None
         return f"this key is required. Add it. {description or ''}".strip()
     if kind == "literal_error":
-        reserved = section in RESERVED_KEYS and str(given) in RESERVED_VALUES.get(key, ())
-        cause = "is not supported by this release of covadj yet" if reserved else "is not a choice"
-        return f"{_shown(given)} {cause}. Use {detail['ctx']['expected'].replace(chr(39), '')}."
+        return f"{_shown(given)} is not a choice. Use {detail['ctx']['expected'].replace(chr(39), '')}."
     if kind == "value_error":
         return f"{detail['ctx']['error']}".rstrip(".") + ("" if str(detail["ctx"]["error"]).endswith("?") else ".")
     if kind in _EXPECTED:

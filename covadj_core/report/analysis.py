@@ -3,8 +3,10 @@
 import pandas as pd
 
 from covadj_core.data.prepare import Prepared
-from covadj_core.report.models import model_grid
-from covadj_core.report.outcomes import arm_means, comparisons, estimand, gather_notices
+from covadj_core.endpoints import endpoint_of
+from covadj_core.report.charts import pictures
+from covadj_core.report.models import model_grids
+from covadj_core.report.outcomes import arm_values, comparisons, gather_notices
 from covadj_core.report.page import render
 from covadj_core.results import formats
 from covadj_core.results.conclude import TaskResult
@@ -17,12 +19,17 @@ def render_report(overview: Overview, prepared: Prepared, results: list[TaskResu
         {
             "name": name,
             "settings": outcome,
-            "estimand": estimand(outcome),
+            "estimand": " ".join(endpoint_of(outcome).estimand()),
             "counts": overview.outcomes[name],
             "comparisons": comparisons(name, overview, estimates, notices),
-            "means": arm_means(name, estimates),
+            "arm_values": {
+                measure.title: arm_values(name, measure, estimates)
+                for measure in endpoint_of(outcome).measures()
+                if not measure.compares
+            },
+            "pictures": pictures([result for result in results if result.outcome == name], overview.arms),
             "models": [
-                model_grid(result, overview.arms) for result in results if result.outcome == name and result.fits
+                grid for result in results if result.outcome == name for grid in model_grids(result, overview.arms)
             ],
         }
         for name, outcome in plan.outcomes.items()

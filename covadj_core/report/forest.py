@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import data_url, short
 
@@ -15,7 +16,7 @@ from covadj_core.report.figures import data_url, short
 _ADJUSTED, _PLAIN, _MARGIN = "#0b5c9e", "#6b7280", "#b45309"
 
 
-def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, log_scale: bool) -> str | None:
+def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, measure: Measure) -> str | None:
     """The analyses of one comparison against the unadjusted interval, as a data URL. None if there is no estimate."""
     if rows["estimate"].isna().all():
         return None
@@ -23,13 +24,13 @@ def forest_plot(rows: pd.DataFrame, axis_label: str, margin: float | None, log_s
 
     def draw(figure: Figure) -> None:
         axes = figure.add_axes((0.25, 0.65 / height, 0.72, 1 - 0.7 / height))
-        _draw(axes, rows, margin, log_scale)
+        _draw(axes, rows, margin, measure)
         axes.set_xlabel(shorten(axis_label, 90, placeholder="…"))
 
     return data_url(height, draw)
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool) -> None:
+def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, measure: Measure) -> None:
     for position, row in enumerate(rows.itertuples()):
         plain = row.analysis == UNADJUSTED
         colour = _PLAIN if plain else _ADJUSTED
@@ -39,10 +40,10 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, log_scale: bool)
                 axes.axvspan(row.ci_lower, row.ci_upper, color=_PLAIN, alpha=0.13, linewidth=0)
         axes.plot(row.estimate, position, "s" if plain else "o", color=colour, markersize=6)
     axes.use_sticky_edges = False
-    axes.axvline(float(log_scale), color="black", linewidth=0.8, linestyle=(0, (4, 3)))
+    axes.axvline(measure.no_effect, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
     if margin is not None:
         axes.axvline(margin, color=_MARGIN, linewidth=1.5, linestyle=":")
-    if log_scale:
+    if measure.is_ratio:
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         steps = (1, 2, 5) if high / low < 300 else (1,)

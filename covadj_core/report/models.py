@@ -23,8 +23,17 @@ class ModelGrid:
     shows_importance: bool
 
 
-def model_grid(result: TaskResult, arms: ArmNames) -> ModelGrid:
-    fits = sorted(result.fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.repeat, fit.fold))
+def model_grids(result: TaskResult, arms: ArmNames) -> list[ModelGrid]:
+    """One for each response that has fits."""
+    return [
+        _grid(result, fits, f"{result.analysis}, for {name}" if len(result.responses) > 1 else result.analysis, arms)
+        for response, name in enumerate(result.responses)
+        if (fits := [fit for fit in result.fits if fit.response == response])
+    ]
+
+
+def _grid(result: TaskResult, fits: list[FitSummary], title: str, arms: ArmNames) -> ModelGrid:
+    fits = sorted(fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.repeat, fit.fold))
     groups = [(_model_name(arm, arms), len(list(members))) for arm, members in groupby(fits, lambda fit: fit.arm)]
     shows_importance = all(fit.selected is None for fit in fits)
     terms = [(term, [_cell(term, fit, shows_importance) for fit in fits]) for term in result.terms]
@@ -38,7 +47,7 @@ def model_grid(result: TaskResult, arms: ArmNames) -> ModelGrid:
     described = any(fit.selected is not None or fit.importance for fit in fits)
     folds = [f"{fit.repeat + 1}.{fit.fold + 1}" if fits[-1].repeat else str(fit.fold + 1) for fit in fits]
     return ModelGrid(
-        result.analysis, groups, folds, terms if described else [], facts, _notes(fits, folds, arms), shows_importance
+        title, groups, folds, terms if described else [], facts, _notes(fits, folds, arms), shows_importance
     )
 
 

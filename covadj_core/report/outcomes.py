@@ -6,22 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from covadj_core.inference.contrasts import CONTRASTS
-from covadj_core.inference.quantities import MEAN
-from covadj_core.plan.schema import UNADJUSTED, Outcome
+from covadj_core.endpoints import endpoint_of
+from covadj_core.inference.measures import Measure
+from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.study.study import Overview
-
-_CONTRAST_NAMES = {
-    ("continuous", "difference"): "Difference in means",
-    ("continuous", "ratio"): "Ratio of means",
-    ("binary", "difference"): "Risk difference",
-    ("binary", "ratio"): "Risk ratio",
-    ("binary", "odds_ratio"): "Marginal odds ratio",
-}
 
 
 @dataclass(frozen=True)
@@ -64,11 +56,12 @@ def comparisons(
     name: str, overview: Overview, estimates: pd.DataFrame, notices: dict[tuple[str, str], Notice]
 ) -> list[Comparison]:
     outcome = overview.plan.outcomes[name]
-    chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] != MEAN)]
+    chosen = estimates[(estimates["outcome"] == name) & (estimates["reference"] != "")]
+    measures = {measure.name: measure for measure in endpoint_of(outcome).measures()}
     found = []
     for (contrast, arm), rows in chosen.groupby(["contrast", "arm"], sort=False):
-        is_ratio = CONTRASTS[contrast].is_ratio
-        title = f"{_CONTRAST_NAMES[outcome.type, contrast]}: {arm} against {overview.arms.labels[0]}"
+        is_ratio = measures[contrast].is_ratio
+        title = f"{measures[contrast].title}: {arm} against {overview.arms.labels[0]}"
         decimals = formats.decimals_for(rows["std_error"])
         table = [
             _cells(row, decimals) | {"notices": [notices[name, text].number for text in _own_warnings(row, overview)]}
@@ -77,7 +70,7 @@ def comparisons(
         label = f"{title} (log scale)" if is_ratio else title
         margin = outcome.margin.get(contrast)
         note = "" if margin is None else describe_margin(margin, overview.plan.inference.alternative)
-        found.append(Comparison(title, is_ratio, forest_plot(rows, label, margin, is_ratio), table, note))
+        found.append(Comparison(title, is_ratio, forest_plot(rows, label, margin, measures[contrast]), table, note))
     return found
 
 
@@ -96,19 +89,12 @@ def _cells(row: Any, decimals: int) -> dict[str, Any]:
     }
 
 
-def arm_means(name: str, estimates: pd.DataFrame) -> dict[str, list[str]]:
-    """Each analysis's means with their intervals, arm by arm."""
-    chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] == MEAN)]
+def arm_values(name: str, measure: Measure, estimates: pd.DataFrame) -> dict[str, list[str]]:
+    """Each analysis's values with their intervals, arm by arm."""
+    chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] == measure.name)]
     decimals = formats.decimals_for(chosen["std_error"])
     means: dict[str, list[str]] = {}
     for row in chosen.itertuples():
         limits = formats.interval(row.ci_lower, row.ci_upper, decimals)
         means.setdefault(row.analysis, []).append(f"{formats.number(row.estimate, decimals)} ({limits})")
     return means
-
-
-def estimand(outcome: Outcome) -> str:
-    quantity = f"mean of {outcome.column}"
-    if outcome.type == "binary":
-        quantity = f"risk that {outcome.column} is {outcome.event or '1 (true)'}"
-    return f"The {quantity} had everybody been assigned to each arm, compared with the control."

@@ -7,6 +7,7 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.labels import may_identify, natural_order
 from covadj_core.phrases import listing
 from covadj_core.report import reading, wording
+from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
@@ -37,6 +38,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["count"] = "{:,}".format
+    environment.filters["total"] = total
     environment.filters["listing"] = listing
     environment.filters["levels"] = _levels
     return environment

@@ -8,17 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from covadj_core.data.prepare import Prepared
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.plan.schema import UNADJUSTED
-from covadj_core.report.figures import data_url, short
+from covadj_core.report.figures import COLOURS, GREY, data_url, short
 from covadj_core.report.page import render
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
-from covadj_core.simulation.outcomes import Resampled
 from covadj_core.simulation.summary import POWERS
 from covadj_core.simulation.views import Panel, panels
 
-# Okabe and Ito's colours, each with its own marker.
-_LOOKS = tuple(zip(("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"), "o^Dv<>", strict=True))
+_LOOKS = tuple(zip(COLOURS, "o^Dv<>", strict=True))
 MOST_IN_LEGEND = 13
 
 
@@ -30,7 +29,7 @@ def render_simulation(
     shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
     sources = {
         scenario: {
-            name: "resampled" if isinstance(source, Resampled) else "modelled" for name, source in each.sources.items()
+            name: "resampled" if isinstance(source, Resampling) else "modelled" for name, source in each.sources.items()
         }
         for scenario, each in experiments.items()
     }
@@ -64,7 +63,7 @@ def _draw(panel: Panel, nominal: float, figure: Figure) -> None:
     axes, looks = figure.add_axes((0.1, 0.16, 0.62, 0.8)), cycle(_LOOKS)
     lines = {}
     for analysis, rows in panel.rows.sort_values("n", kind="stable").groupby("analysis", sort=False):
-        colour, marker = ("#555555", "s") if analysis == UNADJUSTED else next(looks)
+        colour, marker = (GREY, "s") if analysis == UNADJUSTED else next(looks)
         lines[analysis] = axes.errorbar(
             rows["n"],
             rows["rejection_rate"],

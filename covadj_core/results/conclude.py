@@ -7,12 +7,14 @@ import numpy as np
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared
+from covadj_core.endpoints.charts import Chart
+from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Predictions
-from covadj_core.inference.quantities import MEAN
 from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
 from covadj_core.modelling.folds import assign_folds
 from covadj_core.modelling.summaries import FitSummary, PredictedFold, final_parameters, fit_warnings
+from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.sample import Sample
 from covadj_core.study.study import Task
 
@@ -24,6 +26,8 @@ class TaskResult:
     estimates: list[Estimate]
     fits: list[FitSummary]
     terms: tuple[str, ...]
+    responses: tuple[str, ...]
+    chart: Chart | None
 
 
 def conclude(
@@ -44,11 +48,17 @@ def conclude(
     else:
         repeats.append(predictions_without_model(task.method, sample))
     propensity = Design(prepared, task.propensity_terms).encode if task.propensity_terms else None
-    estimates = estimate(
-        sample, repeats, task.method, baseline_for(task.method, sample, design.encode if design else None, propensity)
-    )
+    baseline = baseline_for(task.method, sample, design.encode if design else None, propensity)
+    draws = [Draw.of(sample, each, task.method, baseline) for each in repeats]
+    estimates = estimate(draws)
     _attach_warnings(estimates, task, fits, arms)
-    return TaskResult(task.outcome, task.analysis, estimates, fits, design.terms.names if design else ()), repeats
+    chart = None
+    if task.method.estimator != "strong_null":
+        means = np.mean([draw.found.means for draw in draws], axis=0)
+        chart = task.endpoint.chart(sample, means, task.analysis != UNADJUSTED)
+    terms, responses = design.terms.names if design else (), task.endpoint.responses(arms.labels)
+    names = tuple(response.name for response in responses)
+    return TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart), repeats
 
 
 def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], arms: ArmNames) -> None:
@@ -59,5 +69,5 @@ def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummar
         warnings = fit_warnings([fit for fit in fits if fit.arm == arm], must_be_sparse)
         by_model[arm] = tuple(f"{where}: {warning}" for warning in warnings)
     for row in estimates:
-        involved = (None, row.arm) if row.contrast == MEAN else (None, 0, row.arm)
+        involved = (None, 0, row.arm) if row.compares else (None, row.arm)
         row.warnings += task.warnings + tuple(warning for arm in involved for warning in by_model.get(arm, ()))

@@ -32,6 +32,10 @@ def percent(share: float, decimals: int = 1) -> str:
     return EMPTY if isnan(share) else f"{number(100 * share, decimals)}%"
 
 
+def total(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 or value == int(value) else f"{value:.4g}"
+
+
 def words(name: str) -> str:
     return name.replace("_", " ")
 

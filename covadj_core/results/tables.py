@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import product
 from math import nan
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import pandas as pd
 
 from covadj_core.data.arms import ArmNames
 from covadj_core.inference.inputs import Predictions
-from covadj_core.inference.quantities import MEAN
 from covadj_core.labels import is_number
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.results.conclude import TaskResult
@@ -38,7 +38,7 @@ def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.Dat
     records = []
     for result in results:
         analysis = overview.plan.analyses[result.analysis]
-        contrasts = [MEAN, *overview.plan.outcomes[result.outcome].contrasts]
+        contrasts = list(dict.fromkeys(row.contrast for row in result.estimates))
         for row in sorted(result.estimates, key=lambda row: (contrasts.index(row.contrast), arms.order.index(row.arm))):
             plain = plain_errors[result.outcome, row.contrast, row.arm]
             reduction = 1 - (row.std_error / plain) ** 2 if plain > 0 else nan
@@ -48,7 +48,7 @@ def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.Dat
                 "estimator": analysis.estimator,
                 "learner": analysis.learner or "",
                 "arm": arms.labels[row.arm],
-                "reference": "" if row.contrast == MEAN else arms.labels[0],
+                "reference": arms.labels[0] if row.compares else "",
                 "variance_reduction": reduction,
                 "warnings": WARNING_SEPARATOR.join(row.warnings + (_HARMFUL,) * (reduction < -1) + overview.warnings),
             }
@@ -65,16 +65,18 @@ def predictions_table(
         "id": np.array(ids, dtype=object)[sample.rows],
         "arm": np.array(arms.labels, dtype=object)[sample.arm],
     }
-    return pd.concat(
-        pd.DataFrame(
+    tables = []
+    for (repeat, predictions), (response, name) in product(enumerate(repeats, 1), enumerate(response_names)):
+        served = sample.pair_of(response) or arms.order
+        predicted = {arm: predictions.values[response, arm] if arm in served else nan for arm in arms.order}
+        table = pd.DataFrame(
             shared
             | {"response": responses[response], "repeat": repeat, "fold": predictions.fold + 1}
-            | {f"prediction_{arms.labels[arm]}": predictions.values[response, arm] for arm in arms.order}
+            | {f"prediction_{arms.labels[arm]}": values for arm, values in predicted.items()}
             | {"response_name": name}
         )
-        for repeat, predictions in enumerate(repeats, 1)
-        for response, name in enumerate(response_names)
-    )
+        tables.append(table if len(served) == sample.arm_count else table[np.isin(sample.arm, served)])
+    return pd.concat(tables)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

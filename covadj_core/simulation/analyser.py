@@ -8,14 +8,15 @@ import numpy as np
 from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared
 from covadj_core.inference.arm_means import ArmMeans, arm_means
-from covadj_core.inference.estimate import Estimate, rows_from
+from covadj_core.inference.draws import Draw
+from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Predictions
 from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
 from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import fold_sizes, splits
 from covadj_core.modelling.modeller import Modeller
 from covadj_core.sample import Sample
-from covadj_core.simulation.trials import Trial
+from covadj_core.simulation.trials import TOO_FEW, Trial
 from covadj_core.study.study import Task
 
 Shared = dict[tuple[Any, ...], Any]
@@ -41,38 +42,40 @@ class Analyser:
     def analyse(self, trial: Trial, shared: Shared) -> list[Estimate]:
         task, modeller = self.task, self.modeller
         sample, method = trial.samples[task.outcome], task.method
-        if min(sample.outcome_counts) < (max(modeller.spec.folds, 2) if modeller else 2):
-            raise UnusableError("an arm has too few outcomes")
+        if isinstance(sample, str):
+            raise UnusableError(sample)
+        if modeller and min(sample.outcome_counts) < modeller.spec.folds:
+            raise UnusableError(TOO_FEW)
         if method.permutations:
             method = replace(method, seed=trial.seed)
         if modeller is None:
-            repeats = [first := predictions_without_model(method, sample)]
+            repeats = [predictions_without_model(method, sample)]
         else:
-            repeats = [self._predictions(modeller, trial, repeat, shared) for repeat in range(task.repeats)]
+            repeats = [
+                self._predictions(modeller, sample, trial.seed, repeat, shared) for repeat in range(task.repeats)
+            ]
             if (key := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
                 shared[key] = counted_parameters(
                     method, modeller.spec, modeller.design, sample, repeats[0].parameters.astype(np.int64)
                 )
-            first = Predictions(repeats[0].values, repeats[0].fold, shared[key])
+            repeats = [Predictions(each.values, each.fold, shared[key]) for each in repeats]
         if ("means", self._means_of) not in shared:
-            shared["means", self._means_of] = self._arm_means(sample, repeats, first)
-        return rows_from(sample, first, shared["means", self._means_of], method)
+            shared["means", self._means_of] = self._arm_means(sample, repeats)
+        means = shared["means", self._means_of]
+        return estimate([Draw(sample, each, method, found) for each, found in zip(repeats, means, strict=True)])
 
-    def _predictions(self, modeller: Modeller, trial: Trial, repeat: int, shared: Shared) -> Predictions:
+    def _predictions(self, modeller: Modeller, sample: Sample, seed: int, repeat: int, shared: Shared) -> Predictions:
         if (key := ("h", self.task.outcome, id(modeller), repeat)) not in shared:
-            shared[key] = predict_all(modeller, trial.samples[self.task.outcome], repeat, trial.seed)
+            shared[key] = predict_all(modeller, sample, repeat, seed)
         return shared[key]
 
-    def _arm_means(self, sample: Sample, repeats: list[Predictions], first: Predictions) -> list[ArmMeans]:
+    def _arm_means(self, sample: Sample, repeats: list[Predictions]) -> list[ArmMeans]:
         method, modeller = self.task.method, self.modeller
         by_fold = modeller and method.propensity == "by_fold" and modeller.spec.folds
         if by_fold and any(fold_sizes(sample, each.fold, by_fold).min() < 2 for each in repeats):
             raise UnusableError("by_fold met a fold with under 2 participants of an arm")
         baseline = baseline_for(method, sample, modeller.design.encode if modeller else None, self._propensity)
-        return [
-            arm_means(sample, Predictions(each.values, each.fold, first.parameters), method, baseline)
-            for each in repeats
-        ]
+        return [arm_means(sample, each, method, baseline) for each in repeats]
 
 
 def _stored(modeller: Modeller) -> Modeller:

@@ -8,16 +8,17 @@ import numpy as np
 from covadj_core.arrays import Floats
 from covadj_core.data.arms import read_arms
 from covadj_core.data.design import Design
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.plan.schema import Simulation
 from covadj_core.sample import Sample
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.simulation.outcomes import Resampled
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import departs, design_warnings
+from covadj_core.study.samples import is_missing
 from covadj_core.study.study import Task
 
 # By chance alone, columns explain about their number over the rows of an outcome's variance.
@@ -37,8 +38,8 @@ def check_data(study: BlindedStudy, settings: Simulation, observed: dict[str, Fl
     if plan.data.id is None:
         check_repeated_people(table, study.prepared, None, findings)
     for name, values in observed.items():
-        rows = np.flatnonzero(~np.isnan(values))
-        everybody = Sample(rows, np.zeros_like(rows), 1, values[None, rows], ("gaussian",))
+        rows = np.flatnonzero(~is_missing(values))
+        everybody = Sample(rows, np.zeros_like(rows), 1, values[:1, rows], ("gaussian",))
         check_outcome_leakage(name, everybody, study.prepared, findings)
     if observed and max(settings.sample_sizes) > len(table):
         findings.warn(
@@ -55,8 +56,8 @@ def with_cautions(
     samples, tasks = draw_trial(experiment, n, 0).samples, []
     for task in experiment.tasks:
         cautions = list(_flattery(task, experiment, study, analyses[task.analysis]))
-        if min(samples[task.outcome].outcome_counts):
-            found = design_warnings(study.plan, task.method, task.model, samples[task.outcome])
+        if isinstance(sample := samples[task.outcome], Sample):
+            found = design_warnings(study.plan, task.method, task.model, sample)
             cautions += [f"in a trial of {n:,}, {text}" if text[0].isdigit() else text for text in found]
         tasks.append(replace(task, warnings=(*task.warnings, *cautions)))
     return replace(experiment, tasks=tuple(tasks))
@@ -64,10 +65,10 @@ def with_cautions(
 
 def _flattery(task: Task, experiment: Experiment, study: BlindedStudy, analysis: ResolvedAnalysis) -> Iterator[str]:
     source, model = experiment.sources[task.outcome], task.model
-    if not (isinstance(source, Resampled) and model and model.folds == 1 and analysis.learner):
+    if not (isinstance(source, Resampling) and model and model.folds == 1 and analysis.learner):
         return
     columns = len(Design(study.prepared, model.candidates, model.forced).column_names)
-    rows = int((~np.isnan(source.values)).sum())
+    rows = source.complete.shape[1]
     if not analysis.learner.abilities.parametric:
         yield "with no folds, this learner can memorize the copies of a resampled person, which overstates its power"
     elif columns / rows > NOTABLE_CHANCE_FIT:

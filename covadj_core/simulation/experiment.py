@@ -7,7 +7,8 @@ from covadj_core.arrays import Ints
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.covariates import Covariate
 from covadj_core.data.prepare import Prepared
-from covadj_core.inference.quantities import MEAN
+from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.inference.measures import Measure
 from covadj_core.learners.registry import Plugin
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.assignment import Assigner
@@ -17,7 +18,7 @@ from covadj_core.study.study import Provenance, Task
 
 class RowKey(NamedTuple):
     task: Task
-    contrast: str
+    measure: Measure
     arm: int
 
 
@@ -29,16 +30,13 @@ class Experiment:
     population: int
     assigner: Assigner
     sources: dict[str, Source]
-    weighted: tuple[str, ...]
-    """The outcomes whose missing values are weighted for. Those of the others are left out."""
+    endpoints: dict[str, Endpoint]
     given_folds: Ints | None
     tasks: tuple[Task, ...]
 
     def row_keys(self, task: Task) -> list[RowKey]:
         """In the order of the task's estimates."""
-        arms = range(len(self.assigner.shares))
-        means = [RowKey(task, MEAN, arm) for arm in arms if task.method.estimator != "strong_null"]
-        return means + [RowKey(task, contrast, arm) for contrast in task.method.contrasts for arm in arms[1:]]
+        return [RowKey(task, *row) for row in task.method.rows(len(self.assigner.shares))]
 
 
 @dataclass(frozen=True)

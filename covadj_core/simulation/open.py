@@ -5,7 +5,8 @@ import pandas as pd
 
 from covadj_core.arrays import Floats
 from covadj_core.data.arms import ArmNames
-from covadj_core.endpoints import ENDPOINTS
+from covadj_core.endpoints import endpoint_of
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.load import PlanSource
@@ -13,11 +14,11 @@ from covadj_core.plan.schema import Plan, Simulation
 from covadj_core.simulation.cautions import check_data, with_cautions
 from covadj_core.simulation.design import make_assigner, simulated_arms
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
-from covadj_core.simulation.outcomes import Resampled, Source
+from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
-from covadj_core.study.samples import check_missing, read_given_folds
+from covadj_core.study.samples import is_missing, make_sample, read_given_folds, read_observations
 from covadj_core.study.study import Task
 from covadj_core.study.tasks import check_objections, make_tasks
 
@@ -45,14 +46,14 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     tasks = [task for name, each in analyses.items() for task in make_tasks(plan, study.prepared, shares, name, each)]
     tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
     _check_sizes(settings, tasks, arms, assigner.shares, findings)
-    maker = SourceMaker(study, arms, _read_outcomes(study, findings), findings)
-    weighted = tuple(name for name, outcome in plan.outcomes.items() if outcome.missing == "weighted")
+    maker = SourceMaker(study, arms, assigner.shares, _read_outcomes(study, findings), findings)
+    endpoints = {name: endpoint_of(outcome) for name, outcome in plan.outcomes.items()}
     experiments = {}
     for name, scenario in settings.scenarios.items():
         sources = maker.sources(name, scenario)
         for task in tasks:
             _check_response(task, analyses[task.analysis], sources.get(task.outcome), findings)
-        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, weighted, given_folds, tuple(tasks))
+        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(tasks))
     check_data(study, settings, maker.observed, findings)
     if findings.problems:
         raise findings.error()
@@ -69,7 +70,12 @@ def _is_resampled(plan: Plan, outcome: str) -> bool:
 
 
 def _needs(plan: Plan, key: str) -> bool:
-    modelled = (f"outcomes.{name}.column" for name in plan.outcomes if not _is_resampled(plan, name))
+    modelled = (
+        f"outcomes.{name}.{part}"
+        for name, outcome in plan.outcomes.items()
+        for part in outcome.columns
+        if not _is_resampled(plan, name)
+    )
     return key != "treatment.column" and key not in modelled
 
 
@@ -77,16 +83,15 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
     table, observed = study.population.table, {}
     for name, outcome in study.plan.outcomes.items():
         key = f"outcomes.{name}"
-        if not (_is_resampled(study.plan, name) and table.has(outcome.column)):
+        if not (_is_resampled(study.plan, name) and all(map(table.has, outcome.columns.values()))):
             continue
-        if (responses := ENDPOINTS[outcome.type].read(table, outcome, key, findings)) is None:
+        if (values := read_observations(key, endpoint := endpoint_of(outcome), table, None, findings)) is None:
             continue
-        missing = np.isnan(responses[0])
-        check_missing(key, outcome, missing, None, findings)
-        if (~missing).sum() < 2:
+        if len(known := np.flatnonzero(~is_missing(values))) < 2:
             findings.refuse(key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`.")
-        else:
-            observed[name] = np.nan_to_num(responses[0]) if outcome.missing == "non_response" else responses[0]
+            continue
+        endpoint.check_arm(values[:, known], table.take(known), "the population", key, findings)
+        observed[name] = np.nan_to_num(values) if outcome.missing == "non_response" else values
     return observed
 
 
@@ -102,7 +107,9 @@ def _check_sizes(settings: Simulation, tasks: list[Task], arms: ArmNames, shares
 
 
 def _check_response(task: Task, analysis: ResolvedAnalysis, source: Source | None, findings: Findings) -> None:
-    if isinstance(source, Resampled) and task.model:
-        y = source.values[~np.isnan(source.values)]
-        y = y if source.binary else y + source.effects.min()
-        check_objections(task, analysis, y, "binomial" if source.binary else "gaussian", findings)
+    if isinstance(source, Resampling) and task.model:
+        # Everybody under every arm, so that the learner sees the whole range of responses.
+        rows, arms = np.flatnonzero(~is_missing(source.observations)), len(source.effects)
+        rows, arm = np.tile(rows, arms), np.repeat(np.arange(arms), len(rows))
+        observations = source.draw(rows, arm, np.full(len(rows), 0.5))
+        check_objections(task, analysis, make_sample(task.endpoint, observations, rows, arm, arms), findings)

@@ -6,29 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from covadj_core.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Resampled:
-    """Everybody keeps the outcome of the row that they copy, moved by their arm's effect."""
-
-    values: Floats
-    """NaN where it is missing."""
-    effects: Floats
-    binary: bool
-    mean: float
-
-    def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
-        y, effect = self.values[rows], self.effects[arm]
-        if not self.binary:
-            return y + effect
-        # Enough non-events become events, or the reverse, to move the risk by the effect.
-        gains, losses = luck * (1 - self.mean) < effect, luck * self.mean < -effect
-        return y + gains * (1 - y) - losses * y
-
-    @property
-    def arm_means(self) -> Floats:
-        return self.mean + self.effects
+from covadj_core.endpoints.resampling import Resampling, value_at
+from covadj_core.inference.measures import Measure, Smooth
 
 
 @dataclass(frozen=True)
@@ -40,18 +19,16 @@ class Modelled:
     deviations: Floats | None
     """By arm; None for a binary outcome."""
 
-    @property
-    def binary(self) -> bool:
-        return self.deviations is None
-
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
         if self.deviations is None:
-            return (luck < self.means[arm, rows]).astype(np.float64)
-        return self.means[arm, rows] + self.deviations[arm] * ndtri(luck.clip(1e-300))
+            return (luck < self.means[arm, rows]).astype(np.float64)[None]
+        return (self.means[arm, rows] + self.deviations[arm] * ndtri(luck.clip(1e-300)))[None]
 
-    @property
-    def arm_means(self) -> Floats:
-        return self.means.mean(axis=1)
+    def true_value(self, measure: Measure, arm: int) -> float:
+        assert isinstance(measure, Smooth)
+        means = self.means.mean(axis=1).tolist()
+        # Sums of the same risk by two routes differ in their last digits.
+        return value_at(measure, [means], arm, abs(means[arm] - means[0]) <= 1e-11 * np.abs(self.means).max())
 
 
-Source = Resampled | Modelled
+Source = Resampling | Modelled

@@ -8,6 +8,7 @@ import numpy as np
 from covadj_core.arrays import Floats
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.design import Design
+from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.labels import label_key
 from covadj_core.phrases import listing, suggestion
@@ -15,7 +16,7 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import ArmModel, Scenario, Truth
 from covadj_core.plan.terms import Term, TermError, parse_term
 from covadj_core.sample import inverse_link
-from covadj_core.simulation.outcomes import Modelled, Resampled, Source
+from covadj_core.simulation.outcomes import Modelled, Source
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.feasibility import check_terms
 
@@ -30,6 +31,7 @@ def truth_of(scenario: Scenario, outcome: str) -> Truth:
 class SourceMaker:
     study: BlindedStudy
     arms: ArmNames
+    shares: Floats
     observed: dict[str, Floats]
     """The outcomes that could be read from the data."""
     findings: Findings
@@ -55,11 +57,18 @@ class SourceMaker:
         return {outcome: source for outcome, source in sources.items() if source}
 
     def _source(self, key: str, outcome: str, truth: Truth) -> Source | None:
-        binary = self.study.plan.outcomes[outcome].type == "binary"
+        settings = self.study.plan.outcomes[outcome]
+        if truth.model is not None and not endpoint_of(settings).has_one_glm:
+            self.findings.refuse(
+                f"{key}.model",
+                f"a model describes a continuous or binary outcome, and {outcome} is of type {settings.type}. "
+                "Give it an `effect` under `outcomes`, and its column in the data.",
+            )
+            return None
         if truth.model is not None and truth.effect is None:
-            return self._modelled(f"{key}.model", outcome, truth.model, binary)
+            return self._modelled(f"{key}.model", outcome, truth.model, settings.type == "binary")
         if truth.effect is not None and truth.model is None:
-            return self._resampled(f"{key}.effect", outcome, truth.effect, binary) if outcome in self.observed else None
+            return self._resampled(f"{key}.effect", outcome, truth.effect) if outcome in self.observed else None
         self.findings.refuse(key, f"outcome {outcome} needs either an `effect` or a `model`. Give one of them.")
         return None
 
@@ -75,21 +84,18 @@ class SourceMaker:
         )
         return None
 
-    def _resampled(self, key: str, outcome: str, effect: float | dict[str, float], binary: bool) -> Resampled | None:
+    def _resampled(self, key: str, outcome: str, effect: float | dict[str, float]) -> Source | None:
         others, values = self.arms.labels[1:], self.observed[outcome]
         effects = self._by_arm(key, effect, others) if isinstance(effect, dict) else [effect] * len(others)
         if effects is None:
             return None
-        source = Resampled(values, np.array([0.0, *effects]), binary, float(np.nanmean(values)))
-        for arm, risk in zip(self.arms.labels, source.arm_means, strict=True):
-            if binary and not 0 <= risk <= 1:
-                self.findings.refuse(
-                    key,
-                    f"outcome {outcome} has a risk of {source.mean:.3g} in the data, so arm {arm} would have "
-                    f"{risk:.3g}. Keep the effect between {-source.mean:.3g} and {1 - source.mean:.3g}, or give this "
-                    "outcome its own under `outcomes`.",
-                )
-        return source
+        source = endpoint_of(self.study.plan.outcomes[outcome]).resampling(
+            values, np.array([0.0, *effects]), self.shares
+        )
+        faults = list(filter(None, map(source.fault, range(len(self.shares)))))
+        for fault in faults:
+            self.findings.refuse(key, f"outcome {outcome} {fault}, or give this outcome its own under `outcomes`.")
+        return None if faults else source
 
     def _modelled(self, key: str, outcome: str, given: dict[str, ArmModel], binary: bool) -> Modelled | None:
         if (models := self._by_arm(key, given, self.arms.labels)) is None:

@@ -9,8 +9,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from covadj_core.arrays import Bools, Floats
-from covadj_core.inference.contrasts import CONTRASTS
-from covadj_core.inference.quantities import MEAN
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.simulation.experiment import Experiment, RowKey, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
@@ -46,13 +44,13 @@ def summarize(
             "n": n,
             "outcome": key.task.outcome,
             "analysis": key.task.analysis,
-            "contrast": key.contrast,
+            "contrast": key.measure.name,
             "arm": overview.arms.labels[key.arm],
-            "reference": "" if key.contrast == MEAN else overview.arms.labels[0],
+            "reference": overview.arms.labels[0] if key.measure.compares else "",
             "replicates": len(flags),
             "failed": int((~usable).sum()),
             "true_value": true_value(experiment, key),
-            "null_value": nan if key.contrast == MEAN else key.task.method.null_value(key.contrast),
+            "null_value": key.task.method.null_value(key.measure),
             "warnings": WARNING_SEPARATOR.join([*warnings, *key.task.warnings, *overview.warnings]),
         }
         if usable.sum() >= 2:
@@ -62,7 +60,7 @@ def summarize(
 
 def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Floats, flags: Any) -> dict[str, float]:
     truth, null, count = record["true_value"], record["null_value"], len(estimates)
-    if key.contrast != MEAN and CONTRASTS[key.contrast].is_ratio:
+    if key.measure.is_ratio:
         estimates, truth, null = np.log(estimates), log(truth), log(null)
     spread, has_interval = float(estimates.std(ddof=1)), key.task.method.estimator != "strong_null"
     measures = {
@@ -75,12 +73,12 @@ def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Fl
     }
     if has_interval and not isnan(truth):
         measures |= _rate("coverage", flags & COVERED > 0)
-    if key.contrast != MEAN:
+    if key.measure.compares:
         measures |= _rate("rejection_rate", flags & REJECTED > 0)
     method = key.task.method
     if (
         method.can_reject
-        and key.contrast != MEAN
+        and key.measure.compares
         and not isnan(truth)
         and not null_is_true(truth, null, method.alternative)
     ):

@@ -1,19 +1,24 @@
 """Draw a simulated trial."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
+from covadj_core.endpoints.resampling import Resampling
 from covadj_core.sample import Sample
 from covadj_core.seeds import derive_seed
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.simulation.outcomes import Resampled
+from covadj_core.study.samples import is_missing, make_sample
+
+TOO_FEW = "an arm has too few outcomes"
 
 
 class Trial(NamedTuple):
     seed: int
-    samples: dict[str, Sample]
+    samples: Mapping[str, Sample | str]
+    """By outcome: its sample, or why a real analysis would refuse it."""
 
 
 def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
@@ -25,22 +30,15 @@ def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
     return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)
 
 
-def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample:
-    source, strata, observed = experiment.sources[outcome], experiment.assigner.strata, None
-    y = source.draw(rows, arm, luck)
-    if isinstance(source, Resampled) and (missing := np.isnan(y)).any():
-        if outcome in experiment.weighted:
-            y, observed = np.nan_to_num(y), ~missing
-        else:
-            rows, arm, y = rows[~missing], arm[~missing], y[~missing]
-    return Sample(
-        rows=rows,
-        arm=arm,
-        arm_count=len(experiment.assigner.shares),
-        responses=y[None],
-        families=("binomial" if source.binary else "gaussian",),
-        given_folds=None if experiment.given_folds is None else experiment.given_folds[rows],
-        strata=None if strata is None else np.unique(strata[rows], return_inverse=True)[1],
-        has_copies=isinstance(source, Resampled),
-        observed=observed,
+def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | str:
+    source, endpoint, arms = experiment.sources[outcome], experiment.endpoints[outcome], len(experiment.assigner.shares)
+    observations = source.draw(rows, arm, luck)
+    known = ~is_missing(observations)
+    if np.bincount(arm, known, arms).min() < 2:
+        return TOO_FEW
+    if reason := endpoint.unusable(observations[:, known], arm[known]):
+        return reason
+    folds, strata = (
+        None if each is None else each[rows] for each in (experiment.given_folds, experiment.assigner.strata)
     )
+    return make_sample(endpoint, observations, rows, arm, arms, folds, strata, isinstance(source, Resampling))

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from covadj_core.inference.quantities import MEAN
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.results import formats
 from covadj_core.simulation.summary import POWERS, null_is_true
@@ -60,7 +59,7 @@ class Panel:
 
 
 def panels(table: pd.DataFrame, alternative: str) -> Iterator[Panel]:
-    contrasts = table[table["contrast"] != MEAN]
+    contrasts = table[table["reference"] != ""]
     for (scenario, outcome, contrast, arm), rows in contrasts.groupby(
         ["scenario", "outcome", "contrast", "arm"], sort=False
     ):

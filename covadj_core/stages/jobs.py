@@ -49,10 +49,10 @@ def predict_job(work: Work) -> None:
 
 
 def estimate_job(work: Work) -> None:
-    (task, arms, response_names), sample = work.instruction, work.read("sample")
+    (task, arms), sample = work.instruction, work.read("sample")
     result, repeats = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
     with writing(work.outputs["predictions"]) as temporary:
-        write_long_csv(predictions_table(work.read("ids"), arms, response_names, sample, repeats), temporary)
+        write_long_csv(predictions_table(work.read("ids"), arms, result.responses, sample, repeats), temporary)
     save(work.outputs["result"], result)
 
 

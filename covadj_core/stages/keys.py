@@ -23,5 +23,5 @@ def _plain(value: object) -> Any:
         hidden = {name: repr(getattr(value, name)) for name, field in type(value).model_fields.items() if field.exclude}
         return value.model_dump(mode="json") | hidden
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
+        return [type(value).__name__, {field.name: getattr(value, field.name) for field in fields(value)}]
     raise TypeError(f"a {type(value).__name__} cannot be part of a key")

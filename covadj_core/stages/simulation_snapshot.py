@@ -41,7 +41,8 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
 def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> costs.Cost:
     by_model = {}
     for task in experiment.tasks:
-        size = costs.size_of(task, study.prepared, n, 1, len(experiment.assigner.shares))
+        arms = study.overview.arms.labels
+        size = costs.size_of(task, study.prepared, n, len(task.endpoint.responses(arms)), len(arms))
         plugin = study.plugins[task.analysis] if task.model else None
         by_model[key_of(task.outcome, task.model or task.analysis)] = costs.replicate(
             size, task, plugin, experiment.population

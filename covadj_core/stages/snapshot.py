@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from covadj_core.endpoints import ENDPOINTS
 from covadj_core.stages import costs
 from covadj_core.stages.files import file_name
 from covadj_core.stages.folder import ESTIMATES, MANIFEST, PREDICTIONS, REPORT
@@ -21,8 +20,7 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
     for task in study.tasks:
         data = {"prepared": prepared, "sample": [samples[task.outcome]]}
         folds = list(_add_folds(planner, study, task, data))
-        outcome = overview.plan.outcomes[task.outcome]
-        instruction = task, overview.arms, ENDPOINTS[outcome.type].response_names(outcome)
+        instruction = task, overview.arms
         cost = costs.estimation(_size(study, task), task)
         files = planner.add("estimate", task.title(), cost, data | {"ids": [ids], "folds": folds}, instruction)
         results.append(files["result"])

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.learners import Learner
 from covadj_core.learners.registry import Plugin, UnavailableError, installed_names, load_plugin
@@ -50,6 +51,7 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     refuse(setting_refusals(analysis, folds, plan.randomization, plan.data.fold_column is not None))
     for outcome, settings in outcomes.items():
         refuse(outcome_refusals(analysis, outcome, settings))
+        refuse(endpoint_of(settings).refusals(analysis, outcome))
     if name == UNADJUSTED and (analysis.estimator != UNADJUSTED or len(outcomes) < len(plan.outcomes)):
         findings.refuse(key, "this name belongs to the plain comparison of every outcome. Choose another name.")
     if analysis.estimator == UNADJUSTED:
@@ -90,6 +92,7 @@ def _model_spec(
         folds=folds,
         # Exact unbiasedness needs a fold's models to be independent of its members' arms.
         folds_ignore_arm=analysis.propensity == "known" and folds > 1 and plan.data.fold_column is None,
+        stratified=plan.randomization.scheme != "simple",
         seed=plan.seed,
     )
 

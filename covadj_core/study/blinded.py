@@ -13,7 +13,7 @@ from covadj_core.data.prepare import Prepared, prepare
 from covadj_core.data.readings import Reading, read_columns
 from covadj_core.data.sources import read_source
 from covadj_core.data.table import Table
-from covadj_core.endpoints import ENDPOINTS
+from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings, InputError
 from covadj_core.plan.columns import (
     check_column_roles,
@@ -108,7 +108,7 @@ def _check_plan(plan: Plan, findings: Findings) -> None:
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
         findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
     for name, outcome in plan.outcomes.items():
-        ENDPOINTS[outcome.type].check(outcome, f"outcomes.{name}", findings)
+        endpoint_of(outcome).check(f"outcomes.{name}", findings)
         refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
     _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
     _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.data.table import Table
+from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.plan.columns import named_columns
 from covadj_core.plan.load import PlanSource
@@ -69,8 +70,8 @@ def _read_outcomes(
     samples, counts = {}, {}
     for name, outcome in plan.outcomes.items():
         key = f"outcomes.{name}"
-        if table.has(outcome.column) and (
-            read := read_sample(key, outcome, table, arms, given_folds, design.strata, findings)
+        if all(map(table.has, outcome.columns.values())) and (
+            read := read_sample(key, endpoint_of(outcome), table, arms, given_folds, design.strata, findings)
         ):
             samples[name], counts[name] = read
     return samples, counts, None if given_folds is None else int(given_folds.max()) + 1

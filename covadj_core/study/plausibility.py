@@ -51,7 +51,7 @@ def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, finding
     some = np.flatnonzero(sample.with_outcome.any(axis=0))[:: len(sample) // 2000 + 1]
     few_levels = (variable for variable in prepared.variables if len(variable.levels or ()) <= 10)
     terms = tuple(Term(each.name, (Factor(each.covariate),)) for each in few_levels if not each.is_indicator)
-    y = sample.responses[0, some]
+    y = (sample.responses if sample.observations is None else sample.observations)[0, some]
     if 2 * count_columns(terms, prepared) > len(y) - 10 or np.ptp(y) == 0:
         return
     if not (design := Design(prepared, terms)).column_names:

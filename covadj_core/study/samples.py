@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
-from covadj_core.endpoints import ENDPOINTS
+from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.errors import Findings
 from covadj_core.labels import natural_order
 from covadj_core.phrases import by_arm, counted, listing
-from covadj_core.plan.schema import Outcome
 from covadj_core.sample import Sample
 from covadj_core.study.study import OutcomeCounts
 
@@ -19,7 +18,7 @@ MOST_GIVEN_FOLDS = 100
 
 def read_sample(
     key: str,
-    outcome: Outcome,
+    endpoint: Endpoint,
     table: Table,
     arms: Arms | None,
     given_folds: Ints | None,
@@ -27,52 +26,86 @@ def read_sample(
     findings: Findings,
 ) -> tuple[Sample, OutcomeCounts] | None:
     """`table` holds the members of `arms`. Without arms, the column is only checked."""
-    endpoint = ENDPOINTS[outcome.type]
-    responses = endpoint.read(table, outcome, key, findings)
-    if responses is None:
+    observations = read_observations(key, endpoint, table, arms, findings)
+    if observations is None or arms is None:
         return None
-    missing = np.asarray(np.isnan(responses).any(axis=0))
-    check_missing(key, outcome, missing, arms, findings)
-    if arms is None:
-        return None
-    kept = ~missing
-    if outcome.missing in ("non_response", "weighted"):
-        responses, kept = np.nan_to_num(responses), np.ones_like(missing)
-    arm_count = len(arms.names.labels)
-    sample = Sample(
-        rows=arms.rows[kept],
-        arm=arms.codes[kept],
-        arm_count=arm_count,
-        responses=np.ascontiguousarray(responses[:, kept]),
-        families=endpoint.families,
-        given_folds=None if given_folds is None else given_folds[kept],
-        strata=None if strata is None else np.unique(strata[kept], return_inverse=True)[1],
-        observed=~missing if outcome.missing == "weighted" and missing.any() else None,
-    )
-    if min(sample.outcome_counts) < 2:
-        present = sample.arm[sample.with_outcome.any(axis=0)]
+    missing, rule, labels = is_missing(observations), endpoint.outcome.missing, arms.names.labels
+    if rule == "non_response":
+        observations = np.nan_to_num(observations)
+    known = ~is_missing(observations)
+    if np.bincount(arms.codes[known], minlength=len(labels)).min() < 2:
         findings.refuse(
             key,
-            f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, present)}). "
+            f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, arms.codes[known])}). "
             "Check the column, or leave the arm out with `treatment.arms`.",
         )
         return None
-    events = np.bincount(sample.arm, sample.responses[0]).astype(int) if endpoint.families == ("binomial",) else None
+    for arm, label in enumerate(labels):
+        members = np.flatnonzero(known & (arms.codes == arm))
+        endpoint.check_arm(observations[:, members], table.take(members), f"arm {label}", key, findings)
+    sample = make_sample(endpoint, observations, arms.rows, arms.codes, len(labels), given_folds, strata)
     return sample, OutcomeCounts(
         analysed=tuple(sample.arm_sizes.tolist()),
-        missing=tuple(np.bincount(arms.codes[missing], minlength=arm_count).tolist()),
-        events=None if events is None else tuple(events.tolist()),
+        missing=tuple(np.bincount(arms.codes[missing], minlength=len(labels)).tolist()),
+        tallies={heading: tuple(totals.tolist()) for heading, totals in endpoint.tallies(sample).items()},
     )
 
 
-def check_missing(key: str, outcome: Outcome, missing: Bools, arms: Arms | None, findings: Findings) -> None:
-    if missing.any() and outcome.missing == "error":
-        split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
-        findings.refuse(
-            key,
-            f"column {outcome.column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
-            f"Say how to handle them: set `missing` to {listing(ENDPOINTS[outcome.type].missing_rules, 'or')}.",
-        )
+def make_sample(
+    endpoint: Endpoint,
+    observations: Floats,
+    rows: Ints,
+    arm: Ints,
+    arm_count: int,
+    given_folds: Ints | None = None,
+    strata: Ints | None = None,
+    has_copies: bool = False,
+) -> Sample:
+    """Every array is by participant, with those whose outcome is missing still in it."""
+    observed = None
+    kept: Bools | slice = slice(None)
+    if (missing := is_missing(observations)).any():
+        if endpoint.outcome.missing == "weighted":
+            observations, observed = np.where(missing, 0.0, observations), ~missing
+        else:
+            kept = ~missing
+    observations = np.ascontiguousarray(observations[:, kept])
+    values, responses = endpoint.values(observations, arm[kept], arm_count), endpoint.responses(("",) * arm_count)
+    return Sample(
+        rows=rows[kept],
+        arm=arm[kept],
+        arm_count=arm_count,
+        responses=values if observed is None else values * observed,
+        families=tuple(response.family for response in responses),
+        given_folds=None if given_folds is None else given_folds[kept],
+        strata=None if strata is None else np.unique(strata[kept], return_inverse=True)[1],
+        has_copies=has_copies,
+        observed=observed,
+        observations=observations,
+        compared=tuple(response.compared for response in responses),
+    )
+
+
+def is_missing(observations: Floats) -> Bools:
+    return np.asarray(np.isnan(observations).any(axis=0))
+
+
+def read_observations(
+    key: str, endpoint: Endpoint, table: Table, arms: Arms | None, findings: Findings
+) -> Floats | None:
+    observations = endpoint.read(table, key, findings)
+    if observations is None or endpoint.outcome.missing != "error":
+        return observations
+    for column, missing in zip(endpoint.outcome.columns.values(), np.isnan(observations), strict=False):
+        if missing.any():
+            split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
+            findings.refuse(
+                key,
+                f"column {column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
+                f"Say how to handle them: set `missing` to {listing(endpoint.missing_rules, 'or')}. "
+                f"See {table.cite(missing, column)}.",
+            )
+    return observations
 
 
 def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | None:

@@ -10,6 +10,7 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.data.readings import Reading
 from covadj_core.data.selection import Step
 from covadj_core.data.table import Source
+from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.inputs import Method
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.spec import ModelSpec
@@ -24,6 +25,7 @@ class Task:
 
     outcome: str
     analysis: str
+    endpoint: Endpoint
     model: ModelSpec | None
     method: Method
     repeats: int = 1
@@ -43,7 +45,8 @@ class OutcomeCounts:
 
     analysed: tuple[int, ...]
     missing: tuple[int, ...]
-    events: tuple[int, ...] | None
+    tallies: dict[str, tuple[float, ...]]
+    """Such as events, by their headings."""
 
 
 @dataclass(frozen=True)

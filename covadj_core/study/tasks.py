@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covadj_core.arrays import Floats
 from covadj_core.data.arms import ArmNames
 from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared
+from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.inference.inputs import Method
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
-from covadj_core.sample import Family, Sample
+from covadj_core.sample import Sample
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
 from covadj_core.study.randomization import design_warnings
@@ -23,19 +23,14 @@ def make_tasks(
     plan: Plan, prepared: Prepared, allocation: tuple[float, ...], name: str, analysis: ResolvedAnalysis
 ) -> Iterator[Task]:
     model, method = analysis.model, _method(plan, analysis.settings, allocation)
-    template = Task("", name, model, method, analysis.settings.repeats, analysis.propensity_terms)
-    if model:
-        design = Design(prepared, model.candidates, model.forced)
-        if not design.column_names:
-            template = _without_model(template)
-        elif nearly_collinear(design, prepared):
-            template = replace(template, warnings=(NEARLY_COLLINEAR,))
+    design = Design(prepared, model.candidates, model.forced) if model else None
+    warnings = (NEARLY_COLLINEAR,) if design and design.column_names and nearly_collinear(design, prepared) else ()
     for outcome in analysis.outcomes:
-        settings = plan.outcomes[outcome]
-        margins = {str(contrast): margin for contrast, margin in settings.margin.items()}
-        yield replace(
-            template, outcome=outcome, method=replace(template.method, contrasts=settings.contrasts, margins=margins)
-        )
+        endpoint = endpoint_of(plan.outcomes[outcome])
+        margins = {str(contrast): margin for contrast, margin in endpoint.outcome.margin.items()}
+        own = replace(method, measures=endpoint.measures(), margins=margins)
+        task = Task(outcome, name, endpoint, model, own, analysis.settings.repeats, analysis.propensity_terms, warnings)
+        yield _without_model(task) if design and not design.column_names else task
 
 
 def _method(plan: Plan, settings: Analysis, allocation: tuple[float, ...]) -> Method:
@@ -55,9 +50,12 @@ def _method(plan: Plan, settings: Analysis, allocation: tuple[float, ...]) -> Me
     )
 
 
-def check_objections(task: Task, analysis: ResolvedAnalysis, y: Floats, family: Family, findings: Findings) -> None:
-    if analysis.learner and (objection := analysis.learner.objection(y, family)):
-        findings.refuse(f"analyses.{task.analysis}.options", f"for outcome {task.outcome}, {objection}")
+def check_objections(task: Task, analysis: ResolvedAnalysis, sample: Sample, findings: Findings) -> None:
+    learner = analysis.learner
+    for y, family in zip(sample.responses[:, sample.with_outcome.any(axis=0)], sample.families, strict=True):
+        if learner and task.model and (objection := learner.objection(y, learner.abilities.serving(family))):
+            findings.refuse(f"analyses.{task.analysis}.options", f"for outcome {task.outcome}, {objection}")
+            return
 
 
 @dataclass(frozen=True)
@@ -76,8 +74,7 @@ class TaskChecker:
     def _check(self, task: Task, analysis: ResolvedAnalysis) -> Iterator[str]:
         sample, counts = self.samples[task.outcome], self.counts[task.outcome]
         if task.model:
-            for y, family in zip(sample.responses[:, sample.with_outcome.any(axis=0)], sample.families, strict=True):
-                check_objections(task, analysis, y, family, self.findings)
+            check_objections(task, analysis, sample, self.findings)
             yield from check_folds(task, task.model, sample, self.arms, self.findings)
         if task.propensity_terms:
             yield from check_propensity(task, sample, self.prepared, self.findings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from covadj_core.endpoints import ENDPOINTS
+from covadj_core.endpoints import endpoint_of
 from covadj_core.learners import Abilities, Learner
 from covadj_core.phrases import listing
 from covadj_core.plan.schema import Analysis, Outcome, Randomization
@@ -10,7 +10,7 @@ from covadj_core.plan.schema import Analysis, Outcome, Randomization
 Refusals = Iterator[tuple[str, str]]
 """The analysis's key at fault, and the message."""
 
-_RESPONSE_WORDS = {"gaussian": "continuous", "binomial": "binary"}
+_RESPONSE_WORDS = {"gaussian": "continuous", "binomial": "binary", "poisson": "counted"}
 
 
 def setting_refusals(analysis: Analysis, folds: int, design: Randomization, given_folds: bool) -> Refusals:
@@ -150,17 +150,20 @@ def learner_refusals(analysis: Analysis, folds: int, started: Learner, outcomes:
             "List them in `terms` instead, or change the learner or its members.",
         )
     for name, outcome in outcomes.items():
-        for family in dict.fromkeys(ENDPOINTS[outcome.type].families):
-            if family not in abilities.families:
-                culprit = at_fault(lambda each: family in each.families)  # noqa: B023
+        families = list(dict.fromkeys(response.family for response in endpoint_of(outcome).responses(("", ""))))
+        for family in families:
+            if abilities.serving(family) not in abilities.families:
+                culprit = at_fault(lambda each: each.serving(family) in each.families)  # noqa: B023
+                what = "outcome" if endpoint_of(outcome).has_one_glm else "responses of outcome"
                 yield (
                     "learner",
-                    f"as set, {culprit} cannot predict the {_RESPONSE_WORDS[family]} outcome {name}. "
+                    f"as set, {culprit} cannot predict the {_RESPONSE_WORDS[family]} {what} {name}. "
                     "Change the learner or its options, or restrict the analysis with `outcomes`.",
                 )
-            elif standardizes and family in abilities.noncanonical_for:
+            # An exposure is refitted canonically whatever the options say of the count.
+            elif standardizes and family == families[0] and abilities.serving(family) in abilities.noncanonical_for:
                 yield (
                     "options",
-                    f"for outcome {name} this is not the canonical fit, linear or logistic regression by maximum "
-                    "likelihood, that keeps standardization valid under a wrong model. Use aipw or tmle.",
+                    f"for outcome {name} this is not the canonical fit, linear, logistic or Poisson regression by "
+                    "maximum likelihood, that keeps standardization valid under a wrong model. Use aipw or tmle.",
                 )

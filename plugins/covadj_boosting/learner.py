@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from covadj_boosting.settings import BoostingOptions, Settings
 from covadj_core.arrays import Bools, Floats
 from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
-from covadj_core.sample import inverse_link
+from covadj_core.sample import Family, inverse_link, link
 
 Features = NDArray[np.float32]
 
@@ -66,7 +66,7 @@ class BoostedModel:
 class Boosting(Learner):
     Options = BoostingOptions
     options: BoostingOptions
-    abilities = Abilities(honours_forced=True)
+    abilities = Abilities(families=("gaussian", "binomial", "poisson"), honours_forced=True)
 
     @abstractmethod
     def start(self, settings: Settings, x: Features, y: Floats, offset: Floats, validation: Features) -> Grower: ...
@@ -77,7 +77,7 @@ class Boosting(Learner):
     def fit(self, training: Training) -> Fit:
         settings, scaler, base = Settings.adapt(self.options, training), _Scaler.fit(training.x), _base_fit(training)
         x, y, offset, unit = scaler.apply(training.x), training.y, _offset(base.model, training.x), 1.0
-        if not settings.binary:
+        if settings.family == "gaussian":
             unit = float(np.std(y))
             y, offset = (y - offset) / unit, np.zeros(len(y))
         warnings, predicted = base.warnings, None
@@ -88,7 +88,7 @@ class Boosting(Learner):
             held_out = _validation_sets(training)
             growers = [self.start(settings, x[~rows], y[~rows], offset[~rows], x[rows]) for rows in held_out]
             if growers:
-                rounds, margin = _stop_early(growers, held_out, y, offset, settings.binary)
+                rounds, margin = _stop_early(growers, held_out, y, offset, settings.family)
                 if training.held_out_wanted and len(growers) > 1:
                     predicted = inverse_link(_offset(base.model, training.x) + unit * margin, training.family)
             else:
@@ -114,13 +114,12 @@ def _base_fit(training: Training) -> Fit:
     if training.terms.forced.any():
         return fit_glm(training, training.terms.forced)
     mean, zeros = training.y.mean(), np.zeros(training.x.shape[1])
-    intercept = np.log(mean / (1 - mean)) if training.family == "binomial" else mean
-    return Fit(model=GlmModel(training.family, intercept, zeros, zeros))
+    return Fit(model=GlmModel(training.family, link(mean, training.family), zeros, zeros))
 
 
 def _offset(base: GlmModel, x: Floats) -> Floats:
     linear = base.linear_predictor(x) if base.slopes.any() else np.full(len(x), base.intercept)
-    return np.clip(linear, -15, 15) if base.family == "binomial" else linear
+    return linear if base.family == "gaussian" else np.clip(linear, -15, 15 if base.family == "binomial" else 40)
 
 
 def _validation_sets(training: Training) -> list[Bools]:
@@ -130,13 +129,12 @@ def _validation_sets(training: Training) -> list[Bools]:
 
 
 def _stop_early(
-    growers: list[Grower], held_out: list[Bools], y: Floats, offset: Floats, binary: bool
+    growers: list[Grower], held_out: list[Bools], y: Floats, offset: Floats, family: Family
 ) -> tuple[int, Floats]:
     """Grow all boosters in step. Returns the rounds at which their joint held-out loss was least, and those margins."""
 
     def loss(margin: Floats) -> float:
-        linear = offset[validated] + margin[validated]
-        return (np.logaddexp(0, linear) - y[validated] * linear if binary else (y[validated] - linear) ** 2).sum()
+        return _deviance(y[validated], offset[validated] + margin[validated], family)
 
     validated, margin = np.flatnonzero(np.any(held_out, axis=0)), np.zeros(len(y))
     best_rounds, best_loss, best_margin = 0, loss(margin), margin.copy()
@@ -149,3 +147,10 @@ def _stop_early(
         elif rounds - best_rounds >= CHECKS_OF_PATIENCE * ROUNDS_BETWEEN_CHECKS:
             break
     return best_rounds, best_margin
+
+
+def _deviance(y: Floats, linear: Floats, family: Family) -> float:
+    """Up to a factor."""
+    if family == "poisson":
+        return (y * (np.log(np.maximum(y, 1e-300)) - linear - 1) + inverse_link(linear, family)).sum()
+    return (np.logaddexp(0, linear) - y * linear if family == "binomial" else (y - linear) ** 2).sum()

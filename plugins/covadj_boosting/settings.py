@@ -7,6 +7,7 @@ from math import sqrt
 from pydantic import Field
 
 from covadj_core.learners import LearnerOptions, Training
+from covadj_core.sample import Family
 
 
 class BoostingOptions(LearnerOptions):
@@ -26,7 +27,7 @@ class Settings:
     options: BoostingOptions
     max_depth: int
     min_leaf_size: int
-    binary: bool
+    family: Family
     seed: int
     threads: int
 
@@ -37,7 +38,7 @@ class Settings:
             options=options,
             max_depth=options.max_depth or 1 + bisect((100, 1_000, 5_000, 20_000), rows),
             min_leaf_size=options.min_leaf_size or min(max(round(sqrt(rows) / 2), 2), 50),
-            binary=training.family == "binomial",
+            family=training.family,
             seed=training.seed,
             threads=training.threads,
         )

@@ -11,6 +11,7 @@ from covadj_ensemble.options import EnsembleOptions
 from covadj_ensemble.weights import stacking_weights
 
 INNER_FOLDS = 5
+FAMILIES: tuple[Family, ...] = ("gaussian", "binomial", "poisson")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Ensemble(Learner):
         }
         able = [member.learner.abilities for member in self._members.values()]
         self.abilities = Abilities(
-            families=tuple(family for family in able[0].families if all(family in each.families for each in able)),
+            families=tuple(
+                family for family in FAMILIES if all(each.serving(family) in each.families for each in able)
+            ),
             honours_forced=all(each.honours_forced for each in able),
         )
 
@@ -50,7 +53,7 @@ class Ensemble(Learner):
         return tuple(self._members.values())
 
     def objection(self, y: Floats, family: Family) -> str | None:
-        objections = ((label, member.learner.objection(y, family)) for label, member in self._members.items())
+        objections = ((label, member.objection(y, family)) for label, member in self._members.items())
         return next((f"the member {label} objects: {objection}" for label, objection in objections if objection), None)
 
     def fit(self, training: Training) -> Fit:

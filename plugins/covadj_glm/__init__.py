@@ -11,11 +11,17 @@ from covadj_glm.options import GlmOptions
 
 
 class Glm(Learner):
-    """A generalized linear model of every term: linear or logistic regression, unless the options say otherwise."""
+    """A generalized linear model of every term: linear, logistic or Poisson, unless the options say otherwise."""
 
     Options = GlmOptions
     options: GlmOptions
-    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True, fixed_glm=True)
+    abilities = Abilities(
+        families=("gaussian", "binomial", "poisson"),
+        parametric=True,
+        selects_terms=True,
+        honours_forced=True,
+        fixed_glm=True,
+    )
     libraries: tuple[str, ...] = ("covadj_core.kernel.glm",)
 
     def __init__(self, options: GlmOptions) -> None:

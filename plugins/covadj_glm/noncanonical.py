@@ -65,6 +65,7 @@ def fit(training: Training, working: WorkingModel) -> Fit:
     # A log or inverse link can explode beyond the training rows.
     reach = 10 * float(np.ptp(y))
     limits = (0.0, 1.0) if binary else (float(y.min()) - reach, float(y.max()) + reach)
+    limits = (0.0, limits[1]) if training.family == "poisson" else limits
     model = LinkModel(working.link, centre, coefficients[0], rotation @ coefficients[1:], unit, limits)
     warnings = [] if converged else [NOT_CONVERGED]
     if binary and (canonical.warnings or _touches(model, training)):

@@ -16,7 +16,7 @@ LINKS = {
     "poisson": ("log", "identity"),
     "negative_binomial": ("log", "identity"),
 }
-_RESPONSES = {"binomial": ("binomial",), "gamma": ("gaussian",), "negative_binomial": ("gaussian",)}
+_RESPONSES = {"binomial": ("binomial",), "gamma": ("gaussian", "poisson"), "negative_binomial": ("gaussian", "poisson")}
 
 
 class WorkingModel(NamedTuple):
@@ -42,7 +42,7 @@ class WorkingModel(NamedTuple):
 
 class GlmOptions(LearnerOptions):
     family: Literal["gaussian", "binomial", "gamma", "poisson", "negative_binomial"] | None = Field(
-        None, description="Default: gaussian for a continuous outcome, binomial for a binary one."
+        None, description="Default: gaussian for a number, binomial for a binary response, and poisson for a count."
     )
     link: Literal["identity", "log", "logit", "probit", "cloglog", "inverse"] | None = Field(
         None, description="Default: identity for gaussian, logit for binomial, inverse for gamma, and else log."
@@ -62,7 +62,7 @@ class GlmOptions(LearnerOptions):
         return self
 
     def responses_served(self) -> tuple[str, ...]:
-        responses = _RESPONSES.get(self.family or "", ("gaussian", "binomial"))
+        responses = _RESPONSES.get(self.family or "", ("gaussian", "binomial", "poisson"))
         return tuple(response for response in responses if self.link in (None, *LINKS[self.family or response]))
 
     def working_model(self, response: str) -> WorkingModel:

@@ -40,11 +40,13 @@ class LassoOptions(LearnerOptions):
 
 
 class Lasso(Learner):
-    """L1-penalized linear or logistic regression, tuned by cross-validation inside the training rows."""
+    """L1-penalized linear, logistic or Poisson regression, tuned by cross-validation inside the training rows."""
 
     Options = LassoOptions
     options: LassoOptions
-    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True)
+    abilities = Abilities(
+        families=("gaussian", "binomial", "poisson"), parametric=True, selects_terms=True, honours_forced=True
+    )
     libraries = ("covadj_core.kernel.lasso",)
 
     def fit(self, training: Training) -> Fit:

@@ -7,6 +7,8 @@ import numpy as np
 from covadj_boosting import Boosting, Features, Grower, Settings
 from covadj_core.arrays import Floats
 
+OBJECTIVES = {"gaussian": "regression", "binomial": "binary", "poisson": "poisson"}
+
 
 class LightGbm(Boosting):
     """Gradient-boosted trees from LightGBM, sized to the trial and stopped early."""
@@ -26,7 +28,7 @@ class _Grower:
 
         options = settings.options
         parameters = {
-            "objective": "binary" if settings.binary else "regression",
+            "objective": OBJECTIVES[settings.family],
             "learning_rate": options.learning_rate,
             "max_depth": settings.max_depth,
             "num_leaves": 2**settings.max_depth,

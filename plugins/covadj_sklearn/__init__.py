@@ -41,7 +41,7 @@ class ScikitLearnOptions(LearnerOptions):
 @dataclass(frozen=True)
 class _Model:
     estimator: Any
-    binary: bool
+    family: str
     x_centre: Floats | float
     x_scale: Floats | float
     y_centre: float
@@ -70,7 +70,7 @@ class ScikitLearn(Learner):
         y_centre, y_scale = (y.mean(), y.std()) if self._scales_outcome(estimator) and not binary else (0.0, 1.0)
         estimator.fit((x - x_centre) / x_scale, (y - y_centre) / y_scale)
         return Fit(
-            model=_Model(estimator, binary, x_centre, x_scale, y_centre, y_scale),
+            model=_Model(estimator, training.family, x_centre, x_scale, y_centre, y_scale),
             importance=getattr(estimator, "feature_importances_", None),
             details={"estimator": type(estimator).__name__},
         )
@@ -82,7 +82,9 @@ class ScikitLearn(Learner):
         if is_classifier(model.estimator):
             return model.estimator.predict_proba(scaled)[:, 1]
         predictions = np.ravel(model.estimator.predict(scaled)) * model.y_scale + model.y_centre
-        return np.clip(predictions, 0, 1) if model.binary else predictions
+        if model.family == "gaussian":
+            return predictions
+        return np.clip(predictions, 0, 1 if model.family == "binomial" else None)
 
     def _scales_outcome(self, estimator: Any) -> bool:
         from sklearn.utils import get_tags

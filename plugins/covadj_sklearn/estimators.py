@@ -47,7 +47,7 @@ def classes_by_family(name: str, parameters: dict[str, Any]) -> dict[str, type]:
             refusals.append(error)
             continue
         if not is_classifier(estimator):
-            classes = {"gaussian": estimator_class, "binomial": estimator_class}
+            classes = dict.fromkeys(("gaussian", "binomial", "poisson"), estimator_class)
         elif hasattr(estimator, "predict_proba"):
             classes["binomial"] = estimator_class
         elif not classes:

@@ -10,6 +10,7 @@ from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Traini
 from covadj_spike_slab.features import Features
 
 INNER_FOLDS = 5
+LIMITS = {"gaussian": (-np.inf, np.inf), "binomial": (0.0, 1.0), "poisson": (0.0, np.inf)}
 
 
 class SpikeSlabOptions(LearnerOptions):
@@ -33,12 +34,12 @@ class SpikeSlab(Learner):
 
     Options = SpikeSlabOptions
     options: SpikeSlabOptions
-    abilities = Abilities(honours_forced=True)
+    abilities = Abilities(families=("gaussian", "binomial", "poisson"), honours_forced=True)
     libraries = ("covadj_core.kernel.spike_slab",)
 
     def fit(self, training: Training) -> Fit:
         features = Features.fit(training.x, training.terms.forced[training.terms.of_column], self.options.ranks)
-        origin, limits = float(training.y.mean()), (0, 1) if training.family == "binomial" else (-np.inf, np.inf)
+        origin, limits = float(training.y.mean()), LIMITS[training.family]
         z = features.apply(training.x)
         table = np.column_stack([z, training.y - origin])
         products = table.T @ table

@@ -20,11 +20,13 @@ class StepwiseOptions(LearnerOptions):
 
 
 class Stepwise(Learner):
-    """Linear or logistic regression on the terms that R's step() would choose."""
+    """Linear, logistic or Poisson regression on the terms that R's step() would choose."""
 
     Options = StepwiseOptions
     options: StepwiseOptions
-    abilities = Abilities(parametric=True, selects_terms=True, honours_forced=True)
+    abilities = Abilities(
+        families=("gaussian", "binomial", "poisson"), parametric=True, selects_terms=True, honours_forced=True
+    )
     libraries = ("covadj_core.kernel.stepwise",)
 
     def fit(self, training: Training) -> Fit:

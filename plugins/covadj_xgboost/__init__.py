@@ -9,6 +9,14 @@ from covadj_core.arrays import Floats
 
 # Histograms split at an observed value and not between two, which matters when values are few.
 ROWS_FOR_HISTOGRAMS = 1000
+# Each with the prediction whose margin is zero.
+OBJECTIVES = {
+    "gaussian": ("reg:squarederror", 0.0),
+    "binomial": ("binary:logistic", 0.5),
+    "poisson": ("count:poisson", 1.0),
+}
+POISSON_DAMPING = 0.7
+"""XGBoost adds its default `max_delta_step` to the log of a count's curvature."""
 
 
 class XgBoost(Boosting):
@@ -28,14 +36,13 @@ class _Grower:
         import xgboost
 
         options = settings.options
-        # XGBoost limits a leaf's total curvature, which for a binary response is p (1 − p) a row.
-        curvature = float(np.mean(0.5 / (1 + np.cosh(offset)))) if settings.binary else 1.0
+        objective, zero_margin = OBJECTIVES[settings.family]
         parameters = {
-            "objective": "binary:logistic" if settings.binary else "reg:squarederror",
-            "base_score": 0.5 if settings.binary else 0.0,  # a margin of zero
+            "objective": objective,
+            "base_score": zero_margin,
             "learning_rate": options.learning_rate,
             "max_depth": settings.max_depth,
-            "min_child_weight": (settings.min_leaf_size - 0.5) * curvature,
+            "min_child_weight": (settings.min_leaf_size - 0.5) * _curvature(offset, settings.family),
             "subsample": options.subsample,
             "colsample_bytree": options.column_subsample,
             "reg_lambda": options.l2_penalty,
@@ -61,3 +68,10 @@ class _Grower:
         booster = self._booster[:rounds]
         gain = booster.get_score(importance_type="total_gain")
         return booster, np.array([gain.get(f"f{column}", 0.0) for column in range(self._training.num_col())])
+
+
+def _curvature(offset: Floats, family: str) -> float:
+    """Of an average row. XGBoost limits a leaf's total curvature, and not its rows."""
+    if family == "poisson":
+        return float(np.mean(np.exp(offset + POISSON_DAMPING)))
+    return float(np.mean(0.5 / (1 + np.cosh(offset)))) if family == "binomial" else 1.0

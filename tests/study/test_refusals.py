@@ -14,7 +14,7 @@ def outcome(**settings):
     ("sections", "message"),
     [
         ({"sede": 3}, "sede: unknown key. Did you mean seed?"),
-        (outcome(horizon=5), "outcomes.y.horizon: this release of covadj does not support this key yet"),
+        (outcome(horizon=5), "outcomes.y.horizon: a continuous outcome has no use for this"),
         ({"inference": {"confidence": 95}}, "inference.confidence: got 95. It should be less than 1"),
         ({"treatment": {"column": "arm"}}, "treatment.control: this key is required"),
         ({"treatment": {"column": "arm", "control": "Ctl"}}, "holds 'ctl' and 'trt'"),
@@ -30,7 +30,7 @@ def outcome(**settings):
         (outcome(event=1), "outcomes.y.event: a continuous outcome has no use for this"),
         (outcome(contrasts=["odds_ratio"]), "odds_ratio is not defined for a continuous outcome"),
         (outcome(missing="non_response"), "non_response is not defined for a continuous outcome"),
-        (outcome(type="ordinal"), "ordinal is not supported by this release"),
+        (outcome(type="ordinal"), "an ordinal outcome needs 2 to 50 levels"),
         (outcome(type="binary", column="site"), "a binary outcome has two"),
         (outcome(type="binary", column="cured", event="Y"), "nobody has 'Y'"),
         ({"analyses": {"unadjusted": aipw()}}, "this name belongs to the plain comparison"),

@@ -1,0 +1,28 @@
+"""What an endpoint gives the report to draw. None of it names a participant."""
+
+from dataclasses import dataclass
+
+from covadj_core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class SurvivalCurves:
+    steps: list[tuple[Floats, Floats]]
+    """By arm: times, and the share without an event from each on."""
+    ticks: Floats
+    at_risk: Ints
+    """By arm and tick."""
+    at_ticks: Floats
+    """The curves there; NaN past an arm's follow-up."""
+    time_name: str
+    horizon: float | None
+
+
+@dataclass(frozen=True)
+class Distribution:
+    levels: tuple[str, ...]
+    shares: Floats
+    """By arm and level."""
+
+
+Chart = SurvivalCurves | Distribution

@@ -1,0 +1,69 @@
+"""How a simulation gives resampled participants a treatment effect. Each endpoint has its own kind of effect."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, nan
+
+import numpy as np
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.inference.measures import Means, Measure, Smooth
+
+LARGEST_LOG_RATIO = 5
+
+
+@dataclass(frozen=True)
+class Resampling(ABC):
+    observations: Floats
+    """The population's, with NaN where they are missing."""
+    effects: Floats
+    """By arm; 0 leaves an arm as the data are."""
+    shares: Floats
+
+    @abstractmethod
+    def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
+        """The observations of those who copy these rows. `luck` is one uniform number for each."""
+
+    @abstractmethod
+    def means(self) -> Means:
+        """Of the responses, in an endless trial."""
+
+    def fault(self, arm: int) -> str | None:
+        """Why the arm cannot have its effect."""
+        return None
+
+    def true_value(self, measure: Measure, arm: int) -> float:
+        assert isinstance(measure, Smooth)
+        return value_at(measure, self.means(), arm, self.effects[arm] == 0)
+
+    def survives_weighting(self, measure: Measure) -> bool:
+        """Whether an effect's true value is the same among those whose outcome is missing."""
+        return False
+
+    @cached_property
+    def complete(self) -> Floats:
+        return self.observations[:, ~np.isnan(self.observations).any(axis=0)]
+
+
+@dataclass(frozen=True)
+class ByLogRatio(Resampling):
+    def fault(self, arm: int) -> str | None:
+        if abs(self.effects[arm]) <= LARGEST_LOG_RATIO:
+            return None
+        return f"takes the log of a ratio as its effect. Keep that between −{LARGEST_LOG_RATIO} and {LARGEST_LOG_RATIO}"
+
+
+def value_at(measure: Smooth, means: Means, arm: int, unaffected: bool) -> float:
+    """On the natural scale. No effect must read as exactly none, whatever the rounding."""
+    if not measure.is_defined(means, arm):
+        return nan
+    if measure.compares and unaffected:
+        return measure.no_effect
+    value = measure.evaluate(means, arm)[0]
+    return exp(value) if measure.is_ratio else value
+
+
+def more_luck(luck: Floats) -> np.random.Generator:
+    """A stream that follows from the trial's own, and that no other outcome's draws can shift."""
+    return np.random.Generator(np.random.PCG64(luck[:2].view(np.uint64)))

@@ -1,0 +1,192 @@
+"""The responses of a time to event: two for the horizon, if there is one, and two for each hazard ratio."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from covadj_core.arrays import Floats, Ints
+from covadj_core.data.cells import read_numbers
+from covadj_core.data.table import Table
+from covadj_core.endpoints.charts import Chart, SurvivalCurves
+from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
+from covadj_core.endpoints.resampling import Resampling
+from covadj_core.endpoints.time_to_event.hazard_ratio import HazardRatio, derived_outcomes
+from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk, pseudo_values
+from covadj_core.endpoints.time_to_event.resampling import ProportionalHazards
+from covadj_core.endpoints.time_to_event.status import read_status
+from covadj_core.errors import Findings
+from covadj_core.inference.measures import Mean, Measure, difference
+from covadj_core.labels import label_key
+from covadj_core.phrases import counted
+from covadj_core.plan.schema import Analysis
+from covadj_core.sample import Sample
+
+FEW_AT_RISK = 10
+MOST_STEPS_DRAWN = 1000
+_ELSEWHERE = "or restrict this analysis with `outcomes`"
+
+
+class TimeToEvent(Endpoint):
+    own_keys = ("status", "event", "censored", "horizon")
+    missing_rules = ("complete_case",)
+
+    def check(self, key: str, findings: Findings) -> None:
+        super().check(key, findings)
+        outcome = self.outcome
+        if outcome.status is None:
+            findings.refuse(f"{key}.status", "a time to event needs the column that marks events. Name it.")
+        if outcome.event is None:
+            findings.refuse(f"{key}.event", "say which status marks an event; it is never guessed. For ADaM's CNSR, 0.")
+        elif label_key(outcome.event) in map(label_key, outcome.censored or ()):
+            findings.refuse(f"{key}.censored", f"{outcome.event} marks the event. Remove it here.")
+        if outcome.horizon is None and (needy := {"survival_difference", "rmst_difference"} & set(outcome.contrasts)):
+            findings.refuse(f"{key}.horizon", f"{min(needy)} needs a time, fixed before the arms are seen. Set it.")
+
+    def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
+        outcome = self.outcome
+        if outcome.status is None or outcome.event is None:
+            return None
+        time = read_numbers(table, outcome.column, key, findings)
+        event = read_status(table, outcome.status, outcome.event, outcome.censored, key, findings)
+        if time is not None and (negative := time < 0).any():
+            findings.refuse(
+                key,
+                f"column {outcome.column} is negative in {table.cite(negative, outcome.column)}. "
+                "Count time from randomization, and list marks for gaps in `data.missing_values`.",
+            )
+            return None
+        return None if time is None or event is None else np.array([time, event])
+
+    def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
+        at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
+        scores = [
+            Response(f"{name}, {arms[arm]}", "gaussian", arm)
+            for arm in self._compared(len(arms))
+            for name in ("log-rank", "hazard ratio")
+        ]
+        return (*at_horizon, *scores)
+
+    def values(self, observations: Floats, arm: Ints, arm_count: int) -> Floats:
+        time, event = observations
+        parts = [derived_outcomes(time, event, arm, compared) for compared in self._compared(arm_count)]
+        if self.outcome.horizon:
+            parts.insert(0, np.empty((2, len(arm))))
+            for members in arm == np.arange(arm_count)[:, None]:
+                parts[0][:, members] = pseudo_values(time[members], event[members], self.outcome.horizon)
+        return np.vstack(parts or [np.empty((0, len(arm)))])
+
+    def offered(self) -> tuple[Measure, ...]:
+        horizon, simpler = self.outcome.horizon or np.inf, "use a simpler model"
+        ends = "everybody has the event by the horizon", "there are no events by the horizon"
+        survival = Mean(
+            name="survival",
+            title=f"Survival at {horizon:g}",
+            noun="survival",
+            limits=(0, 1),
+            at_limits=ends,
+            remedy=simpler,
+        )
+        rmst = Mean(
+            name="rmst",
+            title=f"Restricted mean to {horizon:g}",
+            noun="restricted mean",
+            responses=(1,),
+            limits=(0, horizon * (1 + 1e-12)),
+            remedy=simpler,
+        )
+        return (
+            *((survival, rmst) if self.outcome.horizon else ()),
+            HazardRatio(),
+            difference(survival, f"Difference in survival at {horizon:g}", "survival_difference"),
+            difference(rmst, f"Difference in restricted mean to {horizon:g}", "rmst_difference"),
+        )
+
+    def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling:
+        return ProportionalHazards(observations, effects, shares, self.outcome.horizon)
+
+    def estimand(self) -> list[str]:
+        outcome = self.outcome
+        sentences = [marginal(f"time ({outcome.column}) until {outcome.status} is {outcome.event}")]
+        if "hazard_ratio" in outcome.contrasts:
+            test = "Wald test against the margin" if "hazard_ratio" in outcome.margin else "log-rank test"
+            sentences.append(
+                "The hazard ratio is marginal: it is that of a Cox model with the arm alone, estimated more precisely. "
+                "It differs from an adjusted Cox model's, which compares people with the same covariates and usually "
+                "lies further from 1. If hazards are not proportional, it is an average that depends on the follow-up. "
+                f"Its p-value is that of the {test}."
+            )
+        if outcome.horizon:
+            sentences.append(
+                f"Survival is the chance of no event by {outcome.horizon:g}, and the restricted mean is the mean time "
+                "without an event up to then."
+            )
+        return [
+            *sentences,
+            "Censoring is assumed to be independent of the event within each arm, which the data cannot show.",
+        ]
+
+    def refusals(self, analysis: Analysis, name: str) -> Iterator[tuple[str, str]]:
+        yield from super().refusals(analysis, name)
+        if analysis.estimator == "strong_null":
+            yield (
+                "estimator",
+                f"strong_null's model must never see the arm, and the responses of the time to event {name} are built "
+                f"from it. Use aipw, {_ELSEWHERE}.",
+            )
+        if "hazard_ratio" not in self.outcome.contrasts:
+            return
+        derived = f"the adjusted log-rank test and hazard ratio of outcome {name}"
+        if analysis.propensity != "observed":
+            yield "propensity", f"{derived} are derived for the arms' observed shares. Use observed, {_ELSEWHERE}."
+        if analysis.variance == "ye":
+            yield "variance", f"{derived} have their own variance. Use influence, {_ELSEWHERE}."
+
+    def check_arm(self, observations: Floats, table: Table, who: str, key: str, findings: Findings) -> None:
+        time, column = observations[0], self.outcome.column
+        if self.outcome.horizon is None:
+            return
+        if not (at_risk := int((time >= self.outcome.horizon).sum())):
+            findings.refuse(
+                f"{key}.horizon",
+                f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is in "
+                f"{table.cite(time == time.max(), column)}. Choose an earlier horizon, in that column's unit.",
+            )
+        elif at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (observations[1] == 0)).any():
+            findings.warn(
+                f"{key}.horizon",
+                f"{who} has only {counted(at_risk, 'participant')} still at risk then, "
+                "so its intervals may be too narrow.",
+            )
+
+    def unusable(self, observations: Floats, arm: Ints) -> str | None:
+        followed = np.bincount(arm, observations[0] >= (self.outcome.horizon or 0))
+        return None if followed.all() else "the horizon is past an arm's follow-up"
+
+    def tallies(self, sample: Sample) -> dict[str, Floats]:
+        assert sample.observations is not None
+        time, event = sample.observations @ sample.membership.T
+        return {"Events": event, "Censored": sample.arm_sizes - event, "Time at risk": time}
+
+    def chart(self, sample: Sample, means: Floats, adjusted: bool) -> Chart | None:
+        if adjusted:
+            return None
+        assert sample.observations is not None
+        arms = [sample.observations[:, members > 0] for members in sample.membership]
+        ticks, steps, at_ticks = _round_ticks(float(sample.observations[0].max())), [], []
+        for time, event in arms:
+            curve = Curve.of(time, event)
+            times = np.concatenate([[0], curve.times[:: len(curve.times) // MOST_STEPS_DRAWN + 1], [time.max()]])
+            steps.append((times, curve.at(times)))
+            at_ticks.append(np.where(ticks <= time.max(), curve.at(ticks), np.nan))
+        at_risk = np.array([number_at_risk(time, ticks) for time, _ in arms], dtype=np.int64)
+        return SurvivalCurves(steps, ticks, at_risk, np.array(at_ticks), self.outcome.column, self.outcome.horizon)
+
+    def _compared(self, arm_count: int) -> range:
+        return range(1, arm_count if "hazard_ratio" in self.outcome.contrasts else 1)
+
+
+def _round_ticks(longest: float) -> Floats:
+    longest = longest or 1.0
+    unit = 10 ** np.floor(np.log10(longest / 7))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if longest / (unit * factor) < 8)
+    return np.arange(longest // step + 1) * step

@@ -1,0 +1,170 @@
+"""What a row of estimates measures. Most are smooth functions of the arm means, with gradients for the delta method."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from math import inf, log, nan
+from typing import Literal, NamedTuple
+
+# These hold a handful of numbers, on which plain Python is many times faster than NumPy.
+Means = list[list[float]]
+"""By response and arm."""
+Gradient = dict[int, float]
+"""By position in the flattened means; the entries that are absent are zero."""
+
+
+class Quantity(NamedTuple):
+    """On the scale of the test: for a ratio, its log."""
+
+    value: float = nan
+    variance: float = nan
+    factor: float = nan
+    degrees_of_freedom: float = nan
+    warnings: tuple[str, ...] = ()
+    score: tuple[float, float] | None = None
+    """A score and its variance, where they test for no effect in place of the value."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    name: str
+    title: str
+    compares: bool = True
+    """Whether it compares an arm with the control, or describes one arm."""
+    is_ratio: bool = False
+    no_effect: float = 0.0
+    limits: tuple[float, float] = (-inf, inf)
+    """On the natural scale."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smooth(Measure, ABC):
+    responses: tuple[int, ...] = (0,)
+    """If all of these are constant in an arm, so is the outcome."""
+    requirement: str = ""
+
+    @abstractmethod
+    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+        """The value, which for a ratio is its log."""
+
+    def is_defined(self, means: Means, arm: int) -> bool:
+        return True
+
+    def describe_constant(self, raw: Means, arm: int) -> str:
+        return "the outcome is constant"
+
+    def doubt(self, means: Means, arm: int, where: str) -> str | None:
+        """About one arm's adjusted means."""
+        return None
+
+    def risks(self, raw: Means) -> list[float] | None:
+        """Each arm's, if this is a difference of risks, whose variance few events make too small."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mean(Smooth):
+    """One arm's mean of a response."""
+
+    name: str = "mean"
+    title: str = "Mean"
+    compares: bool = False
+    noun: str = "mean"
+    at_limits: tuple[str, str] = ("the outcome is constant",) * 2
+    """What it says of an arm that its raw mean is the lowest possible, or the highest."""
+    remedy: str = "tmle keeps it inside"
+
+    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+        (response,) = self.responses
+        return means[response][arm], {response * len(means[0]) + arm: 1.0}
+
+    def describe_constant(self, raw: Means, arm: int) -> str:
+        words = dict(zip(self.limits, self.at_limits, strict=True))
+        return words.get(raw[self.responses[0]][arm], "the outcome is constant")
+
+    def doubt(self, means: Means, arm: int, where: str) -> str | None:
+        low, high = self.limits
+        if low <= means[self.responses[0]][arm] <= high:
+            return None
+        place = f"outside {low:g} to {high:g}" if high < inf else f"below {low:g}"
+        return f"the adjusted {self.noun} in {where} lies {place}; {self.remedy}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Smooth):
+    """The difference of an arm's value and the control's, on some scale."""
+
+    of: Mean
+    scale: Literal["identity", "log", "logit"]
+
+    def is_defined(self, means: Means, arm: int) -> bool:
+        if not (self.of.is_defined(means, arm) and self.of.is_defined(means, 0)):
+            return False
+        low, high = _DOMAINS[self.scale]
+        return low < self.of.evaluate(means, arm)[0] < high and low < self.of.evaluate(means, 0)[0] < high
+
+    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+        total, gradient = 0.0, {}
+        for each, sign in ((arm, 1), (0, -1)):
+            value, inner = self.of.evaluate(means, each)
+            scaled, slope = on_scale(value, self.scale)
+            total += sign * scaled
+            for index, part in inner.items():
+                gradient[index] = sign * slope * part
+        return total, gradient
+
+    def describe_constant(self, raw: Means, arm: int) -> str:
+        return self.of.describe_constant(raw, arm)
+
+    def doubt(self, means: Means, arm: int, where: str) -> str | None:
+        return self.of.doubt(means, arm, where)
+
+    def risks(self, raw: Means) -> list[float] | None:
+        # A log ratio needs no allowance: few events make its variance larger.
+        return raw[self.responses[0]] if self.of.limits == (0, 1) and not self.is_ratio else None
+
+
+_DOMAINS = {"identity": (-inf, inf), "log": (0, inf), "logit": (0, 1)}
+
+
+def on_scale(value: float, scale: str) -> tuple[float, float]:
+    """The value there, and the slope."""
+    if scale == "identity":
+        return value, 1.0
+    return (log(value), 1 / value) if scale == "log" else (log(value / (1 - value)), 1 / (value * (1 - value)))
+
+
+def difference(of: Mean, title: str, name: str = "difference") -> Comparison:
+    widest = of.limits[1] - of.limits[0]
+    return Comparison(
+        name=name,
+        title=title,
+        of=of,
+        scale="identity",
+        responses=of.responses,
+        limits=(-widest, widest),
+        requirement=of.requirement,
+    )
+
+
+def ratio(of: Mean, title: str, of_odds: bool = False) -> Comparison:
+    return Comparison(
+        name="odds_ratio" if of_odds else "ratio",
+        title=title,
+        of=of,
+        scale="logit" if of_odds else "log",
+        responses=of.responses,
+        is_ratio=True,
+        no_effect=1.0,
+        limits=(0, inf),
+        requirement="an odds ratio needs a risk strictly between 0 and 1 in both arms"
+        if of_odds
+        else "a ratio needs a positive mean in both arms",
+    )
+
+
+def quadratic(matrix: list[list[float]], gradient: Gradient) -> float:
+    total = 0.0
+    for row, left in gradient.items():
+        for column, right in gradient.items():
+            total += left * matrix[row][column] * right
+    return total
