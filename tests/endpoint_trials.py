@@ -25,7 +25,7 @@ def endpoint_trial(n=200, arms=("ctl", "trt"), seed=0, effect=0.4):
     trial, random = make_trial(n, arms, seed), np.random.default_rng([seed, 1])
     age = (trial.age - 60) / 10
     risk = 0.7 * age + 0.3 * np.abs(age) + 0.8 * (trial.site == "west") - 0.5 - effect * (trial.arm != "ctl")
-    years, event, censoring = random.uniform(0.5, 2, n), random.exponential(14 / np.exp(risk)), random.uniform(0, 38, n)
+    years, event, censoring = random.uniform(0.5, 2, n), random.exponential(14 / np.exp(risk)), random.uniform(0, 33, n)
     return trial.assign(
         years=years.round(2),
         attacks=random.poisson(1.5 * years * np.exp(0.8 * risk) * random.gamma(2, 0.5, n)),

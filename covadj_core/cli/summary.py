@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from covadj_core.cli.terminal import print_table, print_warnings, say
+from covadj_core.endpoints import endpoint_of
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.study.study import Overview
@@ -42,6 +43,7 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
             ]
             for row in rows.itertuples()
         ]
+        titles = {measure.name: measure.title for measure in endpoint_of(plan.outcomes[outcome]).measures()}
         margin = plan.outcomes[outcome].margin.get(contrast)
         note = "" if margin is None else f" (p-values are against the margin, {margin:g})"
-        print_table(f"{outcome}: {formats.words(contrast)}, {arm} against {control}{note}", headings, table)
+        print_table(f"{outcome}: {titles[contrast]}, {arm} against {control}{note}", headings, table)

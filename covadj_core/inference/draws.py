@@ -11,6 +11,8 @@ from covadj_core.inference.measures import Gradient, Measure, Quantity, Smooth, 
 from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
 
+_OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
+
 
 class Draw(NamedTuple):
     sample: Sample
@@ -33,8 +35,10 @@ class Draw(NamedTuple):
         doubts = self._doubts(measure, arm, "this arm")
         doubts += self._doubts(measure, 0, "the control arm") if measure.compares else ()
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
-        if not (measure.is_defined(raw, arm) and measure.is_defined(means, arm)):
+        if not measure.is_defined(raw, arm):
             return Quantity(warnings=(*doubts, f"not estimable: {measure.requirement}"))
+        if not measure.is_defined(means, arm):
+            return Quantity(warnings=(*doubts, _OUT_OF_RANGE))
         allowance, counts = 0.0, self.sample.outcome_counts
         if self.method.small_sample == "auto" and (risks := measure.risks(raw)):
             allowance = few_events_allowance([risks[0], risks[arm]], [counts[0], counts[arm]])

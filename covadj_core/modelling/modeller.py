@@ -19,6 +19,9 @@ from covadj_core.modelling.folds import Split
 from covadj_core.modelling.spec import ModelSpec
 from covadj_core.sample import Family, Sample
 
+COUNT_REACH = 2
+"""No prediction of a count exceeds this multiple of the largest one fitted."""
+
 FoldFits = list[list[Fit]]
 """By response, then by model: one for each arm, or a single one."""
 
@@ -68,7 +71,16 @@ class Modeller:
                 as_if = self._design_terms(sample, response, members, arm).before(x)
                 fit = fits[response][arm if self.spec.layout == "per_arm" else 0]
                 predictions[response, arm] = self._predict_model(fit, as_if, family)
+                if family == "poisson":
+                    predictions[response, arm].clip(
+                        max=self.ceiling(sample, split, response, arm), out=predictions[response, arm]
+                    )
         return predictions
+
+    def ceiling(self, sample: Sample, split: Split, response: int, arm: int) -> float:
+        """For a count. Beyond its training rows, a log link can turn one skewed covariate into a false effect."""
+        members = self.training_sets(sample, split)[arm if self.spec.layout == "per_arm" else 0]
+        return COUNT_REACH * float(sample.responses[response, members].max())
 
     def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, everybody: Ints) -> list[Fit]:
         encoded, fits = self.design.encode(sample.rows[everybody]), []

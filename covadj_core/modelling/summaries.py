@@ -11,6 +11,8 @@ from covadj_core.modelling.folds import Split
 from covadj_core.modelling.modeller import FoldFits, Modeller
 from covadj_core.sample import Sample
 
+CAPPED = "some predictions were capped at twice the largest count fitted; take the log of a skewed covariate"
+
 
 @dataclass(frozen=True)
 class FitSummary:
@@ -46,6 +48,9 @@ def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFit
             if not (rows := len(modeller.members_for(sample, response, members))):
                 continue
             fit = response_fits[model]
+            own = predictions[response, model] if modeller.spec.layout == "per_arm" else predictions[response]
+            is_count = sample.families[response] == "poisson"
+            is_capped = is_count and 0 < modeller.ceiling(sample, split, response, model) <= float(own.max())
             weights = np.zeros(0) if fit.importance is None else np.bincount(design.terms.of_column, fit.importance)
             summaries.append(
                 FitSummary(
@@ -60,7 +65,7 @@ def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFit
                     details=dict(fit.details),
                     unvarying=unvarying,
                     adjusts=bool(np.ptp(predictions[response, model]) > 0) or predictions.shape[2] == 1,
-                    warnings=tuple(map(str, fit.warnings)),
+                    warnings=tuple(map(str, fit.warnings)) + (CAPPED,) * is_capped,
                 )
             )
     return PredictedFold(predictions, tuple(summaries))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from covadj_core import analyze
@@ -148,3 +149,27 @@ def test_missing_outcomes_are_left_out_or_weighted_whichever_column_lacks_them()
     full = contrasts(analyze(plan, TRIAL).estimates)
     assert (weighted.n == 200).all()
     assert ((weighted.estimate > full.ci_lower) & (weighted.estimate < full.ci_upper)).all()
+
+
+def test_the_hazard_ratios_error_is_honest_when_a_strong_covariate_bends_the_hazards():
+    random, trial, found = np.random.default_rng(0), endpoint_trial(400, ("ctl", "trt", "trt")).assign(CNSR=0), []
+    changes = {"horizon": None, "contrasts": "hazard_ratio"}
+    analyses = {"a": standardization(terms="age", small_sample="auto"), "published": standardization(terms="age")}
+    for _ in range(100):
+        trial["age"] = random.normal(size=400)
+        trial["months"] = np.exp((trial.arm == "trt") - trial.age + 0.3 * random.normal(size=400))
+        found.append(analyze(endpoint_plan(None, ["death"], changes=changes, analyses=analyses), trial).estimates)
+    robust, published = (contrasts(pd.concat(found), name) for name in analyses)
+    assert robust.std_error.mean() / np.log(robust.estimate).std() == pytest.approx(1, abs=0.2)
+    assert published.std_error.mean() < 0.75 * robust.std_error.mean()
+    close_enough = published.std_error.to_numpy() > 0.85 * robust.std_error.to_numpy()
+    assert (published.warnings.str.contains("variance too small") | close_enough).all()
+
+
+def test_a_log_link_on_a_skewed_covariate_invents_no_effect():
+    trial = endpoint_trial(effect=0)
+    trial.loc[trial.index[trial.arm == "ctl"][0], "age"] = 300
+    estimates = analyze(endpoint_plan(standardization(), ["attacks"]), trial).estimates
+    found, plain = (row(estimates, "attacks", name, "ratio") for name in ("a", "unadjusted"))
+    assert plain.ci_lower < found.estimate < plain.ci_upper
+    assert "model of arm trt: some predictions were capped" in found.warnings

@@ -7,7 +7,7 @@ from covadj_core.kernel import glm
 from covadj_core.learners import fit_glm
 from tests.trials import make_training
 
-FAMILIES = {"gaussian": sm.families.Gaussian(), "binomial": sm.families.Binomial()}
+FAMILIES = {"gaussian": sm.families.Gaussian(), "binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -16,7 +16,7 @@ def test_equals_statsmodels_with_weights_offsets_and_wild_scales(family, seed):
     random = np.random.default_rng(seed)
     x, weights, offset = random.normal(size=(700, 4)), random.uniform(0.2, 3, 700), random.normal(size=700)
     y = x[:, 0] + offset + random.logistic(size=700)
-    y = (y > 0.5) * 1.0 if family == "binomial" else y
+    y = {"gaussian": y, "binomial": (y > 0.5) * 1.0, "poisson": np.floor(np.exp(y / 2))}[family]
     expected = sm.GLM(y, sm.add_constant(x), FAMILIES[family], offset=offset, var_weights=weights).fit(tol=1e-13)
     scales = np.array([1e9, 1e-9, 1, 1])
     solution = glm.solve(x * scales + [0, 0, 1e6, 0], np.ones(4, bool), y, family, weights, offset)
@@ -38,9 +38,10 @@ def test_aliased_columns_are_counted_once_and_their_order_is_immaterial(family):
     np.testing.assert_allclose(fit.model.predict(x), expected, atol=1e-8)
 
 
-def test_quasi_separation_is_reported_and_leaves_other_rows_at_their_limit():
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_quasi_separation_is_reported_and_leaves_other_rows_at_their_limit(family):
     x = np.repeat([0.0, 1.0], [40, 6])[:, None]
-    fit = fit_glm(make_training(x, [1] * 10 + [0] * 36, "binomial"))
+    fit = fit_glm(make_training(x, [1] * 10 + [0] * 36, family))
     np.testing.assert_allclose(fit.model.predict(x)[[0, -1]], [0.25, 0], atol=1e-8)
     assert "separation" in fit.warnings[0]
 

@@ -61,3 +61,17 @@ def test_logistic_path_equals_glmnet():
         rtol=1e-4,
         atol=1e-9,
     )
+
+
+def test_poisson_path_equals_glmnet():
+    """The same version and settings."""
+    i = np.arange(1, 81)
+    x = np.column_stack([np.sin(i), 100 * np.cos(2.3 * i), np.sin(0.7 * i) > 0])
+    y = np.floor(4 * (i * 0.618034 % 1) * np.exp(0.6 * x[:, 0]))
+    path = lasso.path(x, np.ones(3, bool), y, "poisson", tolerance=1e-14)
+    np.testing.assert_allclose(
+        np.column_stack([path.penalties, path.slopes])[[9, 24]],
+        [[0.38072946, 0.41350736, 0.0, 0.0], [0.094309594, 0.67473151, 0.00096496434, 0.049189565]],
+        rtol=1e-4,
+        atol=1e-9,
+    )

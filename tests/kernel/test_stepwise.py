@@ -35,13 +35,14 @@ def test_the_last_aliased_term_goes_first():
     assert search(training, 2, drop=True, add=False, largest_rank=100).tolist() == [True, True, False]
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 def test_the_wald_screen_changes_no_choice(family):
     random = np.random.default_rng(0)
     for _ in range(150):
         rows = random.integers(30, 200)
         x = np.column_stack([random.standard_t(3, (rows, 5)), random.random((rows, 5)) < random.uniform(0.03, 0.5, 5)])
         y = x @ random.normal(0, 0.5, 10) + random.logistic(size=rows)
-        training = make_training(x, y > np.quantile(y, 0.75) if family == "binomial" else y, family)
+        responses = {"gaussian": y, "binomial": y > np.quantile(y, 0.75), "poisson": np.floor(np.exp(y / 2 - 1))}
+        training = make_training(x, responses[family], family)
         screened, full = (search(training, 2, drop=True, add=False, largest_rank=rows, screen=s) for s in (True, False))
         assert screened.tolist() == full.tolist()

@@ -106,7 +106,7 @@ class TimeToEvent(Endpoint):
 
     def estimand(self) -> list[str]:
         outcome = self.outcome
-        sentences = [marginal(f"time ({outcome.column}) until {outcome.status} is {outcome.event}")]
+        sentences = [marginal(f"time to the event ({outcome.column}, with {outcome.status} = {outcome.event})")]
         if "hazard_ratio" in outcome.contrasts:
             test = "Wald test against the margin" if "hazard_ratio" in outcome.margin else "log-rank test"
             sentences.append(

@@ -16,6 +16,10 @@ from covadj_core.inference.measures import Quantity
 from covadj_core.sample import Sample
 
 _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
+_TOO_SMALL = (
+    "the hazards do not seem proportional, which makes this variance too small; `small_sample: auto` allows for that"
+)
+TOLERATED_SHORTFALL = 1.25
 
 
 def derived_outcomes(time: Floats, event: Floats, arm: Ints, compared: int) -> Floats:
@@ -48,17 +52,23 @@ class HazardRatio(Solved):
             if not count
         )
         test, at_root = _adjusted_score(pair, 0), _adjusted_score(pair, 1)
-        left = sets.null_variance() - _variance_removed(pair, 0)
-        score = (test.value, left / n * test.factor) if left > 0 else None
+        is_auto, removed = draw.method.small_sample == "auto", _variance_removed(pair, 0)
+        spread = (sets.null_variance() - removed) / n * test.factor
+        spread = max(spread, test.variance) if is_auto and removed else spread
+        score = (test.value, spread) if spread > 0 else None
         log_ratio = nan if isnan(root := sets.root()) else sets.root(sets.score(root) - at_root.value)
         if isnan(log_ratio):
             return Quantity(nan, nan, nan, test.degrees_of_freedom, (*doubts, _INFINITE), score)
+        if isnan(at_root.variance):
+            return Quantity(log_ratio, nan, nan, test.degrees_of_freedom, at_root.warnings, score)
         information = sets.information(log_ratio)
-        variance = (information - _variance_removed(pair, 1)) / (n * information**2)
-        if not variance > 0 or score is None:
-            reason = "the variance is not estimable: the model explains more than all of it; use fewer terms"
-            return Quantity(log_ratio, warnings=(reason,))
-        return at_root._replace(value=log_ratio, variance=variance * at_root.factor, score=score)
+        # The first trusts proportional hazards, and the second, from the influence values, does not.
+        modelled, robust = (information - _variance_removed(pair, 1)) / n * at_root.factor, at_root.variance
+        warnings = at_root.warnings + (_TOO_SMALL,) * (not is_auto and robust > TOLERATED_SHORTFALL * modelled)
+        variance = (max(modelled, robust) if is_auto else modelled) / information**2
+        if not variance > 0:
+            variance, warnings = nan, ("the variance is not estimable: its formula came out negative", *warnings)
+        return at_root._replace(value=log_ratio, variance=variance, warnings=warnings, score=score)
 
 
 def _on_two_arms(draw: Draw, arm: int) -> Draw:

@@ -16,16 +16,16 @@ def read_status(
     labels = read_labels(table, column)
     holds, is_adam = f"column {column} holds {labels.describe()}", "CNSR" in column.upper()
     others = [name for name in labels.names if label_key(name) != label_key(event) and not means_missing(name)]
+    # ADaM gives each reason for censoring its own positive number.
+    numbered = is_adam and label_key(event) == "0" and any(label_key(name).isdecimal() for name in others)
     if labels.find(event) is None and censored is None:
-        if len(others) > 1 or loose_key(event) in map(loose_key, others):
+        if (len(others) > 1 and not numbered) or loose_key(event) in map(loose_key, others):
             findings.refuse(f"{key}.event", f"nobody has {event!r}; {holds}. Use one of them.")
             return None
         findings.warn(f"{key}.event", f"nobody has {event!r}; {holds}. Check that there were no events.")
     if is_adam and label_key(event) == "1":
         findings.warn(f"{key}.event", f"in ADaM, 0 in {column} marks the event, and 1 censoring. Check this.")
     if censored is None:
-        # ADaM gives each reason for censoring its own positive number.
-        numbered = is_adam and label_key(event) == "0"
         censored = (
             tuple(name for name in others if label_key(name).isdecimal()) if numbered else _commonest(labels, others)
         )
