@@ -35,3 +35,6 @@ analyses:
   lasso: {estimator: aipw, learner: lasso}
   xgboost: {estimator: aipw, learner: xgboost}
   lightgbm: {estimator: aipw, learner: lightgbm}
+
+# The others are shown as sensitivity analyses.
+primary: recommended

@@ -13,3 +13,4 @@ outcomes:
 analyses:
   recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
   poisson: {estimator: standardization, learner: glm, model: pooled}
+primary: recommended

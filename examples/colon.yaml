@@ -18,3 +18,4 @@ outcomes:
 analyses:
   recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
   stepwise: {estimator: standardization, learner: stepwise}
+primary: recommended

@@ -12,3 +12,4 @@ outcomes:
 analyses:
   recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
   lasso: {estimator: aipw, learner: lasso, model: pooled}
+primary: recommended

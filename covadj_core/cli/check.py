@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from covadj_core.cli.summary import print_lock
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.data.prepare import Variable
 from covadj_core.errors import Findings, InputError
@@ -19,7 +20,9 @@ from covadj_core.study.study import Overview, Provenance, Study
 
 
 def main(arguments: Namespace) -> int:
-    study, simulation, unready = _open(arguments.plan)
+    study, simulation, unready = (
+        (open_study(arguments.plan, dummy=True), None, []) if arguments.dummy else _open(arguments.plan)
+    )
     for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
@@ -33,7 +36,11 @@ def main(arguments: Namespace) -> int:
         _show_simulation(simulation, study.overview.warnings if study else ())
     for problem in unready:
         say(f"Before `covadj run`: {problem}")
-    ready = [name for name, each in (("to run", study), ("to simulate", simulation)) if each]
+    ready = [
+        name
+        for name, each in (("for a dummy run" if arguments.dummy else "to run", study), ("to simulate", simulation))
+        if each
+    ]
     say(f"The plan is ready {listing(ready)}.", "green")
     return 0
 
@@ -54,7 +61,7 @@ def _open(plan: Path) -> tuple[Study | None, SimulationStudy | None, list[str]]:
     try:
         study = open_study(plan)
     except InputError as error:
-        blinded = any(problem.startswith(("treatment", "outcomes")) for problem in error.problems)
+        blinded = any(problem.startswith(("treatment", "outcomes", "data.join")) for problem in error.problems)
         (unready if blinded else problems).extend(error.problems)
     if problems:
         raise InputError(*dict.fromkeys(problems))
@@ -86,6 +93,7 @@ def _show_study(study: Study) -> None:
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
     print_warnings([*overview.warnings, *(f"{task.title()}: {text}" for task in study.tasks for text in task.warnings)])
+    print_lock(overview.lock)
 
 
 def _show_reading(overview: Provenance) -> None:

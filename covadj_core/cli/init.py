@@ -60,6 +60,7 @@ analyses:
   # lasso: {{estimator: aipw, learner: lasso}}
   # stepwise: {{estimator: standardization, learner: stepwise}}
   # boosted: {{estimator: aipw, learner: lightgbm}}
+primary: recommended        # the others are sensitivity analyses
 
 # {rows:,} rows, with these columns:
 {columns}

@@ -12,6 +12,8 @@ from typing import Any
 from covadj_core.cli.terminal import print_problems
 from covadj_core.errors import DISK_FULL, InputError, is_disk_full
 
+_UNDONE = {"clean": "removed", "lock": "locked", "verify": "verified"}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
@@ -21,9 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return import_module(f"covadj_core.cli.{arguments.command}").main(arguments)
     except InputError as error:
-        print_problems(
-            error.problems, "Nothing was removed." if arguments.command == "clean" else "Nothing was fitted."
-        )
+        print_problems(error.problems, f"Nothing was {_UNDONE.get(arguments.command, 'fitted')}.")
         return 2
     except KeyboardInterrupt:
         print("Stopped. The same command resumes from the cache.", file=sys.stderr)
@@ -41,12 +41,24 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"covadj {version('covadj')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    _add_workflow_command(commands, "run", "run a plan and write the report", "results")
+    run = _add_workflow_command(commands, "run", "run a plan and write the report", "results, or results-dummy")
+    run.add_argument(
+        "--dummy", action="store_true", help="rehearse with arms drawn at random; the real ones are not read"
+    )
     simulate = _add_workflow_command(commands, "simulate", "measure error rates and power by simulation", "simulation")
+    simulate.set_defaults(out=Path("simulation"))
     simulate.add_argument("--chunk-size", type=_positive, metavar="N", help="replicates a job; it changes no result")
 
     check = commands.add_parser("check", help="validate a plan against its data, and fit nothing")
     check.add_argument("plan", type=Path, metavar="PLAN")
+    check.add_argument("--dummy", action="store_true", help="as for a dummy run, without reading the arms")
+
+    lock = commands.add_parser("lock", help="record the plan and its baseline data, before unblinding")
+    lock.add_argument("plan", type=Path, metavar="PLAN")
+    lock.add_argument("--replace", action="store_true", help="replace a lock that differs")
+
+    verify = commands.add_parser("verify", help="check results against their manifest, and recompute the estimates")
+    verify.add_argument("folder", type=Path, metavar="DIR")
 
     init = commands.add_parser("init", help="print a starter plan for a data file")
     init.add_argument("data", type=Path, metavar="DATA")
@@ -68,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
 def _add_workflow_command(commands: Any, name: str, purpose: str, out: str) -> argparse.ArgumentParser:
     command = commands.add_parser(name, help=purpose, epilog="Arguments after -- go to Snakemake.", allow_abbrev=False)
     command.add_argument("plan", type=Path, metavar="PLAN")
-    command.add_argument("--out", type=Path, default=Path(out), metavar="DIR", help=f"default: {out}")
+    command.add_argument("--out", type=Path, metavar="DIR", help=f"default: {out}")
     command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once; default: every available core")
     command.add_argument(
         "--profile",

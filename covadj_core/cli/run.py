@@ -5,19 +5,21 @@ from pathlib import Path
 
 from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.workflow import run_to_end
+from covadj_core.layout import REPORT
 from covadj_core.stages.artifacts import load
-from covadj_core.stages.folder import ESTIMATES, REPORT
+from covadj_core.stages.folder import ANALYSIS, REHEARSAL
 from covadj_core.stages.graph import Graph
 
 
 def main(arguments: Namespace) -> int:
+    arguments.out = arguments.out or Path("results-dummy" if arguments.dummy else "results")
     with start_engine() as engine:
         # Imported here, while the engine imports Snakemake on another core.
         from covadj_core.cli.summary import print_summary
         from covadj_core.stages.snapshot import write_snapshot
         from covadj_core.study.open import open_study
 
-        studies = [open_study(arguments.plan)]
+        studies = [open_study(arguments.plan, dummy=arguments.dummy)]
         overview = studies[0].overview
 
         def snapshot(cache: Path) -> Graph:
@@ -26,4 +28,4 @@ def main(arguments: Namespace) -> int:
         def show(graph: Graph, cache: Path) -> None:
             print_summary(overview, load(cache / graph.final_table), arguments.out / REPORT)
 
-        return run_to_end(arguments, engine, ESTIMATES, snapshot, show)
+        return run_to_end(arguments, engine, REHEARSAL if arguments.dummy else ANALYSIS, snapshot, show)

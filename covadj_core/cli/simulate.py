@@ -7,8 +7,9 @@ from pathlib import Path
 from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.cli.workflow import run_to_end
+from covadj_core.layout import REPORT
 from covadj_core.stages.artifacts import load
-from covadj_core.stages.folder import REPORT, SIMULATION
+from covadj_core.stages.folder import SIMULATED
 from covadj_core.stages.graph import Graph
 
 
@@ -34,4 +35,4 @@ def main(arguments: Namespace) -> int:
             say(f"Report: {arguments.out / REPORT}")
 
         snapshot = partial(write_simulation_snapshot, study, chunk_size=arguments.chunk_size)
-        return run_to_end(arguments, engine, SIMULATION, snapshot, show)
+        return run_to_end(arguments, engine, SIMULATED, snapshot, show)

@@ -8,18 +8,29 @@ from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.endpoints import endpoint_of
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
-from covadj_core.study.study import Overview
+from covadj_core.results.tables import PRIMARY, primary_first
+from covadj_core.study.study import LockCheck, Overview
 
 
 def print_summary(overview: Overview, estimates: pd.DataFrame, report: Path) -> None:
-    _print_estimates(estimates, overview.plan)
+    _print_estimates(estimates, overview.plan, overview.dummy)
     print_warnings(overview.warnings)
+    print_lock(overview.lock)
     if (estimates["warnings"] != "").any():
         say("Estimates marked ! have warnings. Read them in the report.", "yellow")
     say(f"Report: {report}")
 
 
-def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
+def print_lock(lock: LockCheck | None) -> None:
+    if lock and lock.deviations:
+        say(f"Deviations from {lock.file}, whose digest is {lock.digest}:", "bold yellow")
+        for deviation in lock.deviations:
+            say(f"  {deviation}", "yellow")
+    elif lock:
+        say(f"This matches {lock.file}, whose digest is {lock.digest}.", "green")
+
+
+def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
     tested = formats.p_value_heading(plan.inference.alternative)
     headings = [
         "analysis",
@@ -35,15 +46,17 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan) -> None:
         decimals = formats.decimals_for(rows["std_error"])
         table = [
             [
-                row.analysis + (" !" if row.warnings else ""),
+                row.analysis + " (primary)" * (row.role == PRIMARY) + (" !" if row.warnings else ""),
                 formats.number(row.estimate, decimals),
                 formats.interval(row.ci_lower, row.ci_upper, decimals),
                 formats.p_value(row.p_value),
                 "" if row.analysis == UNADJUSTED else formats.percent(formats.precision_gained(row)),
             ]
-            for row in rows.itertuples()
+            for row in primary_first(rows).itertuples()
         ]
         titles = {measure.name: measure.title for measure in endpoint_of(plan.outcomes[outcome]).measures()}
         margin = plan.outcomes[outcome].margin.get(contrast)
         note = "" if margin is None else f" (p-values are against the margin, {margin:g})"
-        print_table(f"{outcome}: {titles[contrast]}, {arm} against {control}{note}", headings, table)
+        print_table(
+            f"{'DUMMY ARMS. ' * dummy}{outcome}: {titles[contrast]}, {arm} against {control}{note}", headings, table
+        )

@@ -17,14 +17,14 @@ from covadj_core.stages.publishing import complete_publishing
 def run_to_end(
     arguments: Namespace,
     engine: Engine,
-    table: str,
+    kind: str,
     snapshot: Callable[[Path], Graph],
     show: Callable[[Graph, Path], None],
 ) -> int:
-    """The exit status. `table` is the main file that the run publishes."""
+    """The exit status. `kind` is what the folder will hold."""
     folder = Folder(arguments.out.resolve())
     execution = choose_execution(arguments, folder)
-    with folder.claim(table):
+    with folder.claim(kind):
         if complete_publishing(folder):
             say("An earlier run was stopped while it published its results. They are now complete.", stderr=True)
         tidy(folder)

@@ -11,8 +11,8 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.prepare import Prepared, Variable
 from covadj_core.labels import may_identify
-from covadj_core.learners import Terms
 from covadj_core.plan.terms import Factor, Term
+from covadj_core.training import Terms
 
 _OPERATIONS: dict[str, Callable[[Floats, float], Floats]] = {
     "log": lambda values, _: np.log(values),

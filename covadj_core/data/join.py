@@ -44,7 +44,7 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
     """Those that are not refused."""
     found = []
     for key, join in join_keys(plan):
-        if (id_column := join.id or plan.data.id) is None:
+        if (id_column := join.id or plan.data.id) is None or not join.columns:
             continue
         before = len(findings.problems)
         try:

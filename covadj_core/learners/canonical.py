@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.arrays import Bools, Floats
-from covadj_core.learners.contract import Fit, Training
+from covadj_core.learners.contract import Fit
 from covadj_core.phrases import listing
 from covadj_core.runtime import import_late
 from covadj_core.sample import Family, inverse_link
+from covadj_core.training import Training
 
 
 @dataclass(frozen=True)

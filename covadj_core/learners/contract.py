@@ -1,19 +1,15 @@
-"""What a learner is given, and what it gives back."""
+"""What a learner declares and does, and what it gives back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.arrays import Bools, Floats
 from covadj_core.sample import Family
-from covadj_core.seeds import deal, deal_copies
-
-if TYPE_CHECKING:
-    from covadj_core.learners.guard import GuardedLearner
+from covadj_core.training import Training
 
 
 class LearnerOptions(BaseModel):
@@ -40,58 +36,6 @@ class Abilities:
     def serving(self, family: Family) -> Family:
         """The family as which the learner meets a response. To one without `poisson`, a count is just a number."""
         return "gaussian" if family == "poisson" and family not in self.families else family
-
-
-@dataclass(frozen=True, kw_only=True)
-class Terms:
-    """How the columns of `x` group into terms: a factor or a spline has several."""
-
-    names: tuple[str, ...]
-    of_column: Ints
-    """Each column's term, in rising order."""
-    forced: Bools
-    contains: Bools
-    """True at [i, j] when term i is an interaction that contains term j."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Training:
-    """The rows that one model is fitted on. `x` is finite and has no intercept, and `y` is never constant."""
-
-    x: Floats
-    y: Floats
-    family: Family
-    terms: Terms
-    seed: int
-    threads: int = 1
-    held_out_wanted: bool = False
-    """Whether the caller would use `Fit.held_out`."""
-    _people: Ints | None = None
-    """In a resampled trial, whom each row copies."""
-
-    def take(self, rows: Bools) -> "Training":
-        """Some of the rows, for a fit inside this one."""
-        people = None if self._people is None else self._people[rows]
-        return replace(self, x=self.x[rows], y=self.y[rows], _people=people)
-
-    def inner_folds(self, wanted: int) -> Ints | None:
-        """Each row's fold for tuning, counting from 0, or None when the rows are too few to validate on.
-
-        Every fold holds an event, and for a binary response a non-event, so rare events give fewer folds than wanted.
-        """
-        y = self.y if self._people is None else self.y[np.unique(self._people, return_index=True)[1]]
-        if self.family == "binomial":
-            events = int(y.sum())
-            folds, balance = min(wanted, events, len(y) - events), [self.y.astype(np.int64)]
-        elif self.family == "poisson":
-            folds, balance = min(wanted, int(np.count_nonzero(y)), len(y) // 2), [(self.y > 0).astype(np.int64)]
-        else:
-            folds, balance = min(wanted, len(y) // 2), []
-        if folds < 2:
-            return None
-        if self._people is None:
-            return deal(len(y), folds, self.seed, *balance)
-        return deal_copies(self._people, folds, self.seed, *balance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +71,7 @@ class Learner(ABC):
         """Why this response cannot be fitted, with the repair. covadj asks before any fit."""
         return None
 
-    def delegates(self) -> tuple["GuardedLearner", ...]:
+    def delegates(self) -> tuple["Delegate", ...]:
         """The learners that this one calls. Their libraries, versions and source then count as its own."""
         return ()
 
@@ -137,3 +81,13 @@ class Learner(ABC):
     @abstractmethod
     def predict(self, model: Any, x: Floats) -> Floats:
         """The response's mean for each row: for `binomial` a probability, and for `poisson` not negative."""
+
+
+class Delegate(Protocol):
+    """What `delegate()` returns."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def learner(self) -> Learner: ...

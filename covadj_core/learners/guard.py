@@ -7,9 +7,10 @@ import numpy as np
 
 from covadj_core.arrays import Floats
 from covadj_core.errors import LearnerError
-from covadj_core.learners.contract import Fit, Learner, Training
+from covadj_core.learners.contract import Fit, Learner
 from covadj_core.runtime import captured_warnings
 from covadj_core.sample import Family
+from covadj_core.training import Training
 
 CONSTANT_RESPONSE = "the response is constant in the training rows, so the fit predicts that constant"
 

@@ -256,4 +256,13 @@ class Plan(Section):
     outcomes: dict[Name, Outcome] = Field(description="What is compared between arms, by name.")
     inference: Inference = Field(Inference(), description="Intervals and tests.")
     analyses: dict[Name, Analysis] = Field({}, description="The analyses, by name; `unadjusted` is always added.")
+    primary: Words = Field(
+        (),
+        description="The primary analysis, or several that share no outcome. The others are then sensitivity analyses.",
+    )
     simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
+
+    def primary_of(self, outcome: str) -> list[str]:
+        """The primary analyses that run on it: one or none, in a plan that is not refused."""
+        named = {name: self.analyses[name] for name in self.primary if name in self.analyses}
+        return [name for name, analysis in named.items() if outcome in (analysis.outcomes or [outcome])]

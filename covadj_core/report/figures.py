@@ -11,6 +11,8 @@ from covadj_core.runtime import captured_warnings
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+LOOKS = tuple(zip(COLOURS, "o^Dv<>", strict=True))
+"""Each colour with its own marker."""
 GREY = "#555555"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocat
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import data_url, short
+from covadj_core.results.tables import PRIMARY
 
 # Blue and grey differ in lightness, and the markers in shape, so no reader needs colour.
 _ADJUSTED, _PLAIN, _MARGIN = "#0b5c9e", "#6b7280", "#b45309"
@@ -38,7 +39,8 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, measure: Measure
             axes.plot([row.ci_lower, row.ci_upper], [position] * 2, color=colour, linewidth=2, solid_capstyle="butt")
             if plain:
                 axes.axvspan(row.ci_lower, row.ci_upper, color=_PLAIN, alpha=0.13, linewidth=0)
-        axes.plot(row.estimate, position, "s" if plain else "o", color=colour, markersize=6)
+        marker, size = ("D", 8) if row.role == PRIMARY else ("s" if plain else "o", 6)
+        axes.plot(row.estimate, position, marker, color=colour, markersize=size)
     axes.use_sticky_edges = False
     axes.axvline(measure.no_effect, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
     if margin is not None:
@@ -54,6 +56,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, measure: Measure
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     names = [short(name) for name in rows["analysis"]]
     axes.set_yticks(range(len(rows)), names)
+    axes.get_yticklabels()[0].set_fontweight("bold" if rows["role"].iloc[0] == PRIMARY else "normal")
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)

@@ -14,6 +14,7 @@ KEPT = "●"
 @dataclass(frozen=True)
 class ModelGrid:
     analysis: str
+    title: str
     groups: list[tuple[str, int]]
     """Each model's heading, and its number of folds."""
     folds: list[str]
@@ -47,7 +48,14 @@ def _grid(result: TaskResult, fits: list[FitSummary], title: str, arms: ArmNames
     described = any(fit.selected is not None or fit.importance for fit in fits)
     folds = [f"{fit.repeat + 1}.{fit.fold + 1}" if fits[-1].repeat else str(fit.fold + 1) for fit in fits]
     return ModelGrid(
-        title, groups, folds, terms if described else [], facts, _notes(fits, folds, arms), shows_importance
+        result.analysis,
+        title,
+        groups,
+        folds,
+        terms if described else [],
+        facts,
+        _notes(fits, folds, arms),
+        shows_importance,
     )
 
 

@@ -12,7 +12,7 @@ from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
-from covadj_core.results.tables import WARNING_SEPARATOR
+from covadj_core.results.tables import PRIMARY, WARNING_SEPARATOR, primary_first
 from covadj_core.study.study import Overview
 
 
@@ -59,7 +59,8 @@ def comparisons(
     chosen = estimates[(estimates["outcome"] == name) & (estimates["reference"] != "")]
     measures = {measure.name: measure for measure in endpoint_of(outcome).measures()}
     found = []
-    for (contrast, arm), rows in chosen.groupby(["contrast", "arm"], sort=False):
+    for (contrast, arm), group in chosen.groupby(["contrast", "arm"], sort=False):
+        rows = primary_first(group)
         is_ratio = measures[contrast].is_ratio
         title = f"{measures[contrast].title}: {arm} against {overview.arms.labels[0]}"
         decimals = formats.decimals_for(rows["std_error"])
@@ -79,13 +80,14 @@ def _cells(row: Any, decimals: int) -> dict[str, Any]:
     return {
         "analysis": row.analysis,
         "plain": plain,
+        "primary": row.role == PRIMARY,
         "estimate": formats.number(row.estimate, decimals),
         "interval": formats.interval(row.ci_lower, row.ci_upper, decimals),
         "repeats": "" if isnan(row.repeat_min) else formats.interval(row.repeat_min, row.repeat_max, decimals + 1),
         "std_error": formats.number(row.std_error, decimals + 1),
         "p_value": formats.p_value(row.p_value),
         "reduction": "" if plain else formats.percent(reduction),
-        "worth": "" if plain or isnan(reduction) else f"{row.n * reduction / (1 - reduction):+z,.0f}".replace("-", "−"),
+        "saved": "" if plain or isnan(reduction) else f"{row.n * reduction / (1 - reduction):z,.0f}".replace("-", "−"),
     }
 
 
@@ -94,7 +96,7 @@ def arm_values(name: str, measure: Measure, estimates: pd.DataFrame) -> dict[str
     chosen = estimates[(estimates["outcome"] == name) & (estimates["contrast"] == measure.name)]
     decimals = formats.decimals_for(chosen["std_error"])
     means: dict[str, list[str]] = {}
-    for row in chosen.itertuples():
+    for row in primary_first(chosen).itertuples():
         limits = formats.interval(row.ci_lower, row.ci_upper, decimals)
         means.setdefault(row.analysis, []).append(f"{formats.number(row.estimate, decimals)} ({limits})")
     return means

@@ -4,7 +4,6 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from covadj_core.data.prepare import Prepared
-from covadj_core.labels import may_identify, natural_order
 from covadj_core.phrases import listing
 from covadj_core.report import reading, wording
 from covadj_core.results.formats import total
@@ -23,6 +22,7 @@ def render(template: str, overview: Overview | SimulationOverview, prepared: Pre
         "plan": overview.plan,
         "arms": overview.arms,
         "prepared": prepared,
+        "dummy": isinstance(overview, Overview) and overview.dummy,
     }
     shared |= {"wording": wording, "reading": reading, "versions": versions, "plan_text": plan_text}
     level = f"{100 * overview.plan.inference.confidence:g}%"
@@ -40,11 +40,4 @@ def _environment() -> Environment:
     environment.filters["count"] = "{:,}".format
     environment.filters["total"] = total
     environment.filters["listing"] = listing
-    environment.filters["levels"] = _levels
     return environment
-
-
-def _levels(levels: tuple[str, ...], participants: int) -> str:
-    if may_identify(len(levels), participants):
-        return f"{len(levels):,} levels"
-    return listing(sorted((level for level in levels if level), key=natural_order))

@@ -10,14 +10,13 @@ from matplotlib.ticker import PercentFormatter
 from covadj_core.data.prepare import Prepared
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.plan.schema import UNADJUSTED
-from covadj_core.report.figures import COLOURS, GREY, data_url, short
+from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.summary import POWERS
 from covadj_core.simulation.views import Panel, panels
 
-_LOOKS = tuple(zip(COLOURS, "o^Dv<>", strict=True))
 MOST_IN_LEGEND = 13
 
 
@@ -60,7 +59,7 @@ def _notices(overview: SimulationOverview, table: pd.DataFrame) -> list[str]:
 
 
 def _draw(panel: Panel, nominal: float, figure: Figure) -> None:
-    axes, looks = figure.add_axes((0.1, 0.16, 0.62, 0.8)), cycle(_LOOKS)
+    axes, looks = figure.add_axes((0.1, 0.16, 0.62, 0.8)), cycle(LOOKS)
     lines = {}
     for analysis, rows in panel.rows.sort_values("n", kind="stable").groupby("analysis", sort=False):
         colour, marker = (GREY, "s") if analysis == UNADJUSTED else next(looks)

@@ -66,9 +66,14 @@ def describe_design(plan: Plan, strata: int) -> str:
 
 
 def describe_analysis(analysis: Analysis) -> str:
+    return "; ".join(analysis_parts(analysis)) + "."
+
+
+def analysis_parts(analysis: Analysis) -> list[str]:
+    """The estimator, and then each of its settings."""
     variance = [*filter(None, [_VARIANCES.get(analysis.variance)]), SMALL_SAMPLE[analysis.small_sample or "auto"]]
     if analysis.estimator == "unadjusted":
-        return "; ".join(["Plain comparison of the arms", *variance]) + "."
+        return ["Plain comparison of the arms", *variance]
     models = "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"
     logistic = f"arms' probabilities by logistic regression on {listing(analysis.propensity_covariates)}"
     parts = [
@@ -82,7 +87,7 @@ def describe_analysis(analysis: Analysis) -> str:
         *variance,
         analysis.permutations and f"exact p-value from {analysis.permutations:,} permutations",
     ]
-    return "; ".join(part for part in parts if isinstance(part, str)) + "."
+    return [part for part in parts if isinstance(part, str)]
 
 
 def describe_margin(margin: float, alternative: str) -> str:

@@ -10,9 +10,10 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.endpoints.charts import Chart
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
-from covadj_core.inference.inputs import Predictions
+from covadj_core.inference.inputs import Baseline, Predictions
 from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
 from covadj_core.modelling.folds import assign_folds
+from covadj_core.modelling.quality import FitQuality, assess
 from covadj_core.modelling.summaries import FitSummary, PredictedFold, final_parameters, fit_warnings
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.sample import Sample
@@ -28,11 +29,13 @@ class TaskResult:
     terms: tuple[str, ...]
     responses: tuple[str, ...]
     chart: Chart | None
+    quality: list[FitQuality]
+    """By response; empty without a model."""
 
 
 def conclude(
     task: Task, sample: Sample, prepared: Prepared, arms: ArmNames, folds: list[PredictedFold]
-) -> tuple[TaskResult, list[Predictions]]:
+) -> tuple[TaskResult, list[Predictions], Baseline]:
     """`folds` is in the order of repeat, then fold."""
     model, fits = task.model, [summary for fold in folds for summary in fold.summaries]
     design = Design(prepared, model.candidates, model.forced) if model else None
@@ -57,8 +60,9 @@ def conclude(
         means = np.mean([draw.found.means for draw in draws], axis=0)
         chart = task.endpoint.chart(sample, means, task.analysis != UNADJUSTED)
     terms, responses = design.terms.names if design else (), task.endpoint.responses(arms.labels)
+    quality = [assess(sample, repeats[0].values, response) for response in range(len(responses)) if model]
     names = tuple(response.name for response in responses)
-    return TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart), repeats
+    return TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart, quality), repeats, baseline
 
 
 def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], arms: ArmNames) -> None:

@@ -2,17 +2,22 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
+from hashlib import sha256
 
 from covadj_core.data.table import Source
-from covadj_core.stages.folder import MANIFEST_FORMAT, MANIFEST_VERSION
-from covadj_core.study.study import Provenance
+from covadj_core.layout import MANIFEST_FORMAT, MANIFEST_VERSION
+from covadj_core.study.study import Overview, Provenance
 from covadj_core.versions import core_versions
+
+_UNSEALED = "0" * 64
 
 
 def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str]) -> str:
-    manifest = {
+    manifest: dict[str, object] = {
         "format": MANIFEST_FORMAT,
         "format_version": MANIFEST_VERSION,
+        "sha256": _UNSEALED,
         "run_key": run_key,
         "plan": overview.plan_json(),
         "data": _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]},
@@ -21,9 +26,17 @@ def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, ha
         "versions": core_versions(),
         "learners": overview.learner_versions,
         "warnings": overview.warnings,
-        "files": hashes,
     }
-    return json.dumps(manifest, indent=2, ensure_ascii=False) + "\n"
+    if isinstance(overview, Overview):
+        lock = overview.lock and asdict(overview.lock) | {"matches": not overview.lock.deviations}
+        manifest |= {"dummy": overview.dummy, "lock": lock}
+    text = json.dumps(manifest | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
+    return text.replace(_UNSEALED, sha256(text.encode()).hexdigest(), 1)
+
+
+def is_intact(content: bytes, claimed: str) -> bool:
+    """A manifest's `sha256` is the hash of its own bytes, with zeros in that place."""
+    return sha256(content.replace(claimed.encode(), _UNSEALED.encode(), 1)).hexdigest() == claimed
 
 
 def _file(source: Source) -> dict[str, object]:

@@ -11,8 +11,8 @@ from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.measures import Measure
 from covadj_core.learners.registry import Plugin
 from covadj_core.plan.schema import Simulation
-from covadj_core.simulation.assignment import Assigner
 from covadj_core.simulation.outcomes import Source
+from covadj_core.study.assignment import Assigner
 from covadj_core.study.study import Provenance, Task
 
 

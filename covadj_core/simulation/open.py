@@ -12,13 +12,13 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan, Simulation
 from covadj_core.simulation.cautions import check_data, with_cautions
-from covadj_core.simulation.design import make_assigner, simulated_arms
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
-from covadj_core.study.samples import is_missing, make_sample, read_given_folds, read_observations
+from covadj_core.study.planned_design import make_assigner, simulated_arms
+from covadj_core.study.samples import is_missing, make_sample, read_observations
 from covadj_core.study.study import Task
 from covadj_core.study.tasks import check_objections, make_tasks
 
@@ -28,8 +28,7 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     findings = Findings()
     study = open_blinded(source, frame, findings, _needs)
     plan, table, settings = study.plan, study.population.table, study.plan.simulation
-    column = plan.data.fold_column
-    given_folds = read_given_folds(table, column, findings) if column and table.has(column) else None
+    given_folds = study.given_folds(findings)
     analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
     if settings is None and not any(problem.startswith("simulation") for problem in findings.problems):
         findings.refuse(
@@ -41,7 +40,7 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     if settings is None or arms is None:
         raise findings.error()
 
-    assigner = make_assigner(plan, settings, arms, table, findings)
+    assigner = make_assigner(plan, arms, table, findings)
     shares = tuple(assigner.shares.tolist())
     tasks = [task for name, each in analyses.items() for task in make_tasks(plan, study.prepared, shares, name, each)]
     tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))

@@ -19,7 +19,6 @@ def clean(folder: Folder) -> tuple[int, int]:
     """The number of files removed, and their bytes."""
     if not folder.is_ours:
         raise InputError(f"{folder.root}: covadj has written no results here. Name the folder that was given to --out.")
-    folder.refuse_newer()
     if not folder.cache.is_dir():
         return 0, 0
     with folder.lock("Wait until it ends."):

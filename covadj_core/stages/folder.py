@@ -1,17 +1,15 @@
 """The results folder, and who may write to it."""
 
 import fcntl
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from covadj_core.errors import InputError, is_disk_full
+from covadj_core.layout import ARD, AUDIT, ESTIMATES, INCOMING, MANIFEST, PREDICTIONS, REPORT, SIMULATION, read_manifest
 
-MANIFEST_FORMAT = "covadj-results"
-MANIFEST_VERSION = 1
-ESTIMATES, REPORT, MANIFEST, PREDICTIONS = "estimates.csv", "report.html", "manifest.json", "predictions"
-SIMULATION = "simulation.csv"
+ANALYSIS, REHEARSAL, SIMULATED = "an analysis", "a dummy run", "a simulation"
+"""What a folder can hold. None may replace another."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,7 @@ class Folder:
 
     @property
     def incoming(self) -> "Folder":
-        """Where new results wait until all of them are written."""
-        return Folder(self.root / ".publishing")
+        return Folder(self.root / INCOMING)
 
     @property
     def is_ours(self) -> bool:
@@ -39,10 +36,9 @@ class Folder:
     def _lock(self) -> Path:
         return self.cache / "covadj.lock"
 
-    def claim(self, table: str = ESTIMATES) -> IO[bytes]:
-        """Lock the folder for a run that will publish `table`."""
-        self.refuse_newer()
-        self._refuse_other_files(table)
+    def claim(self, kind: str = ANALYSIS) -> IO[bytes]:
+        """Lock the folder for a run of this kind."""
+        self._refuse_other_files(kind)
         return self.lock("Wait for it, or change --out.")
 
     def lock(self, if_busy: str) -> IO[bytes]:
@@ -67,25 +63,25 @@ class Folder:
         return lock
 
     def manifest(self) -> dict[str, Any]:
-        """Empty unless covadj has published here."""
-        try:
-            manifest = json.loads((self.root / MANIFEST).read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return manifest if isinstance(manifest, dict) and manifest.get("format") == MANIFEST_FORMAT else {}
+        return read_manifest(self.root)
 
-    def refuse_newer(self) -> None:
-        if any(each.manifest().get("format_version", 0) > MANIFEST_VERSION for each in (self, self.incoming)):
-            raise InputError(f"{self.root}: a newer covadj wrote these results. Upgrade covadj, or use another folder.")
-
-    def _refuse_other_files(self, table: str) -> None:
-        manifest = self.incoming.manifest() or self.manifest()
-        if manifest and table not in manifest.get("files", ()):
-            other = "a simulation" if table == ESTIMATES else "an analysis"
-            raise InputError(f"{self.root}: this folder holds {other}, whose report would be replaced. Change --out.")
-        for name in () if self.is_ours else (table, REPORT, MANIFEST, PREDICTIONS, self.incoming.root.name):
+    def _refuse_other_files(self, kind: str) -> None:
+        if manifest := self.incoming.manifest() or self.manifest():
+            held = (
+                SIMULATED
+                if SIMULATION in manifest.get("files", ())
+                else REHEARSAL
+                if manifest.get("dummy")
+                else ANALYSIS
+            )
+            if held != kind:
+                raise InputError(f"{self.root}: this folder holds {held}, which {kind} would replace. Change --out.")
+            return
+        own = (SIMULATION,) if kind == SIMULATED else (ESTIMATES, ARD, PREDICTIONS, AUDIT)
+        # Results whose manifest is lost may be real ones, so a dummy run leaves them alone too.
+        for name in (*own, REPORT, MANIFEST, INCOMING) if not self.is_ours else own * (kind == REHEARSAL):
             if (self.root / name).exists():
                 raise InputError(
-                    f"{self.root}: this folder has a {name} that covadj did not write, and a run would replace it. "
-                    "Move it, or change --out."
+                    f"{self.root}: this folder has a {name} that covadj did not write, or has no manifest for, and a "
+                    "run would replace it. Move it, or change --out."
                 )

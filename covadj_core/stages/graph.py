@@ -18,8 +18,13 @@ OUTPUTS = {
     "prepare": {"variables": "prepare/{key}.pkl", "matrix": "prepare/{key}.npy"},
     "fit": {"models": "fit/{key}.pkl"},
     "predict": {"predictions": "predict/{key}.pkl"},
-    "estimate": {"result": "estimate/{key}.pkl", "predictions": "estimate/{key}.csv"},
-    "report": _results("report", "estimates"),
+    "estimate": {
+        "result": "estimate/{key}.pkl",
+        "predictions": "estimate/{key}.csv",
+        "participants": "estimate/{key}.audit.csv",
+        "method": "estimate/{key}.json",
+    },
+    "report": _results("report", "estimates") | {"ard": "report/{key}.ard.csv"},
     "simulate": {"chunk": "simulate/{key}.pkl"},
     "summarize": _results("summarize", "table"),
 }

@@ -7,17 +7,20 @@ import numpy as np
 
 from covadj_core.data.prepare import prepare
 from covadj_core.errors import LearnerError
+from covadj_core.layout import ARD, ESTIMATES, REPORT
 from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import Split, splits
 from covadj_core.modelling.modeller import Modeller
 from covadj_core.modelling.summaries import predict_fold
+from covadj_core.results import audit
+from covadj_core.results.ard import ard_table
 from covadj_core.results.conclude import conclude
+from covadj_core.results.csv_files import write_csv, write_long_csv
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import estimates_table, predictions_table, write_csv, write_long_csv
+from covadj_core.results.tables import estimates_table, marked, predictions_table
 from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
 from covadj_core.stages.artifacts import content_sha256, save, save_text, writing
-from covadj_core.stages.folder import ESTIMATES, REPORT
 from covadj_core.stages.work import Work
 
 
@@ -49,23 +52,27 @@ def predict_job(work: Work) -> None:
 
 
 def estimate_job(work: Work) -> None:
-    (task, arms), sample = work.instruction, work.read("sample")
-    result, repeats = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
+    (task, arms, dummy), sample, ids = work.instruction, work.read("sample"), work.read("ids")
+    result, repeats, baseline = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
     with writing(work.outputs["predictions"]) as temporary:
-        write_long_csv(predictions_table(work.read("ids"), arms, result.responses, sample, repeats), temporary)
+        write_long_csv(marked(predictions_table(ids, arms, result.responses, sample, repeats), dummy), temporary)
+    with writing(work.outputs["participants"]) as temporary:
+        write_long_csv(marked(audit.participants_table(ids, sample, baseline), dummy), temporary)
+    save_text(work.outputs["method"], audit.method_text(task, arms, repeats, dummy))
     save(work.outputs["result"], result)
 
 
 def report_job(work: Work) -> None:
-    (overview, prediction_names), prepared, results = work.instruction, work.prepared(), work.read_all("results")
+    (overview, names), prepared, results = work.instruction, work.prepared(), work.read_all("results")
     estimates = estimates_table(overview, results)
-    with writing(work.outputs["estimates"]) as temporary:
-        write_csv(estimates, temporary)
+    for name, table in (("estimates", estimates), ("ard", marked(ard_table(estimates, overview.plan), overview.dummy))):
+        with writing(work.outputs[name]) as temporary:
+            write_csv(table, temporary)
     save(work.outputs["frame"], estimates)
     page = import_late("covadj_core.report.analysis").render_report(overview, prepared, results, estimates)
     save_text(work.outputs["report"], page)
-    files = {ESTIMATES: work.outputs["estimates"], REPORT: work.outputs["report"]}
-    files |= dict(zip(prediction_names, work.inputs["predictions"], strict=True))
+    files = {ESTIMATES: work.outputs["estimates"], ARD: work.outputs["ard"], REPORT: work.outputs["report"]}
+    files |= dict(zip(names, work.inputs["published"], strict=True))
     hashes = {name: content_sha256(path) for name, path in files.items()}
     save_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, hashes))
 

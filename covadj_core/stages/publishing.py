@@ -8,9 +8,10 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 
+from covadj_core.layout import MANIFEST, analysis_files
 from covadj_core.stages.artifacts import content, is_whole
 from covadj_core.stages.files import replacing
-from covadj_core.stages.folder import MANIFEST, PREDICTIONS, Folder
+from covadj_core.stages.folder import Folder
 
 
 def publish(folder: Folder, files: Mapping[str, str]) -> None:
@@ -41,8 +42,8 @@ def complete_publishing(folder: Folder) -> bool:
 
 def _remove(folder: Folder, outdated: set[str]) -> None:
     # The names come from a file, so they only pick among paths that are known to be results.
-    for path in list(folder.root.glob(f"{PREDICTIONS}/*/*.csv")):
-        if path.relative_to(folder.root).as_posix() in outdated:
+    for name, path in analysis_files(folder.root).items():
+        if name in outdated:
             path.unlink()
             with suppress(OSError):
                 path.parent.rmdir()

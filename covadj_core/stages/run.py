@@ -12,7 +12,7 @@ from covadj_core.errors import InputError
 from covadj_core.stages import slurm
 from covadj_core.stages.batches import Batch, pack
 from covadj_core.stages.files import write_text
-from covadj_core.stages.folder import ESTIMATES, Folder
+from covadj_core.stages.folder import Folder
 from covadj_core.stages.graph import OUTPUTS
 from covadj_core.stages.launch import LAUNCH_VARIABLE, LOCAL, Launch, tidy
 from covadj_core.stages.publishing import complete_publishing, publish
@@ -120,7 +120,7 @@ def open_run(workflow: Any) -> Run:
 
         study = open_study(plans[0] if plans else Path(workflow.basedir) / "config.yaml")
         folder = Folder(Path("results").absolute())
-        lock = folder.claim(ESTIMATES)
+        lock = folder.claim()
     except InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from covadj_core.layout import REPORT, SIMULATION
+from covadj_core.results.csv_files import write_csv
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import write_csv
 from covadj_core.runtime import import_late
 from covadj_core.simulation.replicates import Simulator
 from covadj_core.simulation.summary import COLUMNS, summarize
 from covadj_core.stages.artifacts import content_sha256, load, save, save_text, writing
-from covadj_core.stages.folder import REPORT, SIMULATION
 from covadj_core.stages.work import Work, load_prepared
 
 

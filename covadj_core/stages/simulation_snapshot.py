@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from covadj_core.layout import MANIFEST, REPORT, SIMULATION
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
 from covadj_core.stages import costs
-from covadj_core.stages.folder import MANIFEST, REPORT, SIMULATION
 from covadj_core.stages.graph import Graph
 from covadj_core.stages.keys import key_of
 from covadj_core.stages.planner import Planner

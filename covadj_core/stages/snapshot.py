@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
+from covadj_core.layout import ARD, ESTIMATES, MANIFEST, REPORT, names_of
 from covadj_core.stages import costs
-from covadj_core.stages.files import file_name
-from covadj_core.stages.folder import ESTIMATES, MANIFEST, PREDICTIONS, REPORT
 from covadj_core.stages.graph import Graph
 from covadj_core.stages.planner import Inputs, Planner
 from covadj_core.study.study import Study, Task
@@ -16,19 +15,20 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
     planner, overview = Planner(cache), study.overview
     prepared, ids = planner.add_preparation(study.covariates), planner.store("ids", study.ids)
     samples = {name: planner.store("sample", sample) for name, sample in study.samples.items()}
-    results, published = [], {}
+    results, published = [], dict[str, str]()
     for task in study.tasks:
         data = {"prepared": prepared, "sample": [samples[task.outcome]]}
         folds = list(_add_folds(planner, study, task, data))
-        instruction = task, overview.arms
+        instruction = task, overview.arms, overview.dummy
         cost = costs.estimation(_size(study, task), task)
         files = planner.add("estimate", task.title(), cost, data | {"ids": [ids], "folds": folds}, instruction)
         results.append(files["result"])
-        published[f"{PREDICTIONS}/{file_name(task.outcome)}/{file_name(task.analysis)}.csv"] = files["predictions"]
-    inputs = {"prepared": prepared, "results": results, "predictions": list(published.values())}
+        published |= {name: files[part] for part, name in names_of(task.outcome, task.analysis)._asdict().items()}
+    inputs = {"prepared": prepared, "results": results, "published": list(published.values())}
     files = planner.add("report", "the report", costs.report(len(results)), inputs, (overview, list(published)))
     return planner.finish(
-        published | {ESTIMATES: files["estimates"], REPORT: files["report"], MANIFEST: files["manifest"]}
+        published
+        | {ESTIMATES: files["estimates"], ARD: files["ard"], REPORT: files["report"], MANIFEST: files["manifest"]}
     )
 
 

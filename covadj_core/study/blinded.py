@@ -1,32 +1,34 @@
 """The part of a study that needs no arms and no outcomes: the plan, the population and its prepared covariates."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
+from covadj_core.arrays import Ints
 from covadj_core.data.covariates import Covariate, read_covariates
 from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
 from covadj_core.data.prepare import Prepared, prepare
 from covadj_core.data.readings import Reading, read_columns
-from covadj_core.data.sources import read_source
+from covadj_core.data.sources import locate, read_source
 from covadj_core.data.table import Table
-from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings, InputError
 from covadj_core.plan.columns import (
-    check_column_roles,
-    check_data_section,
     named_columns,
-    refuse_repeats,
     wanted_columns,
 )
 from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.feasibility import check_terms
+from covadj_core.study.plan_checks import check_plan
+from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
+
+ByKey = Callable[[Plan, str], bool]
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,11 @@ class BlindedStudy:
             if check_terms(f"analyses.{name}", analysis.terms, *data, findings)
         }
 
+    def given_folds(self, findings: Findings) -> Ints | None:
+        """For the whole population."""
+        table, column = self.population.table, self.plan.data.fold_column
+        return read_given_folds(table, column, findings) if column and table.has(column) else None
+
     def provenance(self, analyses: dict[str, ResolvedAnalysis], findings: Findings) -> Provenance:
         versions: dict[str, dict[str, str]] = {}
         for analysis in analyses.values():
@@ -63,17 +70,25 @@ class BlindedStudy:
         )
 
 
+def _always(_plan: Plan, _key: str) -> bool:
+    return True
+
+
 def open_blinded(
-    source: PlanSource, frame: pd.DataFrame | None, findings: Findings, needs: Callable[[Plan, str], bool] | None = None
+    source: PlanSource, frame: pd.DataFrame | None, findings: Findings, needs: ByKey = _always, sees: ByKey = _always
 ) -> BlindedStudy:
-    """`needs` says whether the column that a key names must be in the data; by default all must."""
+    """For the column that a key names, `needs` says whether it must exist, and `sees` whether it may be read."""
     plan, folder = load_plan(source, findings)
-    _check_plan(plan, findings)
-    table = _read_table(plan, folder, frame, findings)
+    check_plan(plan, findings)
+    seen = {column for key, column in named_columns(plan) if sees(plan, key)}
+    needed = {column for key, column in named_columns(plan) if needs(plan, key)} & seen
+    hidden = {column for _, column in named_columns(plan)} - seen
+    visible = _with_joins_of(plan, folder, hidden, needed)
+    table = _read_table(plan, folder, frame, hidden, findings)
     if table is not None:
-        _check_columns(table, plan, needs, findings)
-    joins = read_joins(plan, folder, findings)
-    population = None if table is None else select_population(table, plan.data, joins, findings)
+        _check_columns(table, visible, needed, findings)
+    joins = read_joins(visible, folder, findings)
+    population = None if table is None else select_population(table, visible.data, joins, findings)
     if population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
@@ -82,10 +97,20 @@ def open_blinded(
     return BlindedStudy(plan, replace(population, table=table), readings, covariates, prepare(covariates))
 
 
-def _check_columns(table: Table, plan: Plan, needs: Callable[[Plan, str], bool] | None, findings: Findings) -> None:
+def _with_joins_of(plan: Plan, folder: Path, hidden: set[str], needed: set[str]) -> Plan:
+    """Before unblinding, the file of arms or outcomes may be sealed or absent. A join with no columns is not opened."""
+    joins, optional = [], {column for _, column in named_columns(plan)} - needed
+    for join in plan.data.join:
+        is_awaited = optional.issuperset(join.columns) and not os.path.lexists(locate(folder, join.path))
+        columns = {new: old for new, old in join.columns.items() if new not in hidden and not is_awaited}
+        joins.append(join.model_copy(update={"columns": columns}))
+    return plan.model_copy(update={"data": plan.data.model_copy(update={"join": tuple(joins)})})
+
+
+def _check_columns(table: Table, plan: Plan, needed: set[str], findings: Findings) -> None:
     joined = plan.data.joined_names
     for key, column in named_columns(plan):
-        if column not in joined and (needs is None or needs(plan, key)):
+        if column in needed and column not in joined:
             table.require(key, column, findings, joined)
     for column in (name for name in joined if name in table.names):
         findings.refuse(
@@ -94,28 +119,12 @@ def _check_columns(table: Table, plan: Plan, needs: Callable[[Plan, str], bool] 
         )
 
 
-def _read_table(plan: Plan, folder: Path, frame: pd.DataFrame | None, findings: Findings) -> Table | None:
+def _read_table(
+    plan: Plan, folder: Path, frame: pd.DataFrame | None, hidden: set[str], findings: Findings
+) -> Table | None:
+    wanted = wanted_columns(plan)
     try:
-        return read_source(plan.data, folder, frame, wanted_columns(plan))
+        return read_source(plan.data, folder, frame, replace(wanted, names=wanted.names - hidden))
     except InputError as error:
         findings.problems.extend(error.problems)
         return None
-
-
-def _check_plan(plan: Plan, findings: Findings) -> None:
-    check_data_section(plan, findings)
-    check_column_roles(plan, findings)
-    if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
-        findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
-    for name, outcome in plan.outcomes.items():
-        endpoint_of(outcome).check(f"outcomes.{name}", findings)
-        refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
-    _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
-    _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)
-
-
-def _refuse_names_equal_but_for_case(key: str, names: Iterable[str], findings: Findings) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        if (twin := seen.setdefault(name.casefold(), name)) != name:
-            findings.refuse(key, f"{twin} and {name} would share a file on disks that ignore case. Rename {name}.")

@@ -11,7 +11,10 @@ from covadj_core.plan.columns import named_columns
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
+from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import open_blinded
+from covadj_core.study.dummy import open_with_dummy_arms
+from covadj_core.study.lock import check_lock
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.samples import read_given_folds, read_sample
@@ -19,10 +22,10 @@ from covadj_core.study.study import OutcomeCounts, Overview, Study
 from covadj_core.study.tasks import TaskChecker, make_tasks
 
 
-def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
+def open_study(source: PlanSource, frame: pd.DataFrame | None = None, dummy: bool = False) -> Study:
     """Raises InputError with every problem found."""
     findings = Findings()
-    blinded = open_blinded(source, frame, findings)
+    blinded = open_with_dummy_arms(source, frame, findings) if dummy else open_blinded(source, frame, findings)
     plan, table, prepared = blinded.plan, blinded.population.table, blinded.prepared
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
@@ -46,12 +49,16 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None) -> Study:
     if findings.problems:
         raise findings.error()
 
+    lock = check_lock(source, blinded, analyses, findings)
     overview = Overview(
         **vars(blinded.provenance(analyses, findings)),
         arms=arms.names,
         arm_sizes=tuple(np.bincount(arms.codes).tolist()),
         strata=1 if design.strata is None else int(design.strata.max()) + 1,
         outcomes=counts,
+        baseline=describe_baseline(blinded.covariates, arms),
+        dummy=dummy,
+        lock=lock,
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))

@@ -17,6 +17,7 @@ from covadj_core.modelling.spec import ModelSpec
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.sample import Sample
+from covadj_core.study.baseline import Characteristic
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,21 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class LockCheck:
+    file: str
+    digest: str
+    deviations: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Overview(Provenance):
     arms: ArmNames
     arm_sizes: tuple[int, ...]
     strata: int
     outcomes: dict[str, OutcomeCounts]
+    baseline: tuple[Characteristic, ...]
+    dummy: bool
+    lock: LockCheck | None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The arms of a simulated trial, and its randomization, from the plan."""
+"""The arms of a simulated trial or a dummy run, and its randomization, from the plan."""
 
 from fractions import Fraction
 from math import lcm
@@ -13,8 +13,8 @@ from covadj_core.errors import Findings
 from covadj_core.labels import label_key
 from covadj_core.phrases import listing
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.plan.schema import Plan, Simulation
-from covadj_core.simulation.assignment import Assigner
+from covadj_core.plan.schema import Plan
+from covadj_core.study.assignment import Assigner
 from covadj_core.study.randomization import read_strata
 
 RANDOM_SHARE = 0.4
@@ -39,20 +39,24 @@ def simulated_arms(plan: Plan, table: Table, findings: Findings) -> ArmNames | N
     return ArmNames((control, *others), tuple(range(len(others) + 1)))
 
 
-def make_assigner(plan: Plan, settings: Simulation, arms: ArmNames, table: Table, findings: Findings) -> Assigner:
+def make_assigner(plan: Plan, arms: ArmNames, table: Table, findings: Findings) -> Assigner:
     scheme, shares = plan.randomization.scheme, _shares(plan, arms, findings)
-    for key, used_by in (("block_size", "permuted_block"), ("random_share", "minimization")):
-        if getattr(settings, key) is not None and scheme != used_by:
+    block_size, random_share = (getattr(plan.simulation, key, None) for key in ("block_size", "random_share"))
+    for key, value, used_by in (
+        ("block_size", block_size, "permuted_block"),
+        ("random_share", random_share, "minimization"),
+    ):
+        if value is not None and scheme != used_by:
             findings.refuse(
                 f"simulation.{key}", f"only the scheme {used_by} uses this. Remove it, or change the scheme."
             )
     strata = read_strata(plan, table, findings)
     if scheme == "permuted_block":
-        return Assigner(shares, strata, block=_block(shares, settings.block_size, findings))
+        return Assigner(shares, strata, block=_block(shares, block_size, findings))
     columns = [read_labels(table, column).codes for column in plan.randomization.strata if table.has(column)]
     if scheme == "minimization" and columns:
         offsets = np.cumsum([0, *(codes.max() + 1 for codes in columns[:-1])])
-        random_share = RANDOM_SHARE if settings.random_share is None else settings.random_share
+        random_share = RANDOM_SHARE if random_share is None else random_share
         return Assigner(shares, strata, np.column_stack(columns) + offsets, random_share=random_share)
     return Assigner(shares, strata)
 

@@ -1,0 +1,34 @@
+"""`covadj lock`: record the plan and its baseline data beside the plan."""
+
+import json
+from argparse import Namespace
+
+from covadj_core.cli.terminal import print_warnings, say
+from covadj_core.errors import Findings, InputError
+from covadj_core.phrases import counted
+from covadj_core.stages.files import write_text
+from covadj_core.study.deviations import deviations
+from covadj_core.study.lock import lock_path, make_lock, read_lock
+
+
+def main(arguments: Namespace) -> int:
+    findings = Findings()
+    lock, path = make_lock(arguments.plan, findings), lock_path(arguments.plan)
+    earlier = read_lock(path) if path.exists() and not arguments.replace else None
+    if earlier and (found := deviations(earlier, lock)):
+        raise InputError(
+            f"{path.name}: the plan is locked already, and differs from its lock:\n  " + "\n  ".join(found) + "\n"
+            "Undo that, or give --replace and lodge the new digest as an amendment."
+        )
+    if not earlier:
+        write_text(path, json.dumps(lock, indent=2, ensure_ascii=False) + "\n")
+    print_warnings(findings.warnings)
+    if not lock["plan"]["primary"]:
+        print_warnings(["primary: the plan names no primary analysis, so one could still be picked by its result."])
+    say(f"{'Unchanged' if earlier else 'Wrote'}: {path}, for {counted(lock['population'], 'participant')}.")
+    say(f"Digest: {(earlier or lock)['digest']}", "bold")
+    say(
+        "Quote the digest in the statistical analysis plan. Anybody can make a lock at any time, so it proves its date "
+        "only once its digest is lodged with someone else."
+    )
+    return 0

@@ -1,0 +1,36 @@
+"""`covadj verify`: an audit of finished results."""
+
+from argparse import Namespace
+
+from covadj_core.cli.terminal import say
+from covadj_core.phrases import counted
+from covadj_core.results.verify import verify
+from covadj_core.runtime import captured_warnings
+from covadj_core.study.dummy import DUMMY
+
+MOST_SHOWN = 50
+
+
+def main(arguments: Namespace) -> int:
+    with captured_warnings():  # arithmetic on edited numbers
+        verdict = verify(arguments.folder)
+    manifest, differences = verdict.manifest, verdict.differences
+    if differences:
+        for difference in differences[:MOST_SHOWN]:
+            say(difference)
+        shown = f"; the first {MOST_SHOWN} are above" if len(differences) > MOST_SHOWN else ""
+        say(f"Not verified: {counted(len(differences), 'difference')}{shown}.", "bold red")
+        return 1
+    recomputed = f"{counted(verdict.recomputed, 'estimate')} were recomputed from the predictions"
+    say(
+        f"Verified: {counted(len(manifest['files']), 'file')} match the manifest, and "
+        f"{recomputed if verdict.recomputed else 'a simulation has nothing to recompute'}.",
+        "green",
+    )
+    say(f"The manifest's digest is {manifest['sha256']}.")
+    if manifest.get("dummy"):
+        say(DUMMY, "bold yellow")
+    if lock := manifest.get("lock"):
+        relation = "matched" if lock["matches"] else f"had {counted(len(lock['deviations']), 'deviation')} from"
+        say(f"The run {relation} the lock whose digest is {lock['digest']}.", "" if lock["matches"] else "yellow")
+    return 0

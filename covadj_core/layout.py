@@ -1,0 +1,61 @@
+"""The names in a results folder, and how its manifest is recognized."""
+
+import json
+import re
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from covadj_core.errors import InputError
+
+ESTIMATES, ARD, REPORT, MANIFEST = "estimates.csv", "ard.csv", "report.html", "manifest.json"
+SIMULATION = "simulation.csv"
+PREDICTIONS, AUDIT = "predictions", "audit"
+INCOMING = ".publishing"
+"""Where new results wait until all of them are written."""
+
+MANIFEST_FORMAT = "covadj-results"
+MANIFEST_VERSION = 1
+"""That of the whole folder, with its tables and audit/."""
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Empty unless covadj has published there."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    if not isinstance(manifest, dict) or manifest.get("format") != MANIFEST_FORMAT:
+        return {}
+    if isinstance(version := manifest.get("format_version"), int) and version > MANIFEST_VERSION:
+        raise InputError(
+            f"{folder}: a newer covadj wrote these results, in format {version}, and this one reads up to "
+            f"{MANIFEST_VERSION}. Upgrade covadj, or use another folder."
+        )
+    return manifest
+
+
+def analysis_files(folder: Path) -> dict[str, Path]:
+    """Whatever lies in the folders that have files for each outcome and analysis, by published name."""
+    paths = (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")) if path.is_file())
+    return {path.relative_to(folder).as_posix(): path for path in paths}
+
+
+class AnalysisFiles(NamedTuple):
+    predictions: str
+    participants: str
+    method: str
+
+
+def names_of(outcome: str, analysis: str) -> AnalysisFiles:
+    stem = f"{file_name(outcome)}/{file_name(analysis)}"
+    return AnalysisFiles(f"{PREDICTIONS}/{stem}.csv", f"{AUDIT}/{stem}.csv", f"{AUDIT}/{stem}.json")
+
+
+def file_name(name: str) -> str:
+    """A user's name for something as one safe path component, percent-encoded as in a URL."""
+    safe = re.sub(r"^[.-]|[^\w.-]|\.$", lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()), name)
+    if len(safe.encode()) > 200:
+        return f"{quote(name, safe='')[:150].lstrip('.-')}~{sha256(name.encode()).hexdigest()[:16]}"
+    return safe

@@ -1,0 +1,132 @@
+"""The methods paragraph, written from the plan for a study report."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from covadj_core.endpoints import endpoint_of
+from covadj_core.inference.measures import Measure
+from covadj_core.phrases import listing
+from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
+from covadj_core.report import wording
+from covadj_core.study.study import Overview
+from covadj_core.versions import core_versions
+
+_REFERENCES = {
+    "paper": "Van Lancker K, Díaz I, Vansteelandt S. Automated, efficient and model-free inference for randomized "
+    "clinical trials via data-driven covariate adjustment.",
+    "strata": "Ye T, Shao J, Yi Y, Zhao Q (2023). doi:10.1080/01621459.2022.2049278",
+    "calibration": "Bannick M, Shao J, Liu J, Du Y, Yi Y, Ye T. doi:10.1093/biomet/asaf029",
+    "hazard_ratio": "Ye T, Shao J, Yi Y. doi:10.1093/biomet/asad045",
+    "ye": "Ye T, Bannick M, Yi Y, Shao J (2023). doi:10.1080/24754269.2023.2205802",
+    "delta": "Ge M, et al. (2011). doi:10.1177/009286151104500409",
+}
+_MISSING = {
+    "complete_case": "participants without it were left out",
+    "non_response": "participants without it counted as having no event",
+    "weighted": "the others were weighted to stand in for those without it, assuming that it was missing at random",
+}
+_ALL = 10**6
+
+
+class Methods(NamedTuple):
+    paragraph: str
+    references: list[str]
+
+
+class _Citations(list[str]):
+    def __call__(self, key: str) -> str:
+        if _REFERENCES[key] not in self:
+            self.append(_REFERENCES[key])
+        return f" [{self.index(_REFERENCES[key]) + 1}]"
+
+
+def describe_methods(overview: Overview) -> Methods:
+    cite = _Citations()
+    return Methods(" ".join(_sentences(overview, cite)), cite)
+
+
+def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
+    plan, arms = overview.plan, overview.arms
+    if overview.dummy:
+        yield "DUMMY RUN: the arms were drawn at random."
+    yield f"We estimated the marginal effect of {listing(arms.shown[1:], most=_ALL)} against {arms.labels[0]}."
+    yield from _outcomes(overview, cite)
+    if plan.covariates.names and any(analysis.learner for analysis in plan.analyses.values()):
+        yield (
+            "Covariate adjustment used working models, and is valid in large samples even if they are wrong"
+            f"{cite('paper')}. The baseline covariates were {listing(plan.covariates.names, most=_ALL)}."
+        )
+        if any(each.missing.any() for each in overview.baseline):
+            yield (
+                "Without reference to arms or outcomes, their missing values were replaced by the mean, with an "
+                "indicator, or formed a level of their own."
+            )
+    yield from _analyses(plan, cite)
+    design = wording.describe_design(plan, overview.strata)
+    yield design[:-1] + cite("strata") + "." if plan.randomization.scheme != "simple" else design
+    yield (
+        f"Confidence intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "
+        f"{wording.ALTERNATIVES[plan.inference.alternative]}, without adjustment for multiplicity."
+    )
+    yield f"We used covadj {core_versions()['covadj']}, with the seed {plan.seed}."
+    if lock := overview.lock:
+        relation = "deviated from" if lock.deviations else "matched"
+        yield f"The analysis {relation} the locked plan with the SHA-256 digest {lock.digest}."
+
+
+def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
+    """Outcomes that are treated alike share a sentence."""
+    groups: dict[str, list[str]] = {}
+    for name, outcome in overview.plan.outcomes.items():
+        contrasts = (each for each in endpoint_of(outcome).measures() if each.compares)
+        margins = {str(contrast): margin for contrast, margin in outcome.margin.items()}
+        measures = [_contrast(each, margins.get(each.name), cite) for each in contrasts]
+        missing = f"; {_MISSING[outcome.missing]}" if any(overview.outcomes[name].missing) else ""
+        groups.setdefault(f"we report {listing(measures)}{missing}", []).append(name)
+    yield from (f"For {listing(names, most=_ALL)}, {text}." for text, names in groups.items())
+
+
+def _contrast(measure: Measure, margin: float | None, cite: _Citations) -> str:
+    text = f"the {measure.title if measure.name == 'mann_whitney' else _lower(measure.title)}"
+    if measure.name == "hazard_ratio":
+        text += cite(measure.name) + " (with the log-rank test)" * (margin is None)
+    return text if margin is None else f"{text} (tested against the margin {margin:g})"
+
+
+def _analyses(plan: Plan, cite: _Citations) -> Iterator[str]:
+    for name in (*plan.primary, *(name for name in plan.analyses if name not in (*plan.primary, UNADJUSTED))):
+        analysis = plan.analyses[name]
+        is_sensitivity = all(plan.primary_of(outcome) for outcome in analysis.outcomes or ())
+        kind = (
+            "The primary analysis"
+            if name in plan.primary
+            else "A sensitivity analysis"
+            if is_sensitivity
+            else "An analysis"
+        )
+        scope = (
+            ""
+            if len(analysis.outcomes or ()) == len(plan.outcomes)
+            else f" of {listing(analysis.outcomes or (), most=_ALL)}"
+        )
+        yield f"{kind}{scope} ({name}) used {_method(analysis, plan, cite)}."
+    if UNADJUSTED not in plan.primary:
+        yield "The unadjusted comparison is given for reference."
+
+
+def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
+    estimator, *settings = wording.analysis_parts(analysis)
+    text = f"{'the ' * (analysis.estimator in ('unadjusted', 'strong_null'))}{_lower(estimator)}"
+    if analysis.learner:
+        terms = (
+            ""
+            if analysis.terms == plan.covariates.names
+            else f" on {listing(analysis.terms or ['no terms'], most=_ALL)}"
+        )
+        text += f", with the learner {analysis.learner}{terms}"
+    sources = [key for key in ("ye", "delta") if key == analysis.variance] + ["calibration"] * analysis.calibrate
+    return f"{text} ({'; '.join(settings)}){''.join(map(cite, sources))}"
+
+
+def _lower(text: str) -> str:
+    return text[0].lower() + text[1:]

@@ -1,0 +1,44 @@
+"""The estimates as analysis results data: a row for each statistic, in the columns of the R package cards."""
+
+from math import isnan
+
+import pandas as pd
+
+from covadj_core.plan.schema import Plan
+
+# By column of the estimates: the name, which is broom's where it has one, and the label.
+_STATISTICS = {
+    "estimate": ("estimate", "Estimate"),
+    "std_error": ("std.error", "Standard error"),
+    "ci_lower": ("conf.low", "CI lower bound"),
+    "ci_upper": ("conf.high", "CI upper bound"),
+    "confidence": ("conf.level", "Confidence level"),
+    "n": ("n", "Participants analysed"),
+    "variance_reduction": ("variance.reduction", "Variance reduction"),
+    "p_value": ("p.value", "p-value"),
+    "null_value": ("null.value", "Null value"),
+}
+_OF_CONTRASTS_ALONE = ("p_value", "null_value")
+
+
+def ard_table(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    records = []
+    for row in estimates.assign(confidence=plan.inference.confidence).to_dict("records"):
+        place = {
+            "group1": plan.treatment.column,
+            "group1_level": row["arm"],
+            "group2": "reference" if row["reference"] else "",
+            "group2_level": row["reference"],
+            "group3": "analysis",
+            "group3_level": row["analysis"],
+            "variable": row["outcome"],
+            "variable_level": row["contrast"],
+            "context": row["estimator"],
+        }
+        for column, (name, label) in _STATISTICS.items():
+            if row["reference"] or column not in _OF_CONTRASTS_ALONE:
+                of_log = column == "std_error" and row["contrast"].endswith("ratio")
+                statistic = {"stat_name": name, "stat_label": label + " of the log" * of_log, "stat": row[column]}
+                notes = {"warning": row["warnings"], "error": "not estimable" * isnan(row[column]), "role": row["role"]}
+                records.append(place | statistic | notes)
+    return pd.DataFrame(records)

@@ -1,0 +1,106 @@
+"""audit/: with predictions/, all that the estimate stage read. It is plain JSON and CSV, so it is safe to open."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.arrays import Floats
+from covadj_core.data.arms import ArmNames
+from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.inference.draws import Draw
+from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.layout import AnalysisFiles
+from covadj_core.sample import Sample
+from covadj_core.study.samples import make_sample
+from covadj_core.study.study import Task
+
+AUDIT_FORMAT, AUDIT_VERSION = "covadj-audit", 1
+_FIRST_PREDICTION = 5
+"""Its column in predictions/."""
+
+
+class MismatchError(Exception):
+    """Files that should agree do not."""
+
+
+def participants_table(ids: Sequence[str], sample: Sample, baseline: Baseline) -> pd.DataFrame:
+    assert sample.observations is not None
+    observations = (
+        sample.observations if sample.observed is None else np.where(sample.observed, sample.observations, np.nan)
+    )
+    columns = {"id": np.array(ids, dtype=object)[sample.rows], "arm_code": sample.arm}
+    columns |= {} if sample.strata is None else {"stratum": sample.strata}
+    for name, matrix in (
+        ("observation", observations.T),
+        ("term", baseline.terms),
+        ("propensity", baseline.propensity),
+    ):
+        columns |= {} if matrix is None else {f"{name}_{number}": each for number, each in enumerate(matrix.T, 1)}
+    return pd.DataFrame(columns)
+
+
+def method_text(task: Task, arms: ArmNames, repeats: Sequence[Predictions], dummy: bool) -> str:
+    record = {
+        "format": AUDIT_FORMAT,
+        "format_version": AUDIT_VERSION,
+        "dummy": dummy,
+        "arms_by_code": arms.labels,
+        "codes_in_order": arms.order,
+        "method": {each.name: getattr(task.method, each.name) for each in fields(Method) if each.name != "measures"},
+        "repeats": len(repeats),
+        "counted_parameters": repeats[0].parameters.tolist(),
+    }
+    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_draws(folder: Path, files: AnalysisFiles, endpoint: Endpoint) -> tuple[ArmNames, list[Draw]]:
+    record = json.loads((folder / files.method).read_bytes())
+    arms = ArmNames(tuple(record["arms_by_code"]), tuple(record["codes_in_order"]))
+    settings = record["method"] | {"allocation": tuple(record["method"]["allocation"])}
+    method, people = Method(**settings, measures=endpoint.measures()), _read(folder / files.participants, "id")
+    observations, terms, propensity = (_numbered(people, name) for name in ("observation", "term", "propensity"))
+    assert observations is not None
+    strata = people["stratum"].to_numpy() if "stratum" in people else None
+    arm = people["arm_code"].to_numpy()
+    sample = make_sample(endpoint, observations.T, np.arange(len(people)), arm, len(arms.labels), strata=strata)
+    table = _read(folder / files.predictions, "id", "arm", "response_name")
+    parameters, repeats, start = np.array(record["counted_parameters"]), [], 0
+    for _ in range(record["repeats"]):
+        values, fold = np.zeros((len(sample.responses), sample.arm_count, len(sample))), np.zeros(len(sample), np.int64)
+        for response in range(len(values)):
+            members = np.isin(sample.arm, sample.pair_of(response) or arms.order)
+            rows = table.iloc[start : (start := start + int(members.sum()))]
+            _check_agreement(rows, people["id"][members], sample, members, response)
+            predicted = rows.iloc[:, _FIRST_PREDICTION : _FIRST_PREDICTION + sample.arm_count].to_numpy(np.float64)
+            for code, column in zip(arms.order, predicted.T, strict=True):
+                values[response, code, members] = np.nan_to_num(column)
+            fold[members] = rows["fold"].to_numpy() - 1
+        repeats.append(Predictions(values, fold, parameters))
+    if start != len(table):
+        raise MismatchError("the predictions have rows for more participants than were analysed")
+    return arms, [Draw.of(sample, each, method, Baseline(terms, propensity)) for each in repeats]
+
+
+def _check_agreement(rows: pd.DataFrame, ids: pd.Series, sample: Sample, members: np.ndarray, response: int) -> None:
+    if rows["id"].tolist() != ids.tolist():
+        raise MismatchError("the predictions and the audit have different participants")
+    if not np.array_equal(pd.factorize(rows["arm"])[0], pd.factorize(sample.arm[members])[0]):
+        raise MismatchError("the predictions and the audit have different arms")
+    expected = sample.responses[response, members]
+    if not np.allclose(np.nan_to_num(rows["response"]), expected, rtol=1e-9, atol=1e-9 * np.abs(expected).max()):
+        raise MismatchError("the responses do not follow from the observations in the audit")
+
+
+def _read(path: Path, *texts: str) -> pd.DataFrame:
+    return pd.read_csv(
+        path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
+
+
+def _numbered(table: pd.DataFrame, name: str) -> Floats | None:
+    columns = table.filter(regex=rf"^{name}_[0-9]+$")
+    return columns.to_numpy(np.float64) if len(columns.columns) else None

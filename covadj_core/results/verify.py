@@ -1,0 +1,133 @@
+"""Check published results: each file against the manifest, and each estimate against a recomputation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from hashlib import file_digest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.endpoints import endpoint_of
+from covadj_core.errors import InputError
+from covadj_core.inference.estimate import estimate
+from covadj_core.layout import (
+    ARD,
+    ESTIMATES,
+    INCOMING,
+    MANIFEST,
+    REPORT,
+    SIMULATION,
+    analysis_files,
+    names_of,
+    read_manifest,
+)
+from covadj_core.plan.schema import Plan
+from covadj_core.results.ard import ard_table
+from covadj_core.results.audit import MismatchError, read_draws
+from covadj_core.results.csv_files import with_inert_text
+from covadj_core.results.manifest import is_intact
+from covadj_core.results.tables import tabulate
+
+TOLERANCE = 1e-7
+"""Relative. Another processor sums in another order."""
+# What reading a file raises when its content is not what covadj wrote.
+_UNREADABLE = (
+    MismatchError,
+    OSError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    AssertionError,
+    ArithmeticError,
+)
+
+
+@dataclass
+class Verdict:
+    manifest: dict[str, Any]
+    differences: list[str] = field(default_factory=list)
+    recomputed: int = 0
+    """Rows of estimates."""
+
+
+def verify(folder: Path) -> Verdict:
+    """It writes nothing, and reads neither the cache nor the data. Raises InputError if there are no results."""
+    verdict = Verdict(manifest := read_manifest(folder))
+    if not manifest:
+        if not any((folder / name).exists() for name in (ESTIMATES, SIMULATION)):
+            raise InputError(f"{folder}: covadj has written no results here. Name the folder that was given to --out.")
+        verdict.differences.append(f"{MANIFEST}: missing or unreadable, so nothing else can be checked.")
+        return verdict
+    if not is_intact((folder / MANIFEST).read_bytes(), str(manifest.get("sha256"))):
+        verdict.differences.append(f"{MANIFEST}: changed since it was written.")
+    if read_manifest(folder / INCOMING):
+        verdict.differences.append(f"{INCOMING}: a run was stopped while it published. Run it again to complete that.")
+    try:
+        verdict.differences += _changed_files(folder, manifest["files"])
+        if SIMULATION not in manifest["files"]:
+            _recompute(folder, Plan.model_validate(manifest["plan"]), verdict)
+    except _UNREADABLE:
+        verdict.differences.append(f"{MANIFEST} or {ESTIMATES}: not as covadj writes it, so the check is incomplete.")
+    return verdict
+
+
+def _changed_files(folder: Path, hashes: dict[str, str]) -> Iterator[str]:
+    # Only these are opened, whatever names the manifest holds.
+    present = analysis_files(folder) | {name: folder / name for name in (ESTIMATES, ARD, REPORT, SIMULATION)}
+    for name, expected in hashes.items():
+        if name not in present or not present[name].is_file():
+            yield f"{name}: missing."
+            continue
+        with present[name].open("rb") as file:
+            if file_digest(file, "sha256").hexdigest() != expected:
+                yield f"{name}: changed since it was published."
+    yield from (f"{name}: not in the manifest." for name in analysis_files(folder) if name not in hashes)
+
+
+def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:
+    rows, before = {}, len(verdict.differences)
+    for outcome, settings in plan.outcomes.items():
+        for name in (name for name, analysis in plan.analyses.items() if outcome in (analysis.outcomes or ())):
+            try:
+                arms, draws = read_draws(folder, names_of(outcome, name), endpoint_of(settings))
+                rows[outcome, name] = estimate(draws)
+            except _UNREADABLE as error:
+                reason = error if isinstance(error, MismatchError) else "its files are missing or unreadable"
+                verdict.differences.append(f"outcome {outcome}, analysis {name}: cannot be recomputed; {reason}.")
+    if len(verdict.differences) > before:
+        return
+    estimates = tabulate(rows, plan, arms, ())
+    verdict.recomputed = len(estimates)
+    verdict.differences += _compare(folder / ESTIMATES, estimates.drop(columns="warnings"))
+    verdict.differences += _compare(folder / ARD, ard_table(estimates, plan).drop(columns="warning"))
+
+
+def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
+    found, expected = pd.read_csv(path, dtype=str, keep_default_na=False), with_inert_text(expected)
+    if len(found) != len(expected):
+        yield f"{path.name}: {len(found):,} rows, where recomputing gives {len(expected):,}."
+        return
+    numeric = expected.select_dtypes("number").columns
+    # An effect near zero is the difference of larger numbers, and keeps their rounding.
+    errors = expected["std_error"].fillna(0).to_numpy() if "std_error" in expected else 1e-5
+    for column in (name for name in expected if name in found):
+        differs = (found[column] != expected[column]).to_numpy()
+        if column in numeric:
+            slack = (
+                1e-12
+                if column in ("variance_reduction", "small_sample_factor")
+                else TOLERANCE * errors * (column != "p_value")
+            )
+            numbers = np.array([float(cell or "nan") for cell in found[column]])
+            differs = ~np.isclose(numbers, expected[column].to_numpy(np.float64), TOLERANCE, slack, equal_nan=True)
+        for row in np.flatnonzero(differs):
+            place = ", ".join(
+                filter(None, expected.iloc[row].filter(regex="^(outcome|analysis|contrast|arm|stat_name)$"))
+            )
+            yield (
+                f"{path.name}, row {row + 2} ({place}): {column} is {found[column].iloc[row] or 'empty'}, "
+                f"and recomputing gives {expected[column].iloc[row]}."
+            )

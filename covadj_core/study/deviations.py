@@ -1,0 +1,61 @@
+"""How an analysis differs from its lock, in words."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from covadj_core.phrases import listing
+
+
+def deviations(locked: dict[str, Any], now: dict[str, Any]) -> tuple[str, ...]:
+    return (*_in_plan(locked["plan"], now["plan"], ""), *_in_software(locked, now), *_in_data(locked, now))
+
+
+def _in_plan(locked: Any, now: Any, key: str) -> Iterator[str]:
+    if isinstance(locked, dict) and isinstance(now, dict):
+        # A key that a later release adds is absent from the lock, and unset in the plan.
+        for name in sorted(locked.keys() | now.keys()):
+            yield from _in_plan(locked.get(name), now.get(name), f"{key}.{name}".lstrip("."))
+    elif _are_sections(locked) and _are_sections(now) and len(locked) == len(now):
+        for number, (before, after) in enumerate(zip(locked, now, strict=True), 1):
+            yield from _in_plan(before, after, f"{key}[{number}]")
+    elif locked != now:
+        if ".where." in key or any(isinstance(each, dict) or _are_sections(each) for each in (locked, now)):
+            # A filter may list ids.
+            yield f"{key}: {'added' if locked is None else 'removed' if now is None else 'changed'}."
+        else:
+            yield f"{key}: {_shown(locked)} in the lock, and {_shown(now)} now."
+
+
+def _are_sections(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _in_software(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    """Of the learners in both. The plan's deviations name the others."""
+    changes: dict[str, None] = {}
+    for name in (name for name in locked["versions"] if name in now["versions"]):
+        before, after = locked["versions"][name], now["versions"][name]
+        for package in (each for each in before | after if before.get(each) != after.get(each)):
+            old, new = before.get(package, "none"), after.get(package, "none")
+            changes[f"version of {package}: {old} in the lock, and {new} now."] = None
+        if before == after and locked["source_sha256"][name] != now["source_sha256"][name]:
+            changes[f"code of {name}: changed, although its version is the same."] = None
+    yield from changes
+
+
+def _in_data(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    if locked["population"] != now["population"]:
+        yield f"population: {locked['population']:,} participants in the lock, and {now['population']:,} now."
+        return
+    if locked["ids_sha256"] != now["ids_sha256"]:
+        yield "population: as many participants, but with other ids."
+    hashes = now["columns_sha256"]
+    if changed := [name for name, digest in locked["columns_sha256"].items() if hashes.get(name, digest) != digest]:
+        yield f"baseline data: other values in {listing(changed)}."
+    if locked["covariates_sha256"] != now["covariates_sha256"] and not changed:
+        yield "baseline data: the prepared covariates differ."

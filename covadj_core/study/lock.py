@@ -1,0 +1,131 @@
+"""The lock: a record of everything that decides an analysis and can be fixed before unblinding."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covadj_core.data.cells import read_labels
+from covadj_core.errors import Findings, InputError
+from covadj_core.phrases import counted
+from covadj_core.plan.load import PlanSource
+from covadj_core.study.analyses import ResolvedAnalysis
+from covadj_core.study.blinded import BlindedStudy, open_blinded
+from covadj_core.study.deviations import deviations
+from covadj_core.study.randomization import read_strata
+from covadj_core.study.study import LockCheck
+from covadj_core.versions import core_versions, source_digest
+
+LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 1
+Lock = dict[str, Any]
+
+
+def lock_path(plan: Path) -> Path:
+    return plan.with_suffix(".lock.json")
+
+
+def make_lock(plan: Path, findings: Findings) -> Lock:
+    """Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
+    study = open_blinded(plan, None, findings, sees=lambda _, key: not key.startswith(("treatment", "outcomes")))
+    folds = study.given_folds(findings)
+    analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
+    read_strata(study.plan, study.population.table, findings)
+    if findings.problems:
+        raise findings.error()
+    return _describe(study, analyses)
+
+
+def read_lock(path: Path) -> Lock:
+    try:
+        lock = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path.name}: the lock cannot be read ({error.strerror}). Check its permissions.") from None
+    except ValueError:
+        lock = None
+    is_lock = isinstance(lock, dict) and lock.get("format") == LOCK_FORMAT
+    if is_lock and isinstance(version := lock.get("format_version"), int) and version > LOCK_VERSION:
+        raise InputError(
+            f"{path.name}: a newer covadj wrote this lock, in format {version}, and this one reads up to "
+            f"{LOCK_VERSION}. Upgrade covadj."
+        )
+    if not is_lock or lock.get("digest") != _digest(lock):
+        raise InputError(
+            f"{path.name}: this lock was edited or damaged, and no longer fits its digest. Restore the one that was "
+            "lodged, or remove it to run without a lock."
+        )
+    return lock
+
+
+def check_lock(
+    source: PlanSource, study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findings: Findings
+) -> LockCheck | None:
+    """None if no lock lies beside the plan."""
+    if isinstance(source, Mapping) or not (path := lock_path(Path(source))).exists():
+        return None
+    locked = read_lock(path)
+    if found := deviations(locked, _describe(study, analyses)):
+        findings.warn(
+            "lock", f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}."
+        )
+    return LockCheck(path.name, locked["digest"], found)
+
+
+def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis]) -> Lock:
+    provenance, plan, table = study.provenance(analyses, Findings()), study.plan, study.population.table
+    sources: dict[str, set[str]] = {"covadj": {source_digest("covadj_core")}}
+    for plugin in (analysis.plugin for analysis in analyses.values() if analysis.plugin):
+        sources.setdefault(plugin.name, set()).update(plugin.identity()[1])
+    design_columns = (*plan.randomization.strata, *filter(None, [plan.data.fold_column]))
+    lock = {
+        "format": LOCK_FORMAT,
+        "format_version": LOCK_VERSION,
+        "digest": "",
+        "seed": plan.seed,
+        "plan": _what_decides_results(provenance.plan_json()),
+        "versions": {"covadj": {"covadj": core_versions()["covadj"]}, **provenance.learner_versions},
+        "source_sha256": {name: _hash(sorted(digests)) for name, digests in sources.items()},
+        "population": len(table),
+        "ids_sha256": _hash(study.population.ids),
+        "covariates_sha256": study.prepared.sha256,
+        "columns_sha256": {
+            **{name: _design_hash(study, name) for name in design_columns},
+            **{name: _covariate_hash(study, name) for name in plan.covariates.names},
+        },
+    }
+    lock = json.loads(json.dumps(lock))
+    return lock | {"digest": _digest(lock)}
+
+
+def _what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
+    """Files get other names at unblinding, and what they hold is hashed instead."""
+    for section in (plan["data"], *plan["data"]["join"]):
+        del section["path"]
+    for analysis in plan["analyses"].values():
+        analysis["outcomes"] = sorted(analysis["outcomes"])
+    return {key: value for key, value in plan.items() if key not in ("title", "simulation")}
+
+
+def _design_hash(study: BlindedStudy, column: str) -> str:
+    labels = read_labels(study.population.table, column)
+    return _hash(labels.names, labels.codes.astype("<i8"))
+
+
+def _covariate_hash(study: BlindedStudy, name: str) -> str:
+    variables = [each for each in study.prepared.variables if each.covariate == name]
+    rows = (study.prepared.values[each.position].astype("<f8") for each in variables if each.position is not None)
+    return _hash([asdict(each) | {"position": None} for each in variables], *rows)
+
+
+def _hash(described: object, *arrays: np.ndarray) -> str:
+    digest = sha256(json.dumps(described, sort_keys=True).encode())
+    for array in arrays:
+        digest.update(array.data)
+    return digest.hexdigest()
+
+
+def _digest(lock: Lock) -> str:
+    return _hash({key: value for key, value in lock.items() if key != "digest"})
