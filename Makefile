@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-slow test-slurm lint test-wheel paper-study
+.PHONY: install demo test test-slow test-slurm lint test-wheel paper-study docs
 
 install: .venv/installed
 
@@ -16,10 +16,14 @@ demo: install
 paper-study: install
 	$(BIN)/python examples/paper/study.py
 
+docs: install
+	$(BIN)/python docs/plan_reference.py
+
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 test-slow: install
+	.ci/need chromium:chromium Rscript:r-base-core
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m slow
 
 test-slurm: install

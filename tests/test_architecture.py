@@ -1,15 +1,52 @@
 import ast
+import re
+from graphlib import TopologicalSorter
 
 from tests.commands import ROOT, command
 
+# Each may import those before it. The modules directly in the package come first.
+LAYERS = [
+    *("", "kernel", "plan", "learners", "data", "inference", "endpoints", "modelling", "study", "results"),
+    *("simulation", "report", "stages", "api", "learners.conformance", "cli"),
+]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("covadj_core/**/*.py")
+}
+
+
+def imported_by(path):
+    """Late imports count too."""
+    text = path.read_text(encoding="utf-8")
+    found = set(re.findall(r'import_(?:late|module)\("([\w.]+)"', text))
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            found |= {each.name for each in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            found |= {name if (name := f"{node.module}.{each.name}") in MODULES else node.module for each in node.names}
+    return found
+
 
 def imports(folder):
-    found = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                found |= {node.module} if isinstance(node, ast.ImportFrom) else {name.name for name in node.names}
-    return found
+    return {name for path in (ROOT / folder).rglob("*.py") for name in imported_by(path)}
+
+
+def layer_of(module):
+    return max(
+        place for place, layer in enumerate(LAYERS) if f"{module}.".startswith(f"covadj_core.{layer}.") or not layer
+    )
+
+
+def test_imports_run_one_way_between_layers_and_between_files():
+    # The package's own __init__ is the public face of `api`.
+    graph = {
+        name: imported_by(path) & MODULES.keys() - {"covadj_core"} for name, path in MODULES.items() if "." in name
+    }
+    assert [
+        (name, other) for name, others in graph.items() for other in others if layer_of(other) > layer_of(name)
+    ] == []
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+    assert {path.parent.name for path in ROOT.glob("covadj_core/*/__init__.py")} < set(LAYERS)
 
 
 def test_the_core_imports_no_plugin():
@@ -20,7 +57,7 @@ def test_the_core_imports_no_plugin():
 
 def test_inference_knows_only_arrays():
     own = {name.split(".")[1] for name in imports("covadj_core/inference") if name.startswith("covadj_core")}
-    assert own <= {"arrays", "sample", "seeds", "runtime", "inference"}
+    assert own <= {"arrays", "sample", "seeds", "runtime", "kernel", "inference"}
 
 
 def test_checking_a_plan_loads_no_heavy_library_and_no_unused_plugin():

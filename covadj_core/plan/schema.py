@@ -85,13 +85,15 @@ class Section(BaseModel):
 
 
 class FileSettings(Section):
-    encoding: Annotated[Word, AfterValidator(_encoding)] | None = Field(None, description="Of the file's text.")
-    sheet: Word | None = Field(None, description="The name of a workbook's sheet.")
+    encoding: Annotated[Word, AfterValidator(_encoding)] | None = Field(
+        None, description="Of the file's text, such as windows-1250. Default: found."
+    )
+    sheet: Word | None = Field(None, description="The name of a workbook's sheet. Default: found.")
     separator: Annotated[Literal["comma", "semicolon", "tab", "pipe", "space"], BeforeValidator(_mark)] | None = Field(
-        None, description="What stands between the cells of a text file."
+        None, description="What stands between the cells of a text file. Default: found."
     )
     decimal: Annotated[Literal["point", "comma"], BeforeValidator(_mark)] | None = Field(
-        None, description="The decimal mark of numbers that are written as text."
+        None, description="The decimal mark of numbers that are written as text. Default: found."
     )
 
 
@@ -107,13 +109,17 @@ class Join(FileSettings):
 class Data(FileSettings):
     path: Word | None = Field(None, description="The file with a row a participant, relative to the plan.")
     example: Word | None = Field(None, description="A public trial by name, in place of `path`.")
-    id: Word | None = Field(None, description="The column that identifies participants. Default: the row number.")
+    id: Word | None = Field(
+        None,
+        description="The column that identifies participants; with it, the rows' order changes no result. "
+        "Default: the row number.",
+    )
     where: dict[Word, Labels] = Field({}, description="Keeps the rows in which each column has one of these values.")
     join: Annotated[tuple[Join, ...], BeforeValidator(_listed)] = Field((), description="Left joins by id.")
     missing_values: Annotated[tuple[Text, ...] | dict[Word, Labels], BeforeValidator(_tokens)] = Field(
-        (), description="Further marks for gaps: a list for every column, or lists by column."
+        (), description="Further marks for gaps: [-99, UNK] for every column, or {AGE: [999]} by column."
     )
-    fold_column: Word | None = Field(None, description="A column with your own folds for cross-fitting.")
+    fold_column: Word | None = Field(None, description="A column with your own folds, for every cross-fitted analysis.")
 
     @property
     def joined_names(self) -> list[str]:
@@ -128,8 +134,12 @@ class Treatment(Section):
 
 class Randomization(Section):
     scheme: Literal["simple", "permuted_block", "minimization"] = Field("simple", description="How arms were assigned.")
-    strata: Words = Field((), description="The columns that the randomization balanced.")
-    allocation: dict[Word, Annotated[float, Field(gt=0, le=1e9)]] = Field({}, description="Each arm's planned share.")
+    strata: Words = Field(
+        (), description="The columns that the randomization balanced; their joint levels are the strata."
+    )
+    allocation: dict[Word, Annotated[float, Field(gt=0, le=1e9)]] = Field(
+        {}, description="Each arm's planned share, as in {Placebo: 1, High: 2}."
+    )
 
 
 class Covariates(Section):
@@ -164,7 +174,9 @@ class Outcome(Section):
         description="How each arm is compared with the control. Default: difference; for an ordinal outcome, "
         "mann_whitney; for a time to event, hazard_ratio.",
     )
-    margin: dict[Contrast, float] = Field({}, description="The null value of a contrast, for non-inferiority.")
+    margin: dict[Contrast, float] = Field(
+        {}, description="A contrast's null value, on its natural scale, as in {difference: -0.1}."
+    )
     missing: Literal["error", "complete_case", "non_response", "weighted"] = Field(
         "error", description="What to do about participants without an outcome."
     )
@@ -186,7 +198,9 @@ class Outcome(Section):
 
 class Inference(Section):
     confidence: float = Field(0.95, ge=0.5, lt=1, description="The level of the two-sided intervals.")
-    alternative: Alternative = Field("two_sided", description="The direction of the tests.")
+    alternative: Alternative = Field(
+        "two_sided", description="The direction of the tests: the arm against the control."
+    )
     small_sample: SmallSample = Field("auto", description="The correction for small trials.")
 
 
@@ -194,12 +208,21 @@ class Analysis(Section):
     estimator: Literal["unadjusted", "standardization", "aipw", "tmle", "strong_null"] = Field(
         description="How predictions are used."
     )
-    learner: Word | None = Field(None, description="The plugin that predicts the outcome.")
+    learner: Word | None = Field(
+        None, description="The plugin that predicts the outcome. Required, except by unadjusted."
+    )
     options: dict[Word, Any] = Field({}, description="The learner's settings.")
     terms: Words | None = Field(None, description="Candidate terms. Default: every covariate.")
     forced: Words = Field((), description="Terms that selection never drops and no penalty shrinks.")
-    model: Literal["per_arm", "pooled"] = Field("per_arm", description="One model in each arm, or one for all.")
-    folds: int | None = Field(None, ge=1, description="Folds for cross-fitting; 1 means none.")
+    model: Literal["per_arm", "pooled"] = Field(
+        "per_arm", description="One model in each arm, or one for all with the arm as a forced term."
+    )
+    folds: int | None = Field(
+        None,
+        ge=1,
+        description="Folds for cross-fitting; 1 means none. "
+        "Default: 5 or those of `fold_column` for aipw and tmle, else 1.",
+    )
     repeats: int = Field(1, ge=1, le=1000, description="Independent draws of the folds, whose results are averaged.")
     propensity: Literal["observed", "by_fold", "known", "logistic"] = Field(
         "observed", description="The probability of each arm."
@@ -239,7 +262,9 @@ class Simulation(Section):
         min_length=1, description="Participants in all arms together."
     )
     scenarios: dict[Name, Scenario] = Field(min_length=1, description="The truths to simulate, by name.")
-    block_size: int | None = Field(None, ge=2, le=1000, description="Default: twice the smallest possible block.")
+    block_size: int | None = Field(
+        None, ge=2, le=1000, description="Permuted blocks: their size. Default: twice the smallest possible."
+    )
     random_share: float | None = Field(
         None, ge=0, lt=1, description="Minimization: the share of participants assigned at random. Default: 0.4."
     )

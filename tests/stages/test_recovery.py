@@ -144,9 +144,9 @@ def test_clean_removes_what_the_results_do_not_use_and_nothing_else(study, capsy
     everything = {path: path.stat().st_size for path in results.rglob("*") if path.is_file()}
     assert main(["clean", str(results)]) == 0
     removed = [path for path in everything if not path.exists()]
-    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 4 + ["runs"] * 2
+    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 5 + ["runs"] * 2
     assert (
-        f"9 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
+        f"10 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
         in (capsys.readouterr().out)
     )
     assert "0 jobs to run" in command("covadj", "run", write_study(study, OLD, make_trial()), cwd=study)

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 
 import numpy as np
@@ -29,6 +30,7 @@ class Probe(Learner):
 """
 
 
+@pytest.mark.slow
 def test_the_workflow_equals_analyze_in_any_row_order_and_on_any_cores(tmp_path):
     analyses = {name: aipw(name, folds=3) for name in NAMED_LEARNERS} | {
         "post": standardization("lasso", model="pooled")
@@ -48,7 +50,7 @@ def test_the_workflow_equals_analyze_in_any_row_order_and_on_any_cores(tmp_path)
 
     manifest = json.loads((folder / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["covariates_sha256"]) == (1, expected.covariates_sha256)
-    assert len(manifest["files"]) == 2 + 2 * 8
+    assert len(manifest["files"]) == 3 + 3 * 2 * 8
     for name, digest in manifest["files"].items():
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() == digest
     assert not any("P000" in log.read_text() for log in (folder / "logs").rglob("*.log"))
@@ -62,6 +64,7 @@ def test_the_workflow_equals_analyze_in_any_row_order_and_on_any_cores(tmp_path)
     np.testing.assert_allclose(means[1] - means[0], row(expected.estimates, analysis="lightgbm").estimate)
 
 
+@pytest.mark.slow
 def test_only_what_changed_runs_again(tmp_path):
     trial, results, plan = make_trial(), tmp_path / "results", make_plan(aipw(folds=2))
 
@@ -145,3 +148,12 @@ def test_a_dry_run_shows_each_stage_and_publishes_nothing(tmp_path):
     preparation = output.split("rule prepare:")[1].split("output:")[0]
     assert preparation.count(".pkl") == preparation.count("inputs/covariates-") == 1
     assert published(tmp_path / "results") == {}
+
+
+@pytest.mark.slow
+def test_snakemakes_linter_objects_only_that_publishing_has_no_log(tmp_path):
+    output = command("snakemake", "--lint", "--snakefile", ROOT / "Snakefile", cwd=tmp_path, status=1)
+    assert re.findall(r"Lints for (\w+ \S+)|^ +\* (.*):$", output, re.MULTILINE) == [
+        ("rule all", ""),
+        ("", "No log directive defined"),
+    ]
