@@ -83,6 +83,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap on memory")
 @pytest.mark.parametrize("case", CASES)
 def test_input_past_a_limit_is_refused_before_it_takes_the_memory(tmp_path, case):

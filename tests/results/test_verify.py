@@ -76,7 +76,7 @@ def test_untouched_results_of_every_estimator_and_endpoint_pass(folders):
 def test_any_edit_to_any_published_file_fails(folders, tmp_path):
     copy = shutil.copytree(folders["blocks"], tmp_path / "copy")
     for name, content in published(copy).items():
-        for edited in (content + b"\n", content.replace(b"1", b"2", 1), content[:50], None):
+        for edited in (content + b"\n", content.replace(b"0", b"3", 1), content[:50], None):
             (copy / name).unlink() if edited is None else (copy / name).write_bytes(edited)
             assert any(name in difference for difference in verify(copy).differences), name
         assert main(["verify", str(copy)]) == 1
@@ -103,7 +103,7 @@ def test_an_edit_that_renews_the_hashes_fails_the_recomputation(folders, tmp_pat
 
 def test_ard_holds_every_statistic(folders):
     ard, estimates = (
-        pd.read_csv(folders["simple"] / "ard.csv", float_precision="round_trip"),
+        pd.read_csv(folders["simple"] / "ard.csv", converters={"stat": lambda cell: float(cell or "nan")}),
         read_estimates(folders["simple"]),
     )
     assert len(ard) == 7 * len(estimates) + 2 * (estimates.reference != "").sum()

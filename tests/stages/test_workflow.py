@@ -114,6 +114,7 @@ def test_plain_snakemake_takes_nothing_from_the_default_plan(tmp_path):
     assert "never merged" in command("snakemake", "-c1", "--configfile", other, "config.yaml", cwd=tmp_path, status=2)
 
 
+@pytest.mark.slow
 def test_plugins_keep_to_one_thread_and_a_failure_leaves_earlier_results(tmp_path):
     site, results = tmp_path / "site", tmp_path / "results"
     install_plugin(site, "probe", PLUGIN, {"probe": "Probe"})

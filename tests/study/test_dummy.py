@@ -7,6 +7,7 @@ import pytest
 
 from covadj_core import InputError
 from covadj_core.cli.main import main
+from covadj_core.stages.keys import key_of
 from covadj_core.study.open import open_study
 from tests.commands import command, published, write_study
 from tests.trials import aipw, make_plan, make_trial
@@ -15,6 +16,7 @@ TRIAL = make_trial(240)
 DESIGN = {"scheme": "permuted_block", "strata": "site", "allocation": {"ctl": 1, "trt": 2}}
 
 
+@pytest.mark.slow
 def test_a_dummy_run_ignores_the_treatment_is_marked_everywhere_and_never_mixes_with_real_results(tmp_path):
     plan = make_plan(aipw(folds=2), randomization=DESIGN)
     shuffled, runs = TRIAL.assign(arm=np.random.default_rng(0).permutation(TRIAL.arm)), []
@@ -41,6 +43,12 @@ def test_a_dummy_run_ignores_the_treatment_is_marked_everywhere_and_never_mixes_
         assert message in command("covadj", "run", "plan.yaml", "--dummy", "--out", real, cwd=tmp_path, status=2)
         assert published(real) == before
         (real / "manifest.json").unlink(missing_ok=True)
+
+
+def test_dummy_arms_are_the_same_whatever_the_treatment_column_holds():
+    trials = TRIAL, TRIAL.assign(arm=TRIAL.arm[::-1].tolist()), TRIAL.assign(arm="sealed"), TRIAL.drop(columns="arm")
+    studies = [open_study(make_plan(aipw()), trial, dummy=True) for trial in trials]
+    assert len({key_of(study.overview, study.samples, study.tasks) for study in studies}) == 1
 
 
 @pytest.mark.parametrize("scheme", ["permuted_block", "minimization"])
