@@ -112,6 +112,18 @@ def join_keys(plan: Plan) -> list[tuple[str, Join]]:
     return [("data.join" if len(joins) == 1 else f"data.join[{number}]", each) for number, each in enumerate(joins, 1)]
 
 
+def unblinding_joins(plan: Plan) -> list[str]:
+    """The keys of joins through which the arms could decide other columns: by a filter, or under another name."""
+    treatment, joins = plan.treatment.column, plan.data.join
+    keys = []
+    for key, join in join_keys(plan):
+        names = {treatment, *(each.columns.get(treatment) for each in joins if each.path == join.path)}
+        others = [old for new, old in join.columns.items() if new != treatment]
+        if treatment in others or (others and not names.isdisjoint(join.where)):
+            keys.append(key)
+    return keys
+
+
 def check_data_section(plan: Plan, findings: Findings) -> None:
     data, uses = plan.data, uses_of(plan)
     if data.join and (data.id is None or data.id in data.joined_names):
@@ -156,6 +168,12 @@ def check_column_roles(plan: Plan, findings: Findings) -> None:
                 f"{column} is {unblinding[column]}, so the population and its preparation are not blind. "
                 "Use `treatment.arms` to leave out arms, and `missing` for missing outcomes.",
             )
+    for key in unblinding_joins(plan):
+        findings.warn(
+            key,
+            "this join filters on the treatment, or copies it, so the columns that it brings are not blind. "
+            "Use `treatment.arms` to leave out arms.",
+        )
     refuse_repeats("covariates", plan.covariates.names, findings)
 
 

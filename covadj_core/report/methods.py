@@ -7,6 +7,7 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.measures import Measure
 from covadj_core.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
+from covadj_core.plan.terms import parse_term
 from covadj_core.report import wording
 from covadj_core.study.study import Overview
 from covadj_core.versions import core_versions
@@ -21,9 +22,10 @@ _REFERENCES = {
     "delta": "Ge M, et al. (2011). doi:10.1177/009286151104500409",
 }
 _MISSING = {
-    "complete_case": "participants without it were left out",
-    "non_response": "participants without it counted as having no event",
-    "weighted": "the others were weighted to stand in for those without it, assuming that it was missing at random",
+    "complete_case": "participants without an outcome were left out",
+    "non_response": "participants without an outcome counted as having no event",
+    "weighted": "adjusted analyses weighted participants by the inverse of their chance of having an outcome, assuming "
+    "that outcomes were missing at random, and unadjusted ones used complete cases",
 }
 _ALL = 10**6
 
@@ -49,29 +51,36 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
     plan, arms = overview.plan, overview.arms
     if overview.dummy:
         yield "DUMMY RUN: the arms were drawn at random."
-    yield f"We estimated the marginal effect of {listing(arms.shown[1:], most=_ALL)} against {arms.labels[0]}."
+    yield f"We compared {listing(arms.shown[1:], most=_ALL)} with {arms.labels[0]}, by marginal effects."
     yield from _outcomes(overview, cite)
-    if plan.covariates.names and any(analysis.learner for analysis in plan.analyses.values()):
-        yield (
-            "Covariate adjustment used working models, and is valid in large samples even if they are wrong"
-            f"{cite('paper')}. The baseline covariates were {listing(plan.covariates.names, most=_ALL)}."
-        )
-        if any(each.missing.any() for each in overview.baseline):
+    adjusted = [analysis for analysis in plan.analyses.values() if analysis.learner]
+    if used := _covariates_used(adjusted, plan):
+        yield f"Covariate adjustment{cite('paper')} used working models of {listing(used, most=_ALL)}, measured at baseline."
+        if not all(map(_caveat, adjusted)):
+            scope = "Except as noted, it" if any(map(_caveat, adjusted)) else "It"
+            yield f"{scope} is valid in large samples even if those models are wrong."
+        if any(each.missing.any() for each in overview.baseline if each.name in used):
             yield (
-                "Without reference to arms or outcomes, their missing values were replaced by the mean, with an "
+                "Without reference to arms or outcomes, missing covariates were replaced by the mean, with an "
                 "indicator, or formed a level of their own."
             )
     yield from _analyses(plan, cite)
     design = wording.describe_design(plan, overview.strata)
     yield design[:-1] + cite("strata") + "." if plan.randomization.scheme != "simple" else design
     yield (
-        f"Confidence intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "
+        f"Intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "
         f"{wording.ALTERNATIVES[plan.inference.alternative]}, without adjustment for multiplicity."
     )
     yield f"We used covadj {core_versions()['covadj']}, with the seed {plan.seed}."
     if lock := overview.lock:
         relation = "deviated from" if lock.deviations else "matched"
         yield f"The analysis {relation} the locked plan with the SHA-256 digest {lock.digest}."
+
+
+def _covariates_used(analyses: list[Analysis], plan: Plan) -> list[str]:
+    texts = {text for each in analyses for text in (*(each.terms or ()), *each.forced, *each.propensity_covariates)}
+    used = {factor.covariate for text in texts for factor in parse_term(text, plan.covariates).factors}
+    return [name for name in plan.covariates.names if name in used]
 
 
 def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
@@ -125,7 +134,15 @@ def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
         )
         text += f", with the learner {analysis.learner}{terms}"
     sources = [key for key in ("ye", "delta") if key == analysis.variance] + ["calibration"] * analysis.calibrate
-    return f"{text} ({'; '.join(settings)}){''.join(map(cite, sources))}"
+    return f"{text} ({'; '.join(settings)}){''.join(map(cite, sources))}{_caveat(analysis)}"
+
+
+def _caveat(analysis: Analysis) -> str:
+    if analysis.estimator == "strong_null":
+        return (
+            ", which has no interval, may shrink its estimate, and may reject too often when only the means are equal"
+        )
+    return ", whose variance assumes that the model is right" * (analysis.variance == "delta")
 
 
 def _lower(text: str) -> str:

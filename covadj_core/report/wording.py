@@ -56,7 +56,9 @@ def describe_design(plan: Plan, strata: int) -> str:
     if design.allocation:
         text += f"; the planned allocation was {listing(f'{n:g} to arm {arm}' for arm, n in design.allocation.items())}"
     if design.scheme != "simple":
-        text += ". Adjusted analyses allow for that. The unadjusted one does not, so its interval is conservative"
+        ignoring = [name for name, each in plan.analyses.items() if not each.learner or each.variance == "delta"]
+        text += f". The variance of {listing(ignoring)} does not allow for that, which makes it conservative"
+        text += "; that of every other analysis does" * (len(ignoring) < len(plan.analyses))
     if any(analysis.propensity == "logistic" for analysis in plan.analyses.values()):
         text += (
             ". If the chance of an arm depended on the covariates, only the analyses with a logistic propensity are "

@@ -19,6 +19,7 @@ from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Task
 
 AUDIT_FORMAT, AUDIT_VERSION = "covadj-audit", 1
+_WHOLE = ("arm_code", "stratum", "repeat", "fold")
 _FIRST_PREDICTION = 5
 """Its column in predictions/."""
 
@@ -96,9 +97,11 @@ def _check_agreement(rows: pd.DataFrame, ids: pd.Series, sample: Sample, members
 
 
 def _read(path: Path, *texts: str) -> pd.DataFrame:
-    return pd.read_csv(
-        path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    # As text first, since some versions of pandas misread a number's last digit.
+    table = pd.read_csv(path, dtype=str, keep_default_na=False).drop(columns="dummy", errors="ignore")
+    for name in table.columns.difference(list(texts)):
+        table[name] = table[name].replace("", "nan").to_numpy(object).astype(np.int64 if name in _WHOLE else np.float64)
+    return table
 
 
 def _numbered(table: pd.DataFrame, name: str) -> Floats | None:

@@ -84,7 +84,9 @@ def _changed_files(folder: Path, hashes: dict[str, str]) -> Iterator[str]:
         with present[name].open("rb") as file:
             if file_digest(file, "sha256").hexdigest() != expected:
                 yield f"{name}: changed since it was published."
-    yield from (f"{name}: not in the manifest." for name in analysis_files(folder) if name not in hashes)
+    yield from (
+        f"{name}: not in the manifest." for name, path in present.items() if name not in hashes and path.exists()
+    )
 
 
 def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:

@@ -50,7 +50,10 @@ def _in_software(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
 
 def _in_data(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     if locked["population"] != now["population"]:
-        yield f"population: {locked['population']:,} participants in the lock, and {now['population']:,} now."
+        yield (
+            f"population: {locked['population']:,} participants in the lock, and {now['population']:,} now, "
+            "so their baseline data cannot be compared, and may differ too."
+        )
         return
     if locked["ids_sha256"] != now["ids_sha256"]:
         yield "population: as many participants, but with other ids."

@@ -8,6 +8,7 @@ import pandas as pd
 from covadj_core.errors import Findings
 from covadj_core.labels import natural_order
 from covadj_core.phrases import listing
+from covadj_core.plan.columns import unblinding_joins
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan
 from covadj_core.seeds import derive_seed
@@ -21,11 +22,11 @@ def open_with_dummy_arms(source: PlanSource, frame: pd.DataFrame | None, finding
     findings.warnings.append(DUMMY)
     study = open_blinded(source, frame, findings, sees=lambda _, key: key != "treatment.column")
     plan, table = study.plan, study.population.table
-    if plan.treatment.column in plan.data.where:
+    if keys := ["data.where"] * (plan.treatment.column in plan.data.where) + unblinding_joins(plan):
         findings.refuse(
-            "data.where",
-            f"{plan.treatment.column} is the treatment, which a dummy run must not use. Name the arms in "
-            "`treatment.arms`, and select the population by another column.",
+            keys[0],
+            f"this names {plan.treatment.column}, the treatment, which a dummy run must not use. Name the arms in "
+            "`treatment.arms`, and select rows by another column.",
         )
         raise findings.error()
     if (arms := simulated_arms(_with_every_arm(plan), table.without([plan.treatment.column]), findings)) is None:

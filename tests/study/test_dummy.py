@@ -68,3 +68,11 @@ def test_an_arm_that_is_not_analysed_takes_its_share_and_a_filter_on_the_arms_is
     assert open_study(plan, TRIAL, dummy=True).overview.arm_sizes == (80, 80)
     with pytest.raises(InputError, match="which a dummy run must not use"):
         open_study(make_plan(data={"where": {"arm": ["ctl", "trt"]}}), TRIAL, dummy=True)
+
+
+@pytest.mark.parametrize("join", [{"where": {"arm": "trt"}, "columns": {"x": "age"}}, {"columns": {"x": "arm"}}])
+def test_a_join_cannot_carry_the_real_arms_into_a_dummy_run(tmp_path, join):
+    path = write_study(tmp_path, make_plan(data={"id": "id", "join": {"path": "trial.csv", **join}}), TRIAL)
+    assert "not blind" in open_study(path).overview.warnings[0]
+    with pytest.raises(InputError, match=r"data\.join: .* which a dummy run must not use"):
+        open_study(path, dummy=True)

@@ -60,7 +60,12 @@ def test_unblinding_comments_key_order_row_order_and_written_defaults_are_no_dev
         ({"primary": "unadjusted"}, TRIAL, 'primary: ["a"] in the lock, and ["unadjusted"] now.'),
         ({}, TRIAL.assign(age=TRIAL.age.mask(TRIAL.index == 7, 61.25)), "baseline data: other values in age."),
         ({}, TRIAL.assign(region=TRIAL.region[::-1].tolist()), "baseline data: other values in region."),
-        ({}, TRIAL.iloc[1:], "population: 120 participants in the lock, and 119 now."),
+        (
+            {},
+            TRIAL.iloc[1:],
+            "population: 120 participants in the lock, and 119 now, "
+            "so their baseline data cannot be compared, and may differ too.",
+        ),
         ({}, TRIAL.assign(id="Q" + TRIAL.id), "population: as many participants, but with other ids."),
     ],
 )
