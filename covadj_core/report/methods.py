@@ -55,7 +55,8 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
     yield from _outcomes(overview, cite)
     adjusted = [analysis for analysis in plan.analyses.values() if analysis.learner]
     if used := _covariates_used(adjusted, plan):
-        yield f"Covariate adjustment{cite('paper')} used working models of {listing(used, most=_ALL)}, measured at baseline."
+        covariates = listing(used, most=_ALL)
+        yield f"Covariate adjustment{cite('paper')} used working models of {covariates}, measured at baseline."
         if not all(map(_caveat, adjusted)):
             scope = "Except as noted, it" if any(map(_caveat, adjusted)) else "It"
             yield f"{scope} is valid in large samples even if those models are wrong."
