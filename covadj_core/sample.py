@@ -88,8 +88,8 @@ class Sample:
     @cached_property
     def outcome_summary(self) -> OutcomeSummary:
         by_arm = [self.responses.compress(members > 0, axis=1) for members in self.with_outcome]
-        lows = np.array([np.minimum.reduce(each, 1) for each in by_arm]).T.tolist()
-        highs = np.array([np.maximum.reduce(each, 1) for each in by_arm]).T.tolist()
+        lows = list(zip(*[np.minimum.reduce(each, 1).tolist() for each in by_arm], strict=True))
+        highs = list(zip(*[np.maximum.reduce(each, 1).tolist() for each in by_arm], strict=True))
         means = self.responses @ self.with_outcome.T / self.outcome_counts
         ranges = zip(map(min, lows), map(max, highs), strict=True)
         return OutcomeSummary(

@@ -1,5 +1,7 @@
 """`small_sample: auto`: Welch's test, carried over to adjusted means. docs/methods.md derives it."""
 
+from math import sqrt
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
@@ -32,16 +34,17 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
     """By arm; None where the models leave no degree of freedom."""
     sample, n = state.sample, len(state.sample)
     sizes, covariances = sample.outcome_counts, _covariances(state, state.residuals())
-    counted = state.predictions.parameters
+    counted = state.predictions.parameters.tolist()
     pooled = float(counted[0]) if len(counted) == 1 else 0.0
-    slopes = counted * (len(counted) > 1) + np.zeros(len(sizes)) + state.slopes + state.hidden_slopes
-    within_arms, cross_fitted = sum(sizes) - len(sizes), bool(state.predictions.fold.any())
-    discrete = np.array([family != "gaussian" for family in sample.families])
-    may_separate = discrete.any() and counted.any() and not cross_fitted and state.method.estimator != "strong_null"
-    raw = _covariances(state, state.weights * (discrete[:, None] * sample.responses)[:, None]) if may_separate else None
+    added = state.slopes + state.hidden_slopes
+    slopes = [added] * len(sizes) if isinstance(added, int) else added.tolist()
+    slopes = slopes if len(counted) == 1 else list(map(add, slopes, counted))
+    within_arms, cross_fitted = sum(sizes) - len(sizes), np.count_nonzero(state.predictions.fold) > 0
+    may_separate = any(counted) and not cross_fitted and state.method.estimator != "strong_null"
     worth = _worth_of_a_row(sample) if may_separate else []
+    raw = _covariances(state, state.weights * sample.responses[:, None]).tolist() if any(worth) else None
     parts: list[ResidualPart | None] = []
-    for arm, (size, q, covariance) in enumerate(zip(sizes, slopes.tolist(), covariances.tolist(), strict=True)):
+    for arm, (size, q, covariance) in enumerate(zip(sizes, slopes, covariances.tolist(), strict=True)):
         if min(size - q - 1, within_arms - pooled) < 1:
             parts.append(None)
             continue
@@ -57,32 +60,40 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
         floor = []
         if raw is not None:
             crowding = ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms)
-            kept = [
-                min(crowding / each, 1)
-                * (1 + _imbalance(each * size, q, share))
-                * (1 + _shared_noise(each * within_arms, pooled))
-                for each in worth
+            kept = [each and sqrt(_share_kept(each, crowding, size, q, share, within_arms, pooled)) for each in worth]
+            scale = (n - 1) / n * size / (size - 1)
+            floor = [
+                [scale * left * kept[j] * each for j, each in enumerate(row)]
+                for left, row in zip(kept, raw[arm], strict=True)
             ]
-            floor = (raw[arm] * np.sqrt(np.outer(kept, kept)) * (n - 1) / n * size / (size - 1)).tolist()
         parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
     return parts
 
 
 def _worth_of_a_row(sample: Sample) -> list[float]:
-    """By response, to its GLM: 1 at a risk of a half, and less where events are rare and so separate sooner."""
-    sizes = sample.outcome_counts
-    means = (sample.outcome_summary.means @ sizes / sum(sizes)).tolist()
-    variances = (
-        mean * (1 - mean) if family == "binomial" else mean for mean, family in zip(means, sample.families, strict=True)
-    )
-    return [max(4 * variance, 1 / sum(sizes)) for variance in variances]
+    """By response, to its GLM: 1 at a risk of a half, and less where events are rare and so separate sooner.
+
+    0 marks a continuous response, which cannot separate.
+    """
+    sizes, worth = sample.outcome_counts, []
+    for means, family in zip(sample.outcome_summary.raw, sample.families, strict=True):
+        mean = sum(map(mul, means, sizes)) / sum(sizes)
+        variance = mean * (1 - mean) if family == "binomial" else mean
+        worth.append(0.0 if family == "gaussian" else max(4 * variance, 1 / sum(sizes)))
+    return worth
+
+
+def _share_kept(worth: float, crowding: float, size: int, q: float, share: float, rows: int, pooled: float) -> float:
+    """Of a response's raw variance, the share that its residuals are taken to keep."""
+    noise = (1 + _imbalance(worth * size, q, share)) * (1 + _shared_noise(worth * rows, pooled))
+    return min(crowding / worth, 1) * noise
 
 
 def _covariances(state: Working, residuals: Floats) -> Floats:
     """What weighted residuals add to the covariance of the means, by arm and pair of responses."""
-    terms, n = residuals / state.propensity, len(state.sample)
-    terms -= state.weights * (terms.sum(axis=2) / state.weights.sum(axis=1))[..., None]
-    return np.einsum("rai,sai->ars", terms, terms) / (n * (n - 1))
+    terms, n = residuals / state.propensity, residuals.shape[2]
+    terms -= state.weights * (np.add.reduce(terms, 2) / np.add.reduce(state.weights, 1))[..., None]
+    return terms.transpose(1, 0, 2) @ terms.transpose(1, 2, 0) / (n * (n - 1))
 
 
 def _imbalance(size: float, slopes: float, share: float) -> float:

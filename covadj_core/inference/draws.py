@@ -25,10 +25,10 @@ class Draw(NamedTuple):
         return cls(sample, predictions, method, arm_means(sample, predictions, method, baseline))
 
     def quantity(self, measure: Measure, arm: int) -> Quantity:
-        if isinstance(measure, Solved):
-            return measure.solve(self, arm)
-        assert isinstance(measure, Smooth)
-        return self._smooth(measure, arm)
+        if isinstance(measure, Smooth):
+            return self._smooth(measure, arm)
+        assert isinstance(measure, Solved)
+        return measure.solve(self, arm)
 
     def _smooth(self, measure: Smooth, arm: int) -> Quantity:
         raw, means = self.sample.outcome_summary.raw, self.found.means

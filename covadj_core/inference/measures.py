@@ -99,6 +99,8 @@ class Comparison(Smooth):
     def is_defined(self, means: Means, arm: int) -> bool:
         if not (self.of.is_defined(means, arm) and self.of.is_defined(means, 0)):
             return False
+        if self.scale == "identity":
+            return True
         low, high = _DOMAINS[self.scale]
         return low < self.of.evaluate(means, arm)[0] < high and low < self.of.evaluate(means, 0)[0] < high
 
@@ -123,7 +125,7 @@ class Comparison(Smooth):
         return raw[self.responses[0]] if self.of.limits == (0, 1) and not self.is_ratio else None
 
 
-_DOMAINS = {"identity": (-inf, inf), "log": (0, inf), "logit": (0, 1)}
+_DOMAINS = {"log": (0, inf), "logit": (0, 1)}
 
 
 def on_scale(value: float, scale: str) -> tuple[float, float]:

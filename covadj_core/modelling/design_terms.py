@@ -16,12 +16,10 @@ class DesignTerms(NamedTuple):
     strata: Floats | None
 
     def before(self, x: Floats) -> Floats:
-        blocks = self._blocks()
-        return np.concatenate([*blocks.values(), x.T]).T if blocks else x
+        return np.concatenate([*self._blocks().values(), x.T]).T
 
     def with_terms(self, terms: Terms) -> Terms:
-        if not (blocks := self._blocks()):
-            return terms
+        blocks = self._blocks()
         count = len(blocks)
         contains = np.zeros((len(terms.names) + count,) * 2, dtype=bool)
         contains[count:, count:] = terms.contains
@@ -35,8 +33,7 @@ class DesignTerms(NamedTuple):
 
     def left_out_of(self, fit: Fit) -> Fit:
         """Describe a fit by the analysis's own terms. The strata's parameters still count."""
-        if not (blocks := self._blocks()):
-            return fit
+        blocks = self._blocks()
         other_arms = 0 if self.arm is None else max(len(self.arm) - 1, 1)
         return replace(
             fit,

@@ -68,7 +68,8 @@ class Modeller:
         predictions = np.zeros((len(fits), sample.arm_count, len(x)))
         for response, family in enumerate(sample.families):
             for arm in sample.pair_of(response) or range(sample.arm_count):
-                as_if = self._design_terms(sample, response, members, arm).before(x)
+                added = self._design_terms(sample, response, members, arm)
+                as_if = added.before(x) if added else x
                 fit = fits[response][arm if self.spec.layout == "per_arm" else 0]
                 predictions[response, arm] = self._predict_model(fit, as_if, family)
                 if family == "poisson":
@@ -92,17 +93,20 @@ class Modeller:
             x = encoded if len(members) == len(everybody) else self.design.encode(sample.rows[members])
             added = self._design_terms(sample, response, members)
             training = Training(
-                x=added.before(x),
+                x=added.before(x) if added else x,
                 y=sample.responses[response][members],
                 family=family,
-                terms=added.with_terms(self.design.terms),
+                terms=added.with_terms(self.design.terms) if added else self.design.terms,
                 seed=seed,
                 _people=sample.rows[members] if sample.has_copies else None,
             )
-            fits.append(added.left_out_of(self._fit_model(training, None if weights is None else weights[members])))
+            fit = self._fit_model(training, None if weights is None else weights[members])
+            fits.append(added.left_out_of(fit) if added else fit)
         return fits
 
-    def _design_terms(self, sample: Sample, response: int, members: Ints, as_if: int | None = None) -> DesignTerms:
+    def _design_terms(
+        self, sample: Sample, response: int, members: Ints, as_if: int | None = None
+    ) -> DesignTerms | None:
         pair, arms, strata = sample.pair_of(response), None, None
         if self.spec.layout == "pooled":
             arm = sample.arm[members] if as_if is None else np.full(len(members), as_if)
@@ -110,7 +114,7 @@ class Modeller:
         # The log-rank test's variance holds under a stratified scheme once the strata are in its model.
         if pair and self.spec.stratified and (pooled := pooled_strata(sample, "auto")).any():
             strata = indicators(pooled[members], int(pooled.max()) + 1)
-        return DesignTerms(arms, strata)
+        return None if arms is None and strata is None else DesignTerms(arms, strata)
 
     def _weights(self, sample: Sample) -> Floats | None:
         if self.weighting is None:

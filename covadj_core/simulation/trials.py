@@ -33,10 +33,11 @@ def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
 def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | str:
     source, endpoint, arms = experiment.sources[outcome], experiment.endpoints[outcome], len(experiment.assigner.shares)
     observations = source.draw(rows, arm, luck)
-    known = ~is_missing(observations)
-    if np.bincount(arm, known, arms).min() < 2:
+    missing = is_missing(observations)
+    seen, arm_seen = (observations[:, ~missing], arm[~missing]) if np.count_nonzero(missing) else (observations, arm)
+    if min(np.bincount(arm_seen, minlength=arms).tolist()) < 2:
         return TOO_FEW
-    if reason := endpoint.unusable(observations[:, known], arm[known]):
+    if reason := endpoint.unusable(seen, arm_seen):
         return reason
     folds, strata = (
         None if each is None else each[rows] for each in (experiment.given_folds, experiment.assigner.strata)

@@ -64,7 +64,7 @@ def make_sample(
     """Every array is by participant, with those whose outcome is missing still in it."""
     observed = None
     kept: Bools | slice = slice(None)
-    if (missing := is_missing(observations)).any():
+    if np.count_nonzero(missing := is_missing(observations)):
         if endpoint.outcome.missing == "weighted":
             observations, observed = np.where(missing, 0.0, observations), ~missing
         else:
@@ -87,7 +87,7 @@ def make_sample(
 
 
 def is_missing(observations: Floats) -> Bools:
-    return np.asarray(np.isnan(observations).any(axis=0))
+    return np.isnan(observations[0] if len(observations) == 1 else observations.sum(axis=0))
 
 
 def read_observations(
