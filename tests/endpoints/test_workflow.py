@@ -18,7 +18,8 @@ def test_the_workflow_equals_analyze_and_the_report_shows_what_each_endpoint_nee
     )
 
     page, control = (tmp_path / "results" / "report.html").read_text(), trial[trial.arm == "ctl"]
-    assert f"<td>{control.attacks.sum()}</td><td>{control.years.sum():.4g}</td>" in page
+    assert f"events</th><td>{control.attacks.sum()}</td>" in page
+    assert f"exposure</th><td>{control.years.sum():.4g}</td>" in page
     assert f"({(control.months >= 10).sum()})</td>" in page
     assert f"<td>{(control.grade == 'dead').mean():.1%}</td>" in page
     assert re.search("hazard ratio is marginal.*differs from an adjusted Cox", page)
