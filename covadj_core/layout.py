@@ -36,6 +36,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def no_results(folder: Path) -> InputError:
+    return InputError(f"{folder}: covadj has written no results here. Name the folder that was given to --out.")
+
+
 def analysis_files(folder: Path) -> dict[str, Path]:
     """Whatever lies in the folders that have files for each outcome and analysis, by published name."""
     paths = (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")) if path.is_file())

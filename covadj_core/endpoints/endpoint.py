@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
 from covadj_core.endpoints.resampling import Resampling
@@ -66,8 +66,10 @@ class Endpoint(ABC):
                 f"{self.outcome.type}. Use influence, or restrict this analysis with `outcomes`.",
             )
 
-    def check_arm(self, observations: Floats, table: Table, who: str, key: str, findings: Findings) -> None:
-        """`table` holds the rows of these observations, and `who` names them."""
+    def check_arm(
+        self, observations: Floats, table: Table, members: Bools, who: str, key: str, findings: Findings
+    ) -> None:
+        """`members` marks the arm's participants in the observations and the table, and `who` names them."""
         return
 
     def unusable(self, observations: Floats, arm: Ints) -> str | None:

@@ -9,6 +9,7 @@ from covadj_core.inference.auto import auto_correction, few_events_allowance
 from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.inference.measures import Gradient, Measure, Quantity, Smooth, quadratic
 from covadj_core.inference.small_sample import Correction, correction
+from covadj_core.phrases import CONTROL_ARM, THIS_ARM
 from covadj_core.sample import Sample
 
 _OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
@@ -32,8 +33,8 @@ class Draw(NamedTuple):
 
     def _smooth(self, measure: Smooth, arm: int) -> Quantity:
         raw, means = self.sample.outcome_summary.raw, self.found.means
-        doubts = self._doubts(measure, arm, "this arm")
-        doubts += self._doubts(measure, 0, "the control arm") if measure.compares else ()
+        doubts = self._doubts(measure, arm, THIS_ARM)
+        doubts += self._doubts(measure, 0, CONTROL_ARM) if measure.compares else ()
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
         if not measure.is_defined(raw, arm):
             return Quantity(warnings=(*doubts, f"not estimable: {measure.requirement}"))

@@ -30,6 +30,11 @@ Encode = Callable[[Ints], Floats]
 """From positions in the population to rows of numbers."""
 
 
+def count_ceiling(sample: Sample, response: int, fitted: Ints) -> float:
+    """Beyond its training rows, a log link can turn one skewed covariate into a false effect."""
+    return COUNT_REACH * float(sample.responses[response, fitted].max())
+
+
 @dataclass(frozen=True)
 class Modeller:
     spec: ModelSpec
@@ -70,18 +75,12 @@ class Modeller:
             for arm in sample.pair_of(response) or range(sample.arm_count):
                 added = self._design_terms(sample, response, members, arm)
                 as_if = added.before(x) if added else x
-                fit = fits[response][arm if self.spec.layout == "per_arm" else 0]
-                predictions[response, arm] = self._predict_model(fit, as_if, family)
+                model = arm if self.spec.layout == "per_arm" else 0
+                predictions[response, arm] = self._predict_model(fits[response][model], as_if, family)
                 if family == "poisson":
-                    predictions[response, arm].clip(
-                        max=self.ceiling(sample, split, response, arm), out=predictions[response, arm]
-                    )
+                    ceiling = count_ceiling(sample, response, self.training_sets(sample, split)[model])
+                    predictions[response, arm] = np.minimum(predictions[response, arm], ceiling)
         return predictions
-
-    def ceiling(self, sample: Sample, split: Split, response: int, arm: int) -> float:
-        """For a count. Beyond its training rows, a log link can turn one skewed covariate into a false effect."""
-        members = self.training_sets(sample, split)[arm if self.spec.layout == "per_arm" else 0]
-        return COUNT_REACH * float(sample.responses[response, members].max())
 
     def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, everybody: Ints) -> list[Fit]:
         encoded, fits = self.design.encode(sample.rows[everybody]), []

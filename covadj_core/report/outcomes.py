@@ -1,5 +1,6 @@
 """Arrange the estimates for the report: by outcome, then by comparison."""
 
+import re
 from dataclasses import dataclass
 from math import isnan
 from typing import Any
@@ -8,6 +9,7 @@ import pandas as pd
 
 from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.measures import Measure
+from covadj_core.phrases import CONTROL_ARM, THIS_ARM
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin
@@ -48,8 +50,12 @@ def gather_notices(overview: Overview, estimates: pd.DataFrame) -> dict[tuple[st
 def _own_warnings(row: Any, overview: Overview) -> list[str]:
     """A row's warnings, without those of the whole plan, worded to stand apart from the row."""
     text = row.warnings.removesuffix(WARNING_SEPARATOR.join(overview.warnings)).removesuffix(WARNING_SEPARATOR)
-    warnings = text.replace("this arm", f"arm {row.arm}").replace("the control arm", f"arm {overview.arms.labels[0]}")
-    return [warning for warning in warnings.split(WARNING_SEPARATOR) if warning]
+    labels = {THIS_ARM: row.arm, CONTROL_ARM: overview.arms.labels[0]}
+    return [
+        re.sub("|".join(labels), lambda found: f"arm {labels[found[0]]}", warning)
+        for warning in text.split(WARNING_SEPARATOR)
+        if warning
+    ]
 
 
 def comparisons(

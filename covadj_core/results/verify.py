@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.endpoints import endpoint_of
-from covadj_core.errors import InputError
 from covadj_core.inference.estimate import estimate
 from covadj_core.layout import (
     ARD,
@@ -21,6 +20,7 @@ from covadj_core.layout import (
     SIMULATION,
     analysis_files,
     names_of,
+    no_results,
     read_manifest,
 )
 from covadj_core.plan.schema import Plan
@@ -58,7 +58,7 @@ def verify(folder: Path) -> Verdict:
     verdict = Verdict(manifest := read_manifest(folder))
     if not manifest:
         if not any((folder / name).exists() for name in (ESTIMATES, SIMULATION)):
-            raise InputError(f"{folder}: covadj has written no results here. Name the folder that was given to --out.")
+            raise no_results(folder)
         verdict.differences.append(f"{MANIFEST}: missing or unreadable, so nothing else can be checked.")
         return verdict
     if not is_intact((folder / MANIFEST).read_bytes(), str(manifest.get("sha256"))):

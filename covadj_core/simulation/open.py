@@ -86,10 +86,10 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
             continue
         if (values := read_observations(key, endpoint := endpoint_of(outcome), table, None, findings)) is None:
             continue
-        if len(known := np.flatnonzero(~is_missing(values))) < 2:
+        if np.count_nonzero(known := ~is_missing(values)) < 2:
             findings.refuse(key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`.")
             continue
-        endpoint.check_arm(values[:, known], table.take(known), "the population", key, findings)
+        endpoint.check_arm(values, table, known, "the population", key, findings)
         observed[name] = np.nan_to_num(values) if outcome.missing == "non_response" else values
     return observed
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from covadj_core.errors import InputError
+from covadj_core.layout import no_results
 from covadj_core.phrases import counted
 from covadj_core.stages.artifacts import is_whole
 from covadj_core.stages.files import UNFINISHED
@@ -18,7 +19,7 @@ _ARTIFACT = re.compile(rf"([a-z]+-)?[0-9a-f]{{32}}(\.[a-z]+)+|{UNFINISHED}")
 def clean(folder: Folder) -> tuple[int, int]:
     """The number of files removed, and their bytes."""
     if not folder.is_ours:
-        raise InputError(f"{folder.root}: covadj has written no results here. Name the folder that was given to --out.")
+        raise no_results(folder.root)
     if not folder.cache.is_dir():
         return 0, 0
     with folder.lock("Wait until it ends."):

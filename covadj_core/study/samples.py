@@ -41,8 +41,7 @@ def read_sample(
         )
         return None
     for arm, label in enumerate(labels):
-        members = np.flatnonzero(known & (arms.codes == arm))
-        endpoint.check_arm(observations[:, members], table.take(members), f"arm {label}", key, findings)
+        endpoint.check_arm(observations, table, known & (arms.codes == arm), f"arm {label}", key, findings)
     sample = make_sample(endpoint, observations, arms.rows, arms.codes, len(labels), given_folds, strata)
     return sample, OutcomeCounts(
         analysed=tuple(sample.arm_sizes.tolist()),

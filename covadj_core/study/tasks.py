@@ -11,6 +11,7 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.inference.inputs import Method
+from covadj_core.learners.guard import GuardedLearner
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.sample import Sample
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -51,9 +52,11 @@ def _method(plan: Plan, settings: Analysis, allocation: tuple[float, ...]) -> Me
 
 
 def check_objections(task: Task, analysis: ResolvedAnalysis, sample: Sample, findings: Findings) -> None:
-    learner = analysis.learner
+    if not (analysis.learner and task.model):
+        return
+    learner = GuardedLearner(task.model.learner, analysis.learner)
     for y, family in zip(sample.responses[:, sample.with_outcome.any(axis=0)], sample.families, strict=True):
-        if learner and task.model and (objection := learner.objection(y, learner.abilities.serving(family))):
+        if objection := learner.objection(y, family):
             findings.refuse(f"analyses.{task.analysis}.options", f"for outcome {task.outcome}, {objection}")
             return
 

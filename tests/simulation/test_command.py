@@ -6,6 +6,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from covadj_core.results.verify import verify
 from tests.commands import BIN, ROOT, command, published, stamps, write_study
 from tests.simulations import simulation_plan
 from tests.trials import aipw, make_trial
@@ -48,6 +49,10 @@ def test_results_are_the_same_for_any_chunks_and_cores_and_after_a_kill(tmp_path
     assert f"{found.rejection_rate:.1%} ± {100 * found.rejection_rate_mcse:.1f}" in page
     assert "For 90% power" in page
     assert "<b>none" not in page
+
+    assert verify(tmp_path / "killed").differences == []
+    (tmp_path / "simulation" / "simulation.csv").write_bytes(clean["simulation.csv"] + b"\n")
+    assert verify(tmp_path / "simulation").differences == ["simulation.csv: changed since it was published."]
 
     write_study(tmp_path, plan, make_trial())
     assert "holds a simulation" in command("covadj", "run", path, "--out", "killed", cwd=tmp_path, status=2)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, SurvivalCurves
@@ -141,17 +141,20 @@ class TimeToEvent(Endpoint):
         if analysis.variance == "ye":
             yield "variance", f"{derived} have their own variance. Use influence, {_ELSEWHERE}."
 
-    def check_arm(self, observations: Floats, table: Table, who: str, key: str, findings: Findings) -> None:
-        time, column = observations[0], self.outcome.column
+    def check_arm(
+        self, observations: Floats, table: Table, members: Bools, who: str, key: str, findings: Findings
+    ) -> None:
         if self.outcome.horizon is None:
             return
+        (time, event), column = observations[:, members], self.outcome.column
         if not (at_risk := int((time >= self.outcome.horizon).sum())):
+            longest = members & (observations[0] == time.max())
             findings.refuse(
                 f"{key}.horizon",
                 f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is in "
-                f"{table.cite(time == time.max(), column)}. Choose an earlier horizon, in that column's unit.",
+                f"{table.cite(longest, column)}. Choose an earlier horizon, in that column's unit.",
             )
-        elif at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (observations[1] == 0)).any():
+        elif at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (event == 0)).any():
             findings.warn(
                 f"{key}.horizon",
                 f"{who} has only {counted(at_risk, 'participant')} still at risk then, "

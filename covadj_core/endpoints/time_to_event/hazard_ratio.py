@@ -13,6 +13,7 @@ from covadj_core.endpoints.time_to_event.log_rank import RiskSets
 from covadj_core.inference.draws import Draw, Solved
 from covadj_core.inference.inputs import Baseline, Predictions
 from covadj_core.inference.measures import Quantity
+from covadj_core.phrases import CONTROL_ARM, THIS_ARM
 from covadj_core.sample import Sample
 
 _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
@@ -48,7 +49,7 @@ class HazardRatio(Solved):
         events = pair.sample.membership @ event
         doubts = tuple(
             f"there are no events in {where}, so large-sample intervals and tests are unreliable"
-            for count, where in ((events[1], "this arm"), (events[0], "the control arm"))
+            for count, where in ((events[1], THIS_ARM), (events[0], CONTROL_ARM))
             if not count
         )
         test, at_root = _adjusted_score(pair, 0), _adjusted_score(pair, 1)
