@@ -8,7 +8,6 @@ import argparse
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +15,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from covadj_core.sample import Sample
-from covadj_core.simulation.analyser import Analyser, Shared, UnusableError
+from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.trials import Trial
 from covadj_core.study.open import open_study
 
+TRIALS_TOGETHER = 100
 POPULATION = 20_000
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "standardization": {"estimator": "standardization"},
@@ -77,22 +77,21 @@ def draw_trial(cell: Cell, x: np.ndarray, number: int) -> Trial:
     y, family = (
         ((y > THRESHOLDS[cell.noise]).astype(float), "binomial") if cell.noise in THRESHOLDS else (y, "gaussian")
     )
-    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))})
+    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))}, {})
 
 
 def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
     x = np.random.default_rng(cell.candidates).normal(size=(POPULATION, cell.candidates))
     analysers, rejected, tested = analysers_for(cell, x), Counter[str](), Counter[str]()
     with threadpool_limits(1):
-        for number in range(trials):
-            trial, shared = draw_trial(cell, x, number), Shared()
+        for first in range(0, trials, TRIALS_TOGETHER):
+            drawn = [draw_trial(cell, x, number) for number in range(first, min(first + TRIALS_TOGETHER, trials))]
             for analyser in analysers:
-                try:
-                    p_value = analyser.analyse(trial, shared)[-1].p_value
-                except UnusableError:
-                    continue
-                tested[analyser.task.analysis] += not isnan(p_value)
-                rejected[analyser.task.analysis] += p_value < 0.05
+                p_values = np.array(
+                    [rows[-1].p_value for rows in analyser.analyse(drawn) if not isinstance(rows, Failure)]
+                )
+                tested[analyser.task.analysis] += np.count_nonzero(~np.isnan(p_values))
+                rejected[analyser.task.analysis] += np.count_nonzero(p_values < 0.05)
     return [
         cell._asdict()
         | {"analysis": name, "rejected": 100 * rejected[name] / trials, "untested": trials - tested[name]}

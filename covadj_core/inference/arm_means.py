@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from covadj_core.arrays import Floats
 from covadj_core.inference import blocks, propensity
 from covadj_core.inference.auto import ResidualPart, residual_parts
@@ -56,8 +58,9 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
     state = Working.start(sample, predictions, method, baseline)
     for step in steps(method, sample):
         state = step(state)
-    influence = state.influence_values()
-    means = influence.sum(axis=2) / len(sample)
+    residuals = state.residuals() / state.propensity
+    influence = residuals + state.h
+    means = np.add.reduce(influence, 2) / len(sample)
     for project in state.projections:
         influence = project(state, influence)
     covariance = VARIANCES[method.variance](state, influence) / len(sample)
@@ -66,5 +69,5 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         balanced, spent = blocks.balance(state, influence)
         removed = (balanced / len(sample)).tolist()
     added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
-    parts = residual_parts(state, spent) if method.small_sample == "auto" else []
+    parts = residual_parts(state, residuals, spent) if method.small_sample == "auto" else []
     return ArmMeans(means.tolist(), covariance.tolist(), removed, added, parts, state.warnings, state.h)

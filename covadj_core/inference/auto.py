@@ -1,6 +1,6 @@
 """`small_sample: auto`: Welch's test, carried over to adjusted means. docs/methods.md derives it."""
 
-from math import sqrt
+from math import hypot, sqrt
 from operator import add, mul
 from typing import NamedTuple
 
@@ -30,11 +30,10 @@ class ResidualPart(NamedTuple):
     """The least that the true part is taken to be."""
 
 
-def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | None]:
-    """By arm; None where the models leave no degree of freedom."""
-    sample, n = state.sample, len(state.sample)
-    sizes, covariances = sample.outcome_counts, _covariances(state, state.residuals())
-    counted = state.predictions.parameters.tolist()
+def residual_parts(state: Working, residuals: Floats, spent_freedom: int) -> list[ResidualPart | None]:
+    """By arm; None where the models leave no degree of freedom. `residuals` are weighted, and over the propensity."""
+    sample, n, randomized = state.sample, len(state.sample), state.sample.arm_sizes.tolist()
+    sizes, counted = sample.outcome_counts, state.predictions.parameters.tolist()
     pooled = float(counted[0]) if len(counted) == 1 else 0.0
     added = state.slopes + state.hidden_slopes
     slopes = [added] * len(sizes) if isinstance(added, int) else added.tolist()
@@ -42,13 +41,14 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
     within_arms, cross_fitted = sum(sizes) - len(sizes), np.count_nonzero(state.predictions.fold) > 0
     may_separate = any(counted) and not cross_fitted and state.method.estimator != "strong_null"
     worth = _worth_of_a_row(sample) if may_separate else []
-    raw = _covariances(state, state.weights * sample.responses[:, None]).tolist() if any(worth) else None
+    kinds = [residuals, state.weights / state.propensity * sample.responses[:, None]] if any(worth) else [residuals]
+    covariances, *raw = _covariances(np.array(kinds), state.weights).tolist()
     parts: list[ResidualPart | None] = []
-    for arm, (size, q, covariance) in enumerate(zip(sizes, slopes, covariances.tolist(), strict=True)):
+    for arm, (size, q, covariance) in enumerate(zip(sizes, slopes, covariances, strict=True)):
         if min(size - q - 1, within_arms - pooled) < 1:
             parts.append(None)
             continue
-        share = float(sample.arm_sizes[arm]) / n
+        share = randomized[arm] / n
         # Held-out residuals have paid for the arm's intercept already, unless a later step fits it again.
         inflation = 1.0 if cross_fitted and not q else (n - 1) / n * size / (size - q - 1)
         inflation *= within_arms / (within_arms - pooled)
@@ -58,13 +58,13 @@ def residual_parts(state: Working, spent_freedom: int) -> list[ResidualPart | No
             inflation *= (state.method.allocation[arm] / share) ** 2
         freedom = (size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share
         floor = []
-        if raw is not None:
+        if raw:
             crowding = ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms)
             kept = [each and sqrt(_share_kept(each, crowding, size, q, share, within_arms, pooled)) for each in worth]
             scale = (n - 1) / n * size / (size - 1)
             floor = [
                 [scale * left * kept[j] * each for j, each in enumerate(row)]
-                for left, row in zip(kept, raw[arm], strict=True)
+                for left, row in zip(kept, raw[0][arm], strict=True)
             ]
         parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
     return parts
@@ -89,11 +89,11 @@ def _share_kept(worth: float, crowding: float, size: int, q: float, share: float
     return min(crowding / worth, 1) * noise
 
 
-def _covariances(state: Working, residuals: Floats) -> Floats:
-    """What weighted residuals add to the covariance of the means, by arm and pair of responses."""
-    terms, n = residuals / state.propensity, residuals.shape[2]
-    terms -= state.weights * (np.add.reduce(terms, 2) / np.add.reduce(state.weights, 1))[..., None]
-    return terms.transpose(1, 0, 2) @ terms.transpose(1, 2, 0) / (n * (n - 1))
+def _covariances(terms: Floats, weights: Floats) -> Floats:
+    """What each kind of term adds to the covariance of the means, by kind, arm and pair of responses."""
+    n = terms.shape[-1]
+    terms -= weights * (np.add.reduce(terms, -1) / np.add.reduce(weights, -1))[..., None]
+    return terms.transpose(0, 2, 1, 3) @ terms.transpose(0, 2, 3, 1) / (n * (n - 1))
 
 
 def _imbalance(size: float, slopes: float, share: float) -> float:
@@ -118,13 +118,12 @@ def few_events_allowance(risks: list[float], sizes: list[int]) -> float:
 
 def auto_correction(variance: float, parts: list[tuple[Gradient, ResidualPart]], allowance: float) -> Correction:
     """For a quantity with this variance, given its gradient in the means of each arm that it involves."""
-    found, wanted = 0.0, []
+    found = total = spread = 0.0
     for gradient, part in parts:
         added = quadratic(part.covariance, gradient)
-        found += added
-        wanted.append(max(added * part.inflation, quadratic(part.floor, gradient) if part.floor else 0))
-    total = sum(wanted)
-    if not min(total, max(variance, found)) > 0:
+        wanted = max(added * part.inflation, quadratic(part.floor, gradient) if part.floor else 0)
+        found, total = found + added, total + wanted
+        spread = hypot(spread, wanted / sqrt(part.freedom))  # whose square could overflow
+    if not (total > 0 and (whole := max(variance, found)) > 0):
         return Correction(1.0, max(min(part.freedom for _, part in parts), 1))
-    spread = sum((each / total) ** 2 / part.freedom for each, (_, part) in zip(wanted, parts, strict=True))
-    return Correction(1 + (max(total - found, 0) + allowance) / max(variance, found), max(1 / spread, 1))
+    return Correction(1 + (max(total - found, 0) + allowance) / whole, max((total / spread) ** 2, 1))

@@ -1,12 +1,14 @@
-"""Analyse a simulated trial with the code of a real analysis, doing once whatever its analyses have in common."""
+"""Analyse simulated trials with the code of a real analysis, doing once whatever their analyses have in common."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from covadj_core.data.design import Design
 from covadj_core.data.prepare import Prepared
+from covadj_core.errors import LearnerError
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
@@ -19,8 +21,11 @@ from covadj_core.sample import Sample
 from covadj_core.simulation.trials import TOO_FEW, Trial
 from covadj_core.study.study import Task
 
-Shared = dict[tuple[Any, ...], Any]
-"""What earlier analyses of the same trial have computed."""
+Result = TypeVar("Result")
+
+
+class Failure(NamedTuple):
+    reason: str
 
 
 class UnusableError(Exception):
@@ -39,35 +44,40 @@ class Analyser:
         self._propensity = Design(prepared, task.propensity_terms).store().encode if task.propensity_terms else None
         self._means_of: int = next((id(each) for each in earlier if _essence(each.task) == _essence(task)), id(self))
 
-    def analyse(self, trial: Trial, shared: Shared) -> list[Estimate]:
-        task, modeller = self.task, self.modeller
-        sample, method = trial.samples[task.outcome], task.method
-        if isinstance(sample, str):
-            raise UnusableError(sample)
-        if modeller and min(sample.outcome_counts) < modeller.spec.folds:
+    def analyse(self, trials: Sequence[Trial]) -> list[list[Estimate] | Failure]:
+        """Each step takes all the trials in turn, which keeps its code in the processor's cache."""
+        repeats = [_attempt(self._predict, trial) for trial in trials]
+        draws = [_attempt(self._draws, each, trial) for each, trial in zip(repeats, trials, strict=True)]
+        return [_attempt(estimate, each) for each in draws]
+
+    def _predict(self, trial: Trial) -> list[Predictions]:
+        task, modeller, shared = self.task, self.modeller, trial.shared
+        sample, method = self._sample(trial), task.method
+        if modeller is None:
+            return [predictions_without_model(method, sample)]
+        if min(sample.outcome_counts) < modeller.spec.folds:
             raise UnusableError(TOO_FEW)
+        repeats = []
+        for repeat in range(task.repeats):
+            if (fitted := ("h", task.outcome, id(modeller), repeat)) not in shared:
+                shared[fitted] = predict_all(modeller, sample, repeat, trial.seed)
+            repeats.append(shared[fitted])
+        if (counted := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
+            shared[counted] = counted_parameters(method, modeller.spec, modeller.design, sample, repeats[0].parameters)
+        return [Predictions(each.values, each.fold, shared[counted]) for each in repeats]
+
+    def _draws(self, repeats: list[Predictions], trial: Trial) -> list[Draw]:
+        sample, method = self._sample(trial), self.task.method
         if method.permutations:
             method = replace(method, seed=trial.seed)
-        if modeller is None:
-            repeats = [predictions_without_model(method, sample)]
-        else:
-            repeats = [
-                self._predictions(modeller, sample, trial.seed, repeat, shared) for repeat in range(task.repeats)
-            ]
-            if (key := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
-                shared[key] = counted_parameters(
-                    method, modeller.spec, modeller.design, sample, repeats[0].parameters.astype(np.int64)
-                )
-            repeats = [Predictions(each.values, each.fold, shared[key]) for each in repeats]
-        if ("means", self._means_of) not in shared:
-            shared["means", self._means_of] = self._arm_means(sample, repeats)
-        means = shared["means", self._means_of]
-        return estimate([Draw(sample, each, method, found) for each, found in zip(repeats, means, strict=True)])
+        if (key := ("means", self._means_of)) not in trial.shared:
+            trial.shared[key] = self._arm_means(sample, repeats)
+        return [Draw(sample, each, method, found) for each, found in zip(repeats, trial.shared[key], strict=True)]
 
-    def _predictions(self, modeller: Modeller, sample: Sample, seed: int, repeat: int, shared: Shared) -> Predictions:
-        if (key := ("h", self.task.outcome, id(modeller), repeat)) not in shared:
-            shared[key] = predict_all(modeller, sample, repeat, seed)
-        return shared[key]
+    def _sample(self, trial: Trial) -> Sample:
+        if isinstance(sample := trial.samples[self.task.outcome], str):
+            raise UnusableError(sample)
+        return sample
 
     def _arm_means(self, sample: Sample, repeats: list[Predictions]) -> list[ArmMeans]:
         method, modeller = self.task.method, self.modeller
@@ -76,6 +86,16 @@ class Analyser:
             raise UnusableError("by_fold met a fold with under 2 participants of an arm")
         baseline = baseline_for(method, sample, modeller.design.encode if modeller else None, self._propensity)
         return [arm_means(sample, each, method, baseline) for each in repeats]
+
+
+def _attempt(step: Callable[..., Result], given: object, *more: Trial) -> Result | Failure:
+    """A failure passes through the later steps."""
+    if isinstance(given, Failure):
+        return given
+    try:
+        return step(given, *more)
+    except (UnusableError, LearnerError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return Failure(str(error))
 
 
 def _stored(modeller: Modeller) -> Modeller:
@@ -95,7 +115,7 @@ def predict_all(modeller: Modeller, sample: Sample, repeat: int, seed: int) -> P
     for split in splits(sample, modeller.spec, repeat, seed):
         if modeller.spec.folds > 1 and not (split.held_out.any() and (sample.with_outcome @ ~split.held_out).all()):
             raise UnusableError("a fold is empty, or holds a whole arm")
-        fits = modeller.fit(sample, split)
-        values[..., split.held_out], fold[split.held_out] = modeller.predict(sample, split, fits), split.fold
+        fits, members = modeller.fit(sample, split), split.held_out if modeller.spec.folds > 1 else slice(None)
+        values[..., members], fold[members] = modeller.predict(sample, split, fits), split.fold
     parameters = [max(fit.parameters or 0 for fit in by_response) for by_response in zip(*fits, strict=True)]
-    return Predictions(values, fold, np.array(parameters))
+    return Predictions(values, fold, np.array(parameters, dtype=np.int64))

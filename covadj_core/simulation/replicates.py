@@ -1,6 +1,7 @@
 """Run replicates, and keep of each row what its summary needs."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan
 
@@ -9,15 +10,16 @@ from numpy.typing import NDArray
 
 from covadj_core.arrays import Floats
 from covadj_core.data.prepare import Prepared
-from covadj_core.errors import LearnerError
 from covadj_core.inference.estimate import Estimate
 from covadj_core.runtime import captured_warnings
-from covadj_core.simulation.analyser import Analyser, Shared, UnusableError
+from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.simulation.trials import Trial, draw_trial
+from covadj_core.simulation.trials import draw_trial
 from covadj_core.simulation.truth import true_value
 
 FAILED, COVERED, REJECTED = 1, 2, 4
+PARTICIPANTS_TOGETHER = 16_000
+"""Bounds the memory of the trials that are analysed side by side."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,21 @@ class Simulator:
     def run(self, n: int, start: int, stop: int) -> Chunk:
         shape = stop - start, sum(map(len, self._truths))
         chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8), Counter())
+        together = max(PARTICIPANTS_TOGETHER // n, 1)
         with captured_warnings():  # set up once here, it costs each fit next to nothing
-            for line, replicate in enumerate(range(start, stop)):
-                self._record(chunk, line, draw_trial(self.experiment, n, replicate))
+            for first in range(start, stop, together):
+                trials = [draw_trial(self.experiment, n, each) for each in range(first, min(first + together, stop))]
+                by_trial = zip(*[analyser.analyse(trials) for analyser in self.analysers], strict=True)
+                for line, results in enumerate(by_trial, first - start):
+                    self._record(chunk, line, results)
         return chunk
 
-    def _record(self, chunk: Chunk, line: int, trial: Trial) -> None:
-        shared: Shared = {}
+    def _record(self, chunk: Chunk, line: int, results: Sequence[list[Estimate] | Failure]) -> None:
         values: list[tuple[float, float, int]] = []
-        for analyser, truths in zip(self.analysers, self._truths, strict=True):
-            try:
-                estimates = analyser.analyse(trial, shared)
-            except (UnusableError, LearnerError, ArithmeticError, np.linalg.LinAlgError) as error:
-                estimates = [Estimate("", 0, 0, warnings=(str(error),))] * len(truths)
+        for analyser, truths, result in zip(self.analysers, self._truths, results, strict=True):
+            estimates = (
+                [Estimate("", 0, 0, warnings=(result.reason,))] * len(truths) if isinstance(result, Failure) else result
+            )
             rejects = analyser.task.method.rejects
             for found, truth in zip(estimates, truths, strict=True):
                 flags = COVERED * (found.ci_lower <= truth <= found.ci_upper) + REJECTED * rejects(found.p_value)

@@ -1,7 +1,7 @@
 """Draw a simulated trial."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Trial(NamedTuple):
     seed: int
     samples: Mapping[str, Sample | str]
     """By outcome: its sample, or why a real analysis would refuse it."""
+    shared: dict[tuple[object, ...], Any]
+    """What its earlier analyses have computed."""
 
 
 def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
@@ -27,7 +29,7 @@ def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
     rows = (random.random(n) * experiment.population).astype(np.int64)
     arm, luck = experiment.assigner.assign(random, rows), random.random(n)
     samples = {name: _sample(experiment, name, rows, arm, luck) for name in experiment.sources}
-    return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)
+    return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples, {})
 
 
 def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | str:

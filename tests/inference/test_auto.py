@@ -60,11 +60,11 @@ def error_rates(analysis, binary, trials=1000):
     for task in study.tasks[1:]:
         analysers.append(Analyser(task, study.prepared, analysers))
     for number in range(trials):
-        rows, shared = random.choice(len(x), 40, replace=False), {}
+        rows = random.choice(len(x), 40, replace=False)
         y = x[rows, 0] + random.normal(size=40) * (1 if binary else 2 - arm)
         y, family = ((y > 0) * 1.0, "binomial") if binary else (y, "gaussian")
-        trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))})
-        rejected += [analyser.analyse(trial, shared)[-1].p_value < 0.05 for analyser in analysers]
+        trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))}, {})
+        rejected += [analyser.analyse([trial])[0][-1].p_value < 0.05 for analyser in analysers]
     return rejected / trials
 
 
@@ -90,7 +90,7 @@ def test_few_events_in_a_small_arm_do_not_make_a_difference_look_precise():
     analysers = [Analyser(task, study.prepared, []) for task in study.tasks[-2:]]
     for events in np.ndindex(12, 22):
         y = np.concatenate([np.arange(25) < events[0], np.arange(75) < events[1]]) * 1.0
-        trial = Trial(0, {"cured": Sample(np.arange(100), arm, 2, y[None], ("binomial",))})
-        rows = [next(row for row in each.analyse(trial, {}) if row.contrast == "difference") for each in analysers]
+        trial = Trial(0, {"cured": Sample(np.arange(100), arm, 2, y[None], ("binomial",))}, {})
+        rows = [next(row for row in each.analyse([trial])[0] if row.contrast == "difference") for each in analysers]
         rejected += stats.binom.pmf(events, (25, 75), 0.08).prod() * np.array([row.p_value < 0.05 for row in rows])
     assert rejected[0] < 0.05 < 0.1 < rejected[1]

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +146,12 @@ def test_too_few_permutations_promise_no_power():
     found = row(simulate(simulation_plan(strong_null(permutations=9), {"effect": 3}, outcomes=SCORE), make_trial()))
     assert (found.rejection_rate, np.isnan(found.n_for_power_80)) == (0, True)
     assert "no p-value can reach 0.05" in found.warnings
+
+
+def test_a_failed_trial_leaves_those_analysed_beside_it_as_they_are_alone():
+    study = open_simulation(simulation_plan(aipw(), n=14, replicates=40), make_trial())
+    simulator = Simulator(study.experiments["s"], study.prepared)
+    together, alone = simulator.run(14, 0, 40), [simulator.run(14, each, each + 1) for each in range(40)]
+    assert 0 < np.isnan(together.estimates[:, -1]).sum() < 40
+    np.testing.assert_array_equal(together.std_errors, np.concatenate([each.std_errors for each in alone]))
+    assert together.failures == sum((each.failures for each in alone), Counter())
