@@ -1,15 +1,16 @@
 """Notice numbers that are really codes."""
 
 import re
+from math import ceil
 
 import numpy as np
 
 from covadj_core.arrays import Floats
-from covadj_core.data.table import Column
+from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
 from covadj_core.labels import is_number, label_key
 
-_USUAL_FOR_GAPS = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
+_USUAL_FOR_GAPS = (-9, *(sign * (10**digits - 1) for digits in range(2, 11) for sign in (-1, 1)))
 # Codebooks use these beside the nines, for refusals and the like.
 _NEIGHBOURS = (97, 98, 777, 888, 997, 998, 7777, 8888, 9997, 9998)
 _GAP_LABEL = re.compile(r"\b(missing|unknown|refused|not (done|known|applicable|assessed)|don.t know|n/?a)\b", re.I)
@@ -40,3 +41,22 @@ def warn_of_codes(values: Floats, about: Column, column: str, key: str, findings
                 f"column {column} holds a run of nines far from its other values, and it was read as a number. "
                 "If it marks a gap, list it in `data.missing_values`.",
             )
+
+
+def warn_of_outliers(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
+    """For an outcome. A few values that decide the result are often codes, and defeat the large-sample interval."""
+    present = np.sort(values[~np.isnan(values)])
+    if len(present) < 10 or present[0] == present[-1]:
+        return
+    tail = ceil(len(present) / 20)
+    low, middle, high = present[[tail, len(present) // 2, -1 - tail]]
+    distance = np.nan_to_num(np.abs(values - middle))
+    far = distance > 10 * (high - low or distance[distance > 0].min())
+    squares = (distance / distance.max()) ** 2
+    if squares[far].sum() > 0.9 * squares.sum():
+        findings.warn(
+            key,
+            f"over 90% of the variation in column {column} comes from {table.cite(far, column)}, far from the other "
+            "values, so the intervals and tests are unreliable. If that is a code for a gap, list it in "
+            "`data.missing_values`; otherwise check its unit, or analyse another scale.",
+        )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import read_numbers
+from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import Resampling
@@ -16,7 +17,10 @@ class Continuous(Endpoint):
 
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
         values = read_numbers(table, self.outcome.column, key, findings)
-        return None if values is None else values[None]
+        if values is None:
+            return None
+        warn_of_outliers(values, table, self.outcome.column, key, findings)
+        return values[None]
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         return (Response(self.outcome.column, "gaussian"),)

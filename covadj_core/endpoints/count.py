@@ -8,6 +8,7 @@ import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import read_numbers
+from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling, more_luck
@@ -38,7 +39,10 @@ class Count(Endpoint):
                 f"column {exposure} is zero or negative in {table.cite(faulty, exposure)}, and a count needs time at "
                 "risk. Correct it, or leave the count blank for somebody who was never followed.",
             )
-        return None if len(findings.problems) > before else np.array([counts] if times is None else [counts, times])
+        if counts is None or len(findings.problems) > before:
+            return None
+        warn_of_outliers(counts, table, column, key, findings)
+        return np.array([counts] if times is None else [counts, times])
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         count, exposure = Response(self.outcome.column, "poisson"), self.outcome.exposure

@@ -227,7 +227,7 @@ def test_a_file_with_none_of_the_columns_or_no_header_is_refused(tmp_path):
     assert "Smith" not in message
 
 
-@pytest.mark.parametrize("codes", [[999, 998], [999, -999]])
+@pytest.mark.parametrize("codes", [[999, 998], [999, -999], [999999, 999]])
 def test_a_second_code_does_not_hide_a_run_of_nines(codes):
     trial = TRIAL.assign(age=[*codes, *TRIAL.age[2:]])
     assert "run of nines" in open_study(make_plan(), trial).overview.warnings[0]

@@ -94,3 +94,21 @@ def test_a_large_trial_is_warned_of_a_small_leak_and_not_of_an_outlier():
     trial["age"] += 0.7 * (trial.arm == "trt")
     (warning,) = open_study(make_plan(), trial).overview.warnings
     assert "age differs between the arms" in warning
+
+
+@pytest.mark.parametrize("kind", ["continuous", "count"])
+@pytest.mark.parametrize("usual", [np.arange(120) % 7, np.arange(120) // 117], ids=["varied", "mostly zero"])
+def test_a_few_values_that_decide_an_outcome_are_cited_by_row_and_not_shown(kind, usual):
+    plan, trial = make_plan(outcomes={"y": {"column": "y", "type": kind}}), make_trial().assign(y=usual)
+    assert warnings_of(plan, trial) == ""
+    trial.loc[[3, 8], "y"] = 123456
+    warnings = analyze(plan, trial).estimates.warnings
+    assert warnings.str.contains("variation in column y comes from rows 4 and 9").all()
+    assert not warnings.str.contains("123").any()
+
+
+def test_a_skewed_outcome_is_no_outlier():
+    for seed in range(20):
+        assert (
+            warnings_of(make_plan(), make_trial().assign(score=np.random.default_rng(seed).lognormal(size=120))) == ""
+        )
