@@ -18,6 +18,7 @@ MOST_ARMS = 20
 _NOT_RANDOMIZED = re.compile(
     r"(screen(ing)?\W*fail\w*|scrnfail|not\W*(randomi[sz]ed|assigned|assgn)|unknown|missing)\W*", re.IGNORECASE
 )
+_DOUBTFUL = re.compile(r"[-–?]+|total|withdrawn|excluded", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -98,4 +99,9 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
                     f"column {treatment.column} is {repr(name) if name else 'blank'} in "
                     f"{table.cite(labels.codes == code, treatment.column)}, which is no randomized arm. "
                     "List the arms in `treatment.arms`, or exclude those rows with `data.where`.",
+                )
+            elif name != treatment.control and _DOUBTFUL.fullmatch(name):
+                findings.warn(
+                    "treatment.column",
+                    f"{name!r} in column {treatment.column} was taken for an arm. List the arms in `treatment.arms`.",
                 )

@@ -137,9 +137,15 @@ class Labels:
 
     def describe(self) -> str:
         """The labels present, unless there are so many that they may be ids or measurements."""
-        if may_identify(len(self.names), len(self.codes)):
+        if may_identify(len(self.names), len(self.codes)) or self._is_personal():
             return f"{len(self.names):,} different values"
         return listing((repr(name) for name in sorted(self.names, key=natural_order)), most=MOST_LABELS_SHOWN)
+
+    def _is_personal(self) -> bool:
+        """Whether most labels are one person's number or date, as in a column that is nearly empty."""
+        rows = zip(self.names, np.bincount(self.codes).tolist(), strict=True)
+        own = [count == 1 and any(map(str.isdigit, name)) for name, count in rows if not means_missing(name)]
+        return 2 * sum(own) > len(own)
 
 
 def read_labels(table: Table, column: str) -> Labels:

@@ -10,9 +10,12 @@ from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
 from covadj_core.labels import is_number, label_key
 
-_USUAL_FOR_GAPS = (-9, *(sign * (10**digits - 1) for digits in range(2, 11) for sign in (-1, 1)))
+_NINES = (*(10**digits - 1 for digits in range(2, 11)), 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
+_USUAL_FOR_GAPS = (-9, -9.9, *_NINES, *(-each for each in _NINES))
 # Codebooks use these beside the nines, for refusals and the like.
 _NEIGHBOURS = (97, 98, 777, 888, 997, 998, 7777, 8888, 9997, 9998)
+FAR = 10
+"""In multiples of a column's usual range."""
 _GAP_LABEL = re.compile(r"\b(missing|unknown|refused|not (done|known|applicable|assessed)|don.t know|n/?a)\b", re.I)
 
 
@@ -48,10 +51,8 @@ def warn_of_outliers(values: Floats, table: Table, column: str, key: str, findin
     present = np.sort(values[~np.isnan(values)])
     if len(present) < 10 or present[0] == present[-1]:
         return
-    tail = ceil(len(present) / 20)
-    low, middle, high = present[[tail, len(present) // 2, -1 - tail]]
-    distance = np.nan_to_num(np.abs(values - middle))
-    far = distance > 10 * (high - low or distance[distance > 0].min())
+    distance = np.nan_to_num(np.abs(values - present[len(present) // 2]))
+    far = distance > FAR * (_usual_range(present) or distance[distance > 0].min())
     squares = (distance / distance.max()) ** 2
     if squares[far].sum() > 0.9 * squares.sum():
         findings.warn(
@@ -60,3 +61,11 @@ def warn_of_outliers(values: Floats, table: Table, column: str, key: str, findin
             "values, so the intervals and tests are unreliable. If that is a code for a gap, list it in "
             "`data.missing_values`; otherwise check its unit, or analyse another scale.",
         )
+
+
+def _usual_range(ordered: Floats) -> float:
+    """That of the central 90%, or of the two thirds or more that lie on one side of a far wider gap."""
+    tail, cut = ceil(len(ordered) / 20), int(np.diff(ordered).argmax()) + 1
+    most = max(ordered[:cut], ordered[cut:], key=len)
+    is_apart = 3 * len(most) >= 2 * len(ordered) and 0 < FAR * np.ptp(most) < ordered[cut] - ordered[cut - 1]
+    return min(ordered[-1 - tail] - ordered[tail], np.ptp(most) if is_apart else np.inf)

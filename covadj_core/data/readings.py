@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import label_of, means_missing, read_texts
-from covadj_core.data.numerals import plain
+from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.table import Column, Table
+from covadj_core.errors import Findings
 from covadj_core.labels import as_text, is_number, label_key
 from covadj_core.plan.columns import Use, uses_of
 from covadj_core.plan.schema import Plan
@@ -31,14 +33,16 @@ class Reading:
     """Each odd token, how often it occurs, and what it was read as."""
 
 
-def read_columns(table: Table, plan: Plan) -> tuple[Table, tuple[Reading, ...]]:
+def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, tuple[Reading, ...]]:
     """The table with its declared missing values made blank, and the readings."""
     frame, readings, declared = table.frame.copy(deep=False), [], plan.data.missing_values
     for name, use in uses_of(plan).items():
         if not table.has(name):
             continue
         listed = declared.get(name, ()) if isinstance(declared, dict) else declared
-        keys, about = set(map(label_key, listed)) if use.takes_missing_values else set(), table.about(name)
+        listed, about = listed if use.takes_missing_values else (), table.about(name)
+        keys = {key for mark in listed for key in _keys_of_mark(mark, about, use)}
+        unsplit = _unsplit(listed, keys) if use.kind == "numbers" else {}
         if name == plan.data.id:  # none is missing, or the population would have been refused
             readings.append(Reading(name, about.label, use.role, use.kind, 0, ()))
             continue
@@ -47,11 +51,23 @@ def read_columns(table: Table, plan: Plan) -> tuple[Table, tuple[Reading, ...]]:
             readings.append(Reading(name, about.label, use.role, use.kind, int(frame[name].isna().sum()), ()))
             continue
         as_floats = typed and frame[name].dtype == np.float64
-        codes, texts = _odd_numbers(frame[name].to_numpy(), keys, about) if as_floats else read_texts(table, name)
-        is_listed = np.array([bool(keys) and not keys.isdisjoint(_keys_of(text, about)) for text in texts], dtype=bool)
+        codes, texts = (
+            _odd_numbers(frame[name].to_numpy(), keys | unsplit.keys(), about) if as_floats else read_texts(table, name)
+        )
+        counts = np.bincount(codes, minlength=len(texts)).tolist()
+        spellings = [
+            _keys_of_cell(text, about, use) if keys and count else set()
+            for text, count in zip(texts, counts, strict=True)
+        ]
+        for key in sorted(unsplit.keys() & set().union(*spellings)):
+            findings.warn(
+                "data.missing_values",
+                f"a comma parts the marks of a list, so {unsplit[key]} is two marks, but column {name} holds it as one "
+                "number. If that is the mark, write it with a point.",
+            )
+        is_listed = np.array([not keys.isdisjoint(each) for each in spellings], dtype=bool)
         if is_listed.any():
             frame[name] = (frame[name] if as_floats else frame[name].astype(object)).mask(is_listed[codes], None)
-        counts = np.bincount(codes, minlength=len(texts)).tolist()
         readings.append(_reading(name, about, use, texts, counts, is_listed.tolist()))
     return replace(table, frame=frame), tuple(readings)
 
@@ -65,8 +81,29 @@ def _odd_numbers(values: Floats, keys: set[str], column: Column) -> tuple[Ints, 
     return codes, [_ANY_OTHER_NUMBER, column.gap, *map(as_text, listed)]
 
 
-def _keys_of(text: str, column: Column) -> set[str]:
-    return set(map(label_key, (text, label_of(text, column), plain(text, column.notation.mark) or text)))
+def _keys_of_cell(text: str, column: Column, use: Use) -> set[str]:
+    return {
+        label_key(text),
+        label_key(label_of(text, column)),
+        _by_value(plain(text, column.notation.mark), use) or text,
+    }
+
+
+def _keys_of_mark(mark: str, column: Column, use: Use) -> set[str]:
+    """A plan's number has a decimal point, but a mark may be copied from the file."""
+    number = (plain(mark, column.notation.mark) or plain(mark, COMMA)) if COMMA in mark else plain(mark, POINT)
+    return {label_key(mark), _by_value(number, use) or label_key(mark)}
+
+
+def _by_value(number: str | None, use: Use) -> str | None:
+    """Among measurements, 088 is 88. Among labels it is another code."""
+    return number and label_key(as_text(float(number)) if use.kind == "numbers" else number)
+
+
+def _unsplit(listed: tuple[str, ...], keys: set[str]) -> dict[str, str]:
+    """The numbers that neighbouring marks would make if YAML had split them at a decimal comma, by key."""
+    joined = {label_key(f"{whole}.{fraction}"): f"{whole},{fraction}" for whole, fraction in pairwise(listed)}
+    return {key: text for key, text in joined.items() if is_number(key) and key not in keys}
 
 
 def _reading(name: str, column: Column, use: Use, texts: list[str], counts: list[int], listed: list[bool]) -> Reading:

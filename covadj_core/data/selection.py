@@ -49,7 +49,9 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
             report(key, f"{len(absent)} of these ids match no row. Check their spelling.")
         else:
             present = f"{labels.describe()}{_nearest(absent[0], labels)}"
-            report(key, f"no row has {listing(map(repr, absent), 'or')}; the column holds {present}. Correct it.")
+            compares = absent[0].startswith(("<", ">", "=", "!="))
+            repair = "A filter cannot compare: list the values, or add a column of flags" if compares else "Correct it"
+            report(key, f"no row has {listing(map(repr, absent), 'or')}; the column holds {present}. {repair}.")
     if not is_id and any("." in label for label in wanted):
         labels.warn_of_merged(key, column, findings)
     loose = {loose_key(label) for label in wanted}

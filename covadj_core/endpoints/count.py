@@ -42,6 +42,8 @@ class Count(Endpoint):
         if counts is None or len(findings.problems) > before:
             return None
         warn_of_outliers(counts, table, column, key, findings)
+        if exposure and times is not None:
+            warn_of_outliers(times, table, exposure, f"{key}.exposure", findings)
         return np.array([counts] if times is None else [counts, times])
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
@@ -92,6 +94,8 @@ class Rate(Mean):
 
 class Thinned(ByLogRatio):
     """Each event is dropped, or brings further ones, by chance. So overdispersion stays, and so does the exposure."""
+
+    scale = "log ratio"
 
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
         drawn, ratios, random = self.observations[:, rows], np.exp(self.effects[arm]), more_luck(luck)

@@ -114,7 +114,7 @@ def _check_class(candidate: object) -> None:
         raise TypeError("its abilities is not a covadj_core.learners.Abilities")
     for module in candidate.libraries:
         if find_spec(module.partition(".")[0]) is None:
-            raise ModuleNotFoundError(f"it needs {module}, which is not installed")
+            raise ModuleNotFoundError(f"it needs {module}, which is not installed or is not a name to import")
 
 
 def _cause(error: BaseException) -> str:

@@ -82,6 +82,6 @@ class Folder:
         for name in (*own, REPORT, MANIFEST, INCOMING) if not self.is_ours else own * (kind == REHEARSAL):
             if (self.root / name).exists():
                 raise InputError(
-                    f"{self.root}: this folder has a {name} that covadj did not write, or has no manifest for, and a "
+                    f"{self.root}: this folder holds {name}, which covadj did not write or has no manifest for, and a "
                     "run would replace it. Move it, or change --out."
                 )

@@ -92,7 +92,7 @@ def open_blinded(
     if population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
-    table, readings = read_columns(population.table, plan)
+    table, readings = read_columns(population.table, plan, findings)
     covariates = read_covariates(table, plan.covariates, findings)
     return BlindedStudy(plan, replace(population, table=table), readings, covariates, prepare(covariates))
 

@@ -6,6 +6,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+import xlwt
 
 from covadj_core import analyze
 from covadj_core.study.open import open_study
@@ -179,3 +180,27 @@ def test_booleans_with_a_gap_are_numbers(tmp_path):
     make_trial().assign(weight=[None, True, False] * 40).to_parquet(tmp_path / "t.parquet")
     weight = open_study(plan_for(tmp_path / "t.parquet")).covariates[1].values
     assert [str(value) for value in weight[:3]] == ["nan", "1.0", "0.0"]
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls"])
+def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path, suffix):
+    trial = make_trial().sort_values("site", ignore_index=True)
+    path, others = tmp_path / f"merged.{suffix}", trial.drop(columns="site")
+    if suffix == "xlsx":
+        trial.set_index(["site", "id"]).to_excel(path, startrow=2)
+    else:
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("data")
+        for site, members in trial.groupby("site"):
+            sheet.write_merge(int(members.index[0]) + 1, int(members.index[-1]) + 1, 0, 0, site)
+        sheet.write(0, 0, "site")
+        for place, cell in np.ndenumerate(np.vstack([others.columns, others.astype(object)])):
+            sheet.write(place[0], place[1] + 1, cell)
+        book.save(path)
+    same_as(trial, plan_for(path))
+    assert "merged cells in site count for each of their rows" in open_study(plan_for(path)).overview.source.notes
+
+
+def test_a_web_page_with_a_workbooks_suffix_is_named(tmp_path, trial):
+    (path := tmp_path / "export.xls").write_text(trial.to_html())
+    assert "is a web page or XML" in refusal_of(path)

@@ -231,3 +231,30 @@ def test_a_file_with_none_of_the_columns_or_no_header_is_refused(tmp_path):
 def test_a_second_code_does_not_hide_a_run_of_nines(codes):
     trial = TRIAL.assign(age=[*codes, *TRIAL.age[2:]])
     assert "run of nines" in open_study(make_plan(), trial).overview.warnings[0]
+
+
+@pytest.mark.parametrize(("cell", "mark"), [("-9,90", "-9,9"), ("-9,90", "-9.9"), ("-9,9", "-9,90"), ("088", "88")])
+def test_a_mark_matches_a_number_by_value_however_either_is_spelt(tmp_path, cell, mark):
+    text = TRIAL.assign(age=TRIAL.age.mask(TRIAL.index < 4)).to_csv(index=False, sep=";", decimal=",", na_rep=cell)
+    typed = TRIAL.assign(age=TRIAL.age.mask(TRIAL.index < 4, float(cell.replace(",", "."))))
+    for path in (saved(tmp_path, text), write(typed, tmp_path, "xlsx"), write(typed, tmp_path, "parquet")):
+        study = open_study(plan_for(path, data={"missing_values": [mark]}))
+        assert (study.prepared.variables[0].missing, study.overview.warnings) == (4, ())
+
+
+def test_a_mark_that_yaml_split_at_its_comma_is_noticed(tmp_path):
+    trial = TRIAL.assign(score=TRIAL.score.mask(TRIAL.index < 4, -8.8))
+    for path in (saved(tmp_path, trial.to_csv(index=False, sep=";", decimal=",")), write(trial, tmp_path, "parquet")):
+        warnings = open_study(plan_for(path, data={"missing_values": [-8, 8]})).overview.warnings
+        assert "-8,8 is two marks, but column score holds it" in warnings[0]
+        assert open_study(plan_for(path, data={"missing_values": [-7, 7]})).overview.warnings == ()
+
+
+def test_the_values_of_a_sparse_column_are_not_shown(tmp_path):
+    path = saved(tmp_path, TRIAL.assign(cured=[977, 15300, 48211, *[None] * 117]).to_csv(index=False))
+    assert "holds 4 different values" in (message := refusal_of(path))
+    assert "977" not in message
+
+
+def test_a_filter_that_compares_is_told_that_it_cannot(tmp_path):
+    assert "A filter cannot compare" in refusal_of(saved(tmp_path, CLEAN), {"where": {"age": ">=18"}})

@@ -112,3 +112,22 @@ def test_a_skewed_outcome_is_no_outlier():
         assert (
             warnings_of(make_plan(), make_trial().assign(score=np.random.default_rng(seed).lognormal(size=120))) == ""
         )
+
+
+def test_a_code_in_a_fifth_of_the_rows_does_not_pass_for_the_usual_range():
+    trial = make_trial()
+    trial.loc[:23, "score"] = 888
+    assert "variation in column score comes from rows 1, 2, 3, 4, 5 and 19 more" in warnings_of(make_plan(), trial)
+
+
+def test_an_exposure_in_another_unit_is_noticed():
+    trial = make_trial().assign(y=np.arange(120) % 4, years=np.linspace(0.3, 2, 120))
+    trial.loc[3, "years"] = 365
+    plan = make_plan(outcomes={"y": {"column": "y", "type": "count", "exposure": "years"}})
+    assert "variation in column years comes from row 4" in warnings_of(plan, trial)
+
+
+def test_a_dash_is_no_arm_in_silence():
+    trial = make_trial()
+    trial.loc[:9, "arm"] = "-"
+    assert "'-' in column arm was taken for an arm" in warnings_of(make_plan(), trial)

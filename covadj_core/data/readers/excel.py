@@ -12,6 +12,7 @@ from typing import Any
 
 from covadj_core import limits
 from covadj_core.data.readers import grid
+from covadj_core.data.readers.merged_cells import Merge, filled_down, merges_in
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
@@ -34,11 +35,14 @@ def read_excel(request: Request) -> Table:
     try:
         with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
             if not is_workbook(request):
-                return _read(_old_sheets(request), request)[0]
-            table, sheet, positions = _read(_sheets(request, stack), request)
-            if table.frame.isna().any(axis=None):
-                _refuse_uncalculated(request, stack, sheet, positions)
-            return table
+                return _read_old(request)
+            sheets = _open(request, stack, values=True)
+            rows: Sheets = {name: partial(each.iter_rows, values_only=True) for name, each in sheets.items()}
+            table, sheet, positions = _read(rows, request)
+            if not table.frame.isna().any(axis=None):
+                return table
+            _refuse_uncalculated(request, stack, sheet, positions)
+            return filled_down(table, merges_in(stack.enter_context(sheets[sheet]._get_source())))
     except InputError:
         raise
     except Exception:  # the libraries raise whatever their parsers meet, and may quote cells
@@ -104,10 +108,6 @@ def _open(request: Request, stack: ExitStack, values: bool) -> dict[str, Any]:
     return {as_text(sheet.title): sheet for sheet in sheets}
 
 
-def _sheets(request: Request, stack: ExitStack) -> Sheets:
-    return {name: partial(sheet.iter_rows, values_only=True) for name, sheet in _open(request, stack, True).items()}
-
-
 def _refuse_uncalculated(request: Request, stack: ExitStack, sheet: str, positions: list[int]) -> None:
     """A formula that a program wrote, and no spreadsheet has opened, has no value and would pass for a gap."""
     values, formulas = (_open(request, stack, stored)[sheet].iter_rows() for stored in (True, False))
@@ -123,11 +123,13 @@ def _refuse_uncalculated(request: Request, stack: ExitStack, sheet: str, positio
                 )
 
 
-def _old_sheets(request: Request) -> Sheets:
+def _read_old(request: Request) -> Table:
     import xlrd
 
     request.check_unpacked(request.path.stat().st_size)
-    book = xlrd.open_workbook(file_contents=request.path.read_bytes(), logfile=io.StringIO(), ragged_rows=True)
+    book = xlrd.open_workbook(  # merges are part of the formatting
+        file_contents=request.path.read_bytes(), logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+    )
     meanings: dict[int, Callable[[Any], Any]] = {
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
@@ -138,4 +140,6 @@ def _old_sheets(request: Request) -> Sheets:
         for row in sheet.get_rows():
             yield [meanings[cell.ctype](cell.value) if cell.ctype in meanings else cell.value for cell in row]
 
-    return {as_text(sheet.name): partial(rows, sheet) for sheet in book.sheets()}
+    sheets = {as_text(sheet.name): sheet for sheet in book.sheets()}
+    table, name, _ = _read({name: partial(rows, sheet) for name, sheet in sheets.items()}, request)
+    return filled_down(table, (Merge(column, top + 1, end) for top, end, column, _ in sheets[name].merged_cells))

@@ -75,6 +75,10 @@ def _recognize(request: Request) -> Format:
     start, suffixes = first_bytes(request), [suffix.lower() for suffix in request.path.suffixes]
     if start.startswith(b"**COMPRESSED**"):
         raise request.fault("was written by PROC CPORT, which only SAS reads. Export it with the XPORT engine.")
+    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", start):
+        raise request.fault(
+            "is a web page or XML, whatever its suffix. Open it in a spreadsheet, and save it as .xlsx."
+        )
     if start.startswith(b"PK") and is_workbook(request):
         return _EXCEL
     marked = (each for each in _BINARY if re.match(each.start, start))

@@ -30,7 +30,7 @@ class Request:
 
     def fault(self, message: str, setting: str = "path") -> InputError:
         """`message` continues a sentence that starts with the file's name."""
-        return InputError(f"{f'{self.key}.{setting}: ' if self.key else ''}{self.path.name} {message}")
+        return InputError(f"{f'{self.key}.{setting}: ' if self.key else ''}{self.path.name or self.path} {message}")
 
     def positions(self, header: Sequence[str]) -> list[int]:
         """Of the columns to read. A name that occurs twice is not read, since either could be meant."""
