@@ -2,13 +2,14 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 
 from covadj_core.cli.terminal import print_warnings, say
 from covadj_core.errors import Findings, InputError
 from covadj_core.phrases import counted
 from covadj_core.stages.files import write_text
 from covadj_core.study.deviations import deviations
-from covadj_core.study.lock import lock_path, make_lock, read_lock
+from covadj_core.study.lock import Lock, lock_path, make_lock, read_lock
 
 
 def main(arguments: Namespace) -> int:
@@ -21,6 +22,7 @@ def main(arguments: Namespace) -> int:
             "Undo that, or give --replace and lodge the new digest as an amendment."
         )
     if not earlier:
+        _describe_amendment(path, lock)
         write_text(path, json.dumps(lock, indent=2, ensure_ascii=False) + "\n")
     print_warnings(findings.warnings)
     if not lock["plan"]["primary"]:
@@ -32,3 +34,13 @@ def main(arguments: Namespace) -> int:
         "only once its digest is lodged with someone else."
     )
     return 0
+
+
+def _describe_amendment(path: Path, lock: Lock) -> None:
+    try:
+        replaced = read_lock(path)
+    except InputError:  # there is none, or it is being replaced for its damage
+        return
+    say(f"Replacing the lock with the digest {replaced['digest']}.")
+    for deviation in deviations(replaced, lock):
+        say(f"  {deviation}")

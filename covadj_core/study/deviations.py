@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from covadj_core.labels import label_key
 from covadj_core.phrases import listing
 
 
@@ -19,12 +20,17 @@ def _in_plan(locked: Any, now: Any, key: str) -> Iterator[str]:
     elif _are_sections(locked) and _are_sections(now) and len(locked) == len(now):
         for number, (before, after) in enumerate(zip(locked, now, strict=True), 1):
             yield from _in_plan(before, after, f"{key}[{number}]")
-    elif locked != now:
+    elif _essence(locked, key) != _essence(now, key):
         if ".where." in key or any(isinstance(each, dict) or _are_sections(each) for each in (locked, now)):
             # A filter may list ids.
             yield f"{key}: {'added' if locked is None else 'removed' if now is None else 'changed'}."
         else:
             yield f"{key}: {_shown(locked)} in the lock, and {_shown(now)} now."
+
+
+def _essence(value: Any, key: str) -> Any:
+    """A filter matches numbers by value, and in any order."""
+    return set(map(label_key, value)) if ".where." in key and isinstance(value, list) else value
 
 
 def _are_sections(value: Any) -> bool:
@@ -60,5 +66,6 @@ def _in_data(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     hashes = now["columns_sha256"]
     if changed := [name for name, digest in locked["columns_sha256"].items() if hashes.get(name, digest) != digest]:
         yield f"baseline data: other values in {listing(changed)}."
-    if locked["covariates_sha256"] != now["covariates_sha256"] and not changed:
+    same_columns = locked["columns_sha256"].keys() == hashes.keys()  # or else the plan's deviations say so
+    if locked["covariates_sha256"] != now["covariates_sha256"] and same_columns and not changed:
         yield "baseline data: the prepared covariates differ."

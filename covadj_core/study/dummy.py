@@ -16,6 +16,10 @@ from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 
 DUMMY = "DUMMY RUN: the arms were drawn at random, so no result says anything about the treatment."
+CANNOT_EXCLUDE = (
+    "a dummy run cannot see who is outside these arms, and draws everybody into one. If the rows above are screen "
+    "failures or the like, exclude them by a flag in `data.where`."
+)
 
 
 def open_with_dummy_arms(source: PlanSource, frame: pd.DataFrame | None, findings: Findings) -> BlindedStudy:

@@ -16,6 +16,7 @@ from covadj_core.plan.load import PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.deviations import deviations
+from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
 from covadj_core.versions import core_versions, source_digest
@@ -34,9 +35,26 @@ def make_lock(plan: Path, findings: Findings) -> Lock:
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
     read_strata(study.plan, study.population.table, findings)
+    _refuse_what_no_arms_could_mend(study, analyses, findings)
     if findings.problems:
         raise findings.error()
     return _describe(study, analyses)
+
+
+def _refuse_what_no_arms_could_mend(
+    study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findings: Findings
+) -> None:
+    """Left until unblinding, the repair would be a deviation."""
+    plan, table = study.plan, study.population.table
+    if plan.treatment.arms or plan.randomization.allocation:
+        simulated_arms(plan, table, findings)
+    for name, analysis in analyses.items():
+        if analysis.model and 2 * analysis.model.folds > len(table):
+            findings.refuse(
+                f"analyses.{name}.folds",
+                f"{len(table):,} participants cannot give each of {analysis.model.folds:,} folds a member of each arm. "
+                "Use fewer folds.",
+            )
 
 
 def read_lock(path: Path) -> Lock:

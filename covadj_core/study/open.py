@@ -13,7 +13,7 @@ from covadj_core.plan.schema import Plan
 from covadj_core.sample import Sample
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import open_blinded
-from covadj_core.study.dummy import open_with_dummy_arms
+from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.lock import check_lock
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import TrialDesign, read_design
@@ -46,6 +46,8 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None, dummy: boo
         for task in make_tasks(plan, prepared, design.allocation, name, analysis)
         if task.outcome in samples
     ]
+    if dummy and plan.treatment.arms and any(problem.startswith("outcomes.") for problem in findings.problems):
+        findings.refuse("treatment.arms", CANNOT_EXCLUDE)
     if findings.problems:
         raise findings.error()
 

@@ -34,7 +34,7 @@ def simulated_arms(plan: Plan, table: Table, findings: Findings) -> ArmNames | N
     refuse_repeats(key, map(label_key, labels), findings)
     others = [label for label in labels if label_key(label) != label_key(control)]
     if len(others) == len(labels) or not 1 <= len(others) < MOST_ARMS:
-        findings.refuse(key, f"a simulated trial needs the control, {control}, and 1 to {MOST_ARMS - 1} other arms.")
+        findings.refuse(key, f"a trial needs the control, {control}, and 1 to {MOST_ARMS - 1} other arms. List them.")
         return None
     return ArmNames((control, *others), tuple(range(len(others) + 1)))
 

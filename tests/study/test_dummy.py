@@ -76,3 +76,11 @@ def test_a_join_cannot_carry_the_real_arms_into_a_dummy_run(tmp_path, join):
     assert "not blind" in open_study(path).overview.warnings[0]
     with pytest.raises(InputError, match=r"data\.join: .* which a dummy run must not use"):
         open_study(path, dummy=True)
+
+
+def test_screen_failures_that_only_the_arms_exclude_are_explained():
+    trial = TRIAL.assign(arm=TRIAL.arm.mask(TRIAL.index < 9, "Screen Failure"), score=TRIAL.score.mask(TRIAL.index < 9))
+    plan = make_plan(treatment={"column": "arm", "control": "ctl", "arms": ["ctl", "trt"]})
+    assert sum(open_study(plan, trial).overview.arm_sizes) == 231
+    with pytest.raises(InputError, match="cannot see who is outside these arms"):
+        open_study(plan, trial, dummy=True)

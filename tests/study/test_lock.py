@@ -109,3 +109,34 @@ def test_an_outcome_has_one_primary_analysis_that_exists():
         *("sensitivity", "primary", "sensitivity"),
         *("", ""),
     ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"treatment": {"column": "arm", "control": "ctl", "arms": ["a", "b"]}}, "needs the control, ctl"),
+        ({"analyses": {"a": aipw(folds=70)}}, "Use fewer folds"),
+    ],
+)
+def test_a_plan_that_no_arms_could_make_run_is_not_locked(tmp_path, capsys, changes, expected):
+    assert main(["lock", str(write_study(tmp_path, PLAN | changes, BLINDED))]) == 2
+    assert expected in " ".join(capsys.readouterr().err.split())
+    assert not (tmp_path / "plan.lock.json").exists()
+
+
+def test_an_amendment_says_what_it_replaces(tmp_path, capsys):
+    digest = lock(tmp_path)["digest"]
+    capsys.readouterr()
+    lock(tmp_path, PLAN | {"seed": 2}, "--replace")
+    assert digest in (output := capsys.readouterr().out)
+    assert "seed: 1 in the lock, and 2 now." in output
+
+
+def test_a_filter_is_compared_by_what_it_matches(tmp_path):
+    def filtered(*visits):
+        return PLAN | {"data": PLAN["data"] | {"where": {"visit": list(visits)}}}
+
+    trial = TRIAL.assign(visit=[24, 26] * 60)
+    assert main(["lock", str(write_study(tmp_path, filtered("24", "26"), trial))]) == 0
+    assert deviations(tmp_path, filtered("26", "24.0"), trial) == ()
+    assert deviations(tmp_path, filtered("24", "26", "28"), trial) == ("data.where.visit: changed.",)
