@@ -78,6 +78,8 @@ class Binary(Endpoint):
 class Flipped(Resampling):
     """Enough non-events become events, or the reverse, to move the risk by the effect."""
 
+    scale = "difference in risks"
+
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
         y, effect = self.observations[:, rows], self.effects[arm]
         gains, losses = luck * (1 - self._risk) < effect, luck * self._risk < -effect

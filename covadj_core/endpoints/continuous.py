@@ -38,6 +38,8 @@ class Continuous(Endpoint):
 class Shifted(Resampling):
     """The effect is added to each outcome."""
 
+    scale = "difference in means"
+
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
         return self.observations[:, rows] + self.effects[arm]
 

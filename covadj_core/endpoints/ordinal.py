@@ -141,6 +141,8 @@ class AverageOddsRatio(Smooth):
 class ProportionalOdds(ByLogRatio):
     """The odds of being above each level are multiplied, and everybody keeps their rank."""
 
+    scale = "log odds ratio"
+
     levels: int
 
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from math import exp, nan
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Resampling(ABC):
     effects: Floats
     """By arm; 0 leaves an arm as the data are."""
     shares: Floats
+    scale: ClassVar[str]
+    """What an effect is, in words."""
 
     @abstractmethod
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:

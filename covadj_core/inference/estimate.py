@@ -15,6 +15,7 @@ STRONG_NULL = (
     "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are equal; "
     "an overfitted model shrinks its estimate, so it has no interval"
 )
+PAST_LIMITS = "the interval passes the possible values of this contrast, so it and its test are unreliable"
 
 
 @dataclass
@@ -64,7 +65,9 @@ def _fill(row: Estimate, measure: Measure, repeats: list[Quantity], method: Meth
         reach = critical_value(method.confidence, freedom) * row.std_error
         row.ci_lower, row.ci_upper = natural(value - reach), natural(value + reach)
     if measure.compares:
-        scored = score is not None and row.null_value == measure.no_effect
+        if row.ci_lower < measure.limits[0] or row.ci_upper > measure.limits[1]:
+            row.warnings += (PAST_LIMITS,)
+        scored = measure.name not in method.margins
         distance, spread = score if score and scored else (value - working(row.null_value), variance)
         if not isnan(spread):
             row.p_value = p_value(distance / sqrt(spread), freedom, method.alternative)

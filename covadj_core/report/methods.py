@@ -15,11 +15,17 @@ from covadj_core.versions import core_versions
 _REFERENCES = {
     "paper": "Van Lancker K, Díaz I, Vansteelandt S. Automated, efficient and model-free inference for randomized "
     "clinical trials via data-driven covariate adjustment.",
-    "strata": "Ye T, Shao J, Yi Y, Zhao Q (2023). doi:10.1080/01621459.2022.2049278",
-    "calibration": "Bannick M, Shao J, Liu J, Du Y, Yi Y, Ye T. doi:10.1093/biomet/asaf029",
-    "hazard_ratio": "Ye T, Shao J, Yi Y. doi:10.1093/biomet/asad045",
-    "ye": "Ye T, Bannick M, Yi Y, Shao J (2023). doi:10.1080/24754269.2023.2205802",
-    "delta": "Ge M, et al. (2011). doi:10.1177/009286151104500409",
+    "strata": "Ye T, Shao J, Yi Y, Zhao Q (2023). Toward better practice of covariate adjustment in analyzing "
+    "randomized clinical trials. J Am Stat Assoc 118, 2370–2382. doi:10.1080/01621459.2022.2049278",
+    "calibration": "Bannick M, Shao J, Liu J, Du Y, Yi Y, Ye T (2023). A general form of covariate adjustment in "
+    "randomized clinical trials. arXiv:2306.10213",
+    "hazard_ratio": "Ye T, Shao J, Yi Y (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and "
+    "universal applicability. Biometrika. doi:10.1093/biomet/asad045",
+    "ye": "Ye T, Bannick M, Yi Y, Shao J (2023). Robust variance estimation for covariate-adjusted unconditional "
+    "treatment effect in randomized clinical trials with binary outcomes. Stat Theory Relat Fields 7, 159–163. "
+    "doi:10.1080/24754269.2023.2205802",
+    "delta": "Ge M, et al. (2011). Covariate-adjusted difference in proportions from clinical trials using logistic "
+    "regression and weighted risk differences. Drug Inf J 45, 481–493. doi:10.1177/009286151104500409",
 }
 _MISSING = {
     "complete_case": "participants without an outcome were left out",

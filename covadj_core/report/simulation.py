@@ -9,11 +9,13 @@ from matplotlib.ticker import PercentFormatter
 
 from covadj_core.data.prepare import Prepared
 from covadj_core.endpoints.resampling import Resampling
+from covadj_core.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
 from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
+from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.summary import POWERS
 from covadj_core.simulation.views import Panel, panels
 
@@ -27,9 +29,7 @@ def render_simulation(
     nominal = next(iter(experiments.values())).tasks[0].method.level
     shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
     sources = {
-        scenario: {
-            name: "resampled" if isinstance(source, Resampling) else "modelled" for name, source in each.sources.items()
-        }
+        scenario: {name: _describe(source, overview.arms.labels) for name, source in each.sources.items()}
         for scenario, each in experiments.items()
     }
     assigner = next(iter(experiments.values())).assigner
@@ -44,6 +44,19 @@ def render_simulation(
         assigner=assigner,
         notices=_notices(overview, table),
     )
+
+
+def _describe(source: Source, arms: tuple[str, ...]) -> str:
+    if not isinstance(source, Resampling):
+        return "drawn from the plan's outcome model"
+    if not source.effects.any():
+        return "resampled from the data, with no effect"
+    effects = (
+        f"{effect:g}".replace("-", "−") + f" in arm {arm}"
+        for arm, effect in zip(arms, source.effects, strict=True)
+        if effect
+    )
+    return f"resampled from the data, with a {source.scale} of {listing(effects)}"
 
 
 def _notices(overview: SimulationOverview, table: pd.DataFrame) -> list[str]:

@@ -103,7 +103,8 @@ def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample:
     if method.variance == "delta":
         ignored = "" if plan.randomization.scheme == "simple" else ", and makes no allowance for the stratified design"
         yield f"the delta variance holds the covariates fixed and assumes that the model is right{ignored}"
-    if method.scheme != "simple" and not method.calibrate:
+    modelled_already = model and sample.compared and all(sample.compared)  # as for a hazard ratio alone
+    if method.scheme != "simple" and not (method.calibrate or modelled_already):
         terms = model.candidates + model.forced if model else ()
         used = {factor.covariate for term in terms for factor in term.factors}
         if absent := [column for column in plan.randomization.strata if column not in used]:

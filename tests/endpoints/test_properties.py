@@ -173,3 +173,22 @@ def test_a_log_link_on_a_skewed_covariate_invents_no_effect():
     found, plain = (row(estimates, "attacks", name, "ratio") for name in ("a", "unadjusted"))
     assert plain.ci_lower < found.estimate < plain.ci_upper
     assert "model of arm trt: some predictions were capped" in found.warnings
+
+
+def test_any_margin_for_a_hazard_ratio_takes_walds_test():
+    def p_value(**margin):
+        outcome = OUTCOMES["death"] | {"contrasts": ["hazard_ratio"], "margin": margin}
+        return row(
+            analyze(make_plan(outcomes={"death": outcome}), TRIAL).estimates, "death", "unadjusted", "hazard_ratio"
+        ).p_value
+
+    assert p_value(hazard_ratio=1) == pytest.approx(p_value(hazard_ratio=1 + 1e-9), rel=1e-6)
+    assert p_value(hazard_ratio=1) != pytest.approx(p_value(), rel=1e-4)
+
+
+def test_an_interval_past_the_possible_values_is_flagged():
+    grade = np.where((TRIAL.arm == "trt") & (TRIAL.index != TRIAL.index[TRIAL.arm == "trt"][0]), "good", "dead")
+    found = analyze(make_plan(outcomes={"grade": OUTCOMES["grade"]}), TRIAL.assign(grade=grade)).estimates
+    found = row(found, "grade", "unadjusted", "mann_whitney")
+    assert found.ci_upper > 1
+    assert "passes the possible values" in found.warnings

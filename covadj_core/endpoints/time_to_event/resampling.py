@@ -29,6 +29,8 @@ class ProportionalHazards(ByLogRatio):
     The event's time then moves to the same quantile of the curve raised to the hazard ratio.
     """
 
+    scale = "log hazard ratio"
+
     horizon: float | None
 
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
