@@ -2,19 +2,21 @@
 
 Two normal covariates explain half of the outcome's variance, and the other candidates are noise. The arms' sizes are
 fixed. Where the variances differ, the smaller arm's noise has twice the standard deviation, which is the harder case.
+`counts` are negative binomial, with a mean of 1.4 and a variance of about 5, and `skewed` outcomes are lognormal.
 """
 
 import argparse
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from covadj_core.sample import Sample
+from covadj_core.sample import Family, Sample
 from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.trials import Trial
 from covadj_core.study.open import open_study
@@ -33,6 +35,15 @@ MODELS = ("per_arm", "pooled")
 CANDIDATES = {20: 5, 40: 10, 100: 20}
 THRESHOLDS = {"binary": 0.4, "rare": 1.8}
 """On the normal outcome, for risks of 39% and 10%."""
+TYPES = {
+    "equal": "continuous",
+    "unequal": "continuous",
+    "skewed": "continuous",
+    "binary": "binary",
+    "rare": "binary",
+    "counts": "count",
+}
+FAMILIES: dict[str, Family] = {"continuous": "gaussian", "binary": "binomial", "count": "poisson"}
 
 
 class Cell(NamedTuple):
@@ -56,10 +67,11 @@ def analyses(cell: Cell) -> dict[str, dict[str, Any]]:
 
 def analysers_for(cell: Cell, x: np.ndarray) -> list[Analyser]:
     names, rows = [f"x{column}" for column in range(cell.candidates)], np.arange(len(x))
+    contrasts = ["difference", "ratio"] if cell.noise == "counts" else ["difference"]
     plan = {
         "treatment": {"column": "arm", "control": 0},
         "covariates": {"numeric": names},
-        "outcomes": {"y": {"column": "y", "type": "binary" if cell.noise in THRESHOLDS else "continuous"}},
+        "outcomes": {"y": {"column": "y", "type": TYPES[cell.noise], "contrasts": contrasts}},
         "analyses": analyses(cell),
     }
     study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=rows % 2, y=rows // 2 % 2))
@@ -74,10 +86,15 @@ def draw_trial(cell: Cell, x: np.ndarray, number: int) -> Trial:
     rows = random.choice(len(x), cell.n, replace=False)
     arm = (np.arange(cell.n) >= round(cell.n / (1 + cell.treated_per_control))).astype(np.int64)
     y = x[rows, :2] @ [0.8, 0.6] + random.normal(size=cell.n) * np.where(arm, 1, 1 + (cell.noise == "unequal"))
-    y, family = (
-        ((y > THRESHOLDS[cell.noise]).astype(float), "binomial") if cell.noise in THRESHOLDS else (y, "gaussian")
-    )
-    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))}, {})
+    if cell.noise in THRESHOLDS:
+        y = (y > THRESHOLDS[cell.noise]).astype(float)
+    elif cell.noise == "counts":
+        y = random.poisson(1.4 * np.exp(x[rows, :2] @ [0.5, 0.3] - 0.17) * random.exponential(size=cell.n)).astype(
+            float
+        )
+    elif cell.noise == "skewed":
+        y = np.exp(y / np.sqrt(2))
+    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (FAMILIES[TYPES[cell.noise]],))}, {})
 
 
 def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
@@ -87,22 +104,27 @@ def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
         for first in range(0, trials, TRIALS_TOGETHER):
             drawn = [draw_trial(cell, x, number) for number in range(first, min(first + TRIALS_TOGETHER, trials))]
             for analyser in analysers:
-                p_values = np.array(
-                    [rows[-1].p_value for rows in analyser.analyse(drawn) if not isinstance(rows, Failure)]
-                )
-                tested[analyser.task.analysis] += np.count_nonzero(~np.isnan(p_values))
-                rejected[analyser.task.analysis] += np.count_nonzero(p_values < 0.05)
+                found = (row for rows in analyser.analyse(drawn) if not isinstance(rows, Failure) for row in rows)
+                for row in (row for row in found if row.compares):
+                    tested[f"{analyser.task.analysis}/{row.contrast}"] += not isnan(row.p_value)
+                    rejected[f"{analyser.task.analysis}/{row.contrast}"] += row.p_value < 0.05
+    names = (
+        f"{each.task.analysis}/{measure.name}"
+        for each in analysers
+        for measure in each.task.method.measures
+        if measure.compares
+    )
     return [
         cell._asdict()
         | {"analysis": name, "rejected": 100 * rejected[name] / trials, "untested": trials - tested[name]}
-        for name in (analyser.task.analysis for analyser in analysers)
+        for name in names
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=4000)
-    parser.add_argument("--noise", nargs="+", choices=["equal", "unequal", *THRESHOLDS], default=["equal", "unequal"])
+    parser.add_argument("--noise", nargs="+", choices=TYPES, default=["equal", "unequal"])
     parser.add_argument("--cores", type=int)
     parser.add_argument("--csv", help="where to write every rate")
     arguments = parser.parse_args()

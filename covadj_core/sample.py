@@ -10,6 +10,7 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats, Ints
 
 Family = Literal["gaussian", "binomial", "poisson"]
+COUNT_REACH = 2
 
 
 def inverse_link(linear: Floats, family: Family) -> Floats:
@@ -20,6 +21,11 @@ def inverse_link(linear: Floats, family: Family) -> Floats:
 
 def link(mean: float, family: Family) -> float:
     return float(np.log(mean / (1 - mean)) if family == "binomial" else np.log(mean) if family == "poisson" else mean)
+
+
+def count_ceiling(fitted: Floats) -> float:
+    """No prediction exceeds this. Beyond the counts fitted, a log link can turn one covariate into a false effect."""
+    return COUNT_REACH * float(fitted.max())
 
 
 class OutcomeSummary(NamedTuple):

@@ -61,7 +61,7 @@ class Count(Endpoint):
 
     def estimand(self) -> list[str]:
         column, exposure = self.outcome.column, self.outcome.exposure
-        robust = "The interval does not assume that counts are Poisson, so overdispersion does it no harm."
+        robust = "The interval takes the variance from the counts themselves, and so allows for overdispersion."
         if not exposure:
             return [marginal(f"mean of {column}"), robust]
         return [

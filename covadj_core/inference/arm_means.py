@@ -60,7 +60,7 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         state = step(state)
     residuals = state.residuals() / state.propensity
     influence = residuals + state.h
-    means = np.add.reduce(influence, 2) / len(sample)
+    means = (np.add.reduce(influence, 2) / len(sample)).tolist()
     for project in state.projections:
         influence = project(state, influence)
     covariance = VARIANCES[method.variance](state, influence) / len(sample)
@@ -69,5 +69,5 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         balanced, spent = blocks.balance(state, influence)
         removed = (balanced / len(sample)).tolist()
     added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
-    parts = residual_parts(state, residuals, spent) if method.small_sample == "auto" else []
-    return ArmMeans(means.tolist(), covariance.tolist(), removed, added, parts, state.warnings, state.h)
+    parts = residual_parts(state, residuals, means, spent) if method.small_sample == "auto" else []
+    return ArmMeans(means, covariance.tolist(), removed, added, parts, state.warnings, state.h)

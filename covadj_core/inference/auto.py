@@ -8,12 +8,13 @@ import numpy as np
 
 from covadj_core.arrays import Floats
 from covadj_core.inference.influence import Working
-from covadj_core.inference.measures import Gradient, quadratic
+from covadj_core.inference.measures import Gradient, Means, quadratic
 from covadj_core.inference.small_sample import Correction
 from covadj_core.sample import Sample
 
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""
+NORMAL_KURTOSIS = 3.0
 BORROWED_EVENTS = 2
 """With one, 25 against 75 participants at a risk of 10% still reject 6.1% of true nulls."""
 
@@ -30,7 +31,7 @@ class ResidualPart(NamedTuple):
     """The least that the true part is taken to be."""
 
 
-def residual_parts(state: Working, residuals: Floats, spent_freedom: int) -> list[ResidualPart | None]:
+def residual_parts(state: Working, residuals: Floats, means: Means, spent_freedom: int) -> list[ResidualPart | None]:
     """By arm; None where the models leave no degree of freedom. `residuals` are weighted, and over the propensity."""
     sample, n, randomized = state.sample, len(state.sample), state.sample.arm_sizes.tolist()
     sizes, counted = sample.outcome_counts, state.predictions.parameters.tolist()
@@ -40,7 +41,8 @@ def residual_parts(state: Working, residuals: Floats, spent_freedom: int) -> lis
     slopes = slopes if len(counted) == 1 else list(map(add, slopes, counted))
     within_arms, cross_fitted = sum(sizes) - len(sizes), np.count_nonzero(state.predictions.fold) > 0
     may_separate = any(counted) and not cross_fitted and state.method.estimator != "strong_null"
-    worth = _worth_of_a_row(sample) if may_separate else []
+    kurtosis = _kurtosis_of_counts(sample)
+    worth = _worth_of_a_row(sample, kurtosis) if may_separate else []
     kinds = [residuals, state.weights / state.propensity * sample.responses[:, None]] if any(worth) else [residuals]
     covariances, *raw = _covariances(np.array(kinds), state.weights).tolist()
     parts: list[ResidualPart | None] = []
@@ -56,30 +58,43 @@ def residual_parts(state: Working, residuals: Floats, spent_freedom: int) -> lis
         if state.method.propensity == "known" and state.method.estimator != "strong_null":
             # A model with the arm's intercept is as precise as the arm's real size allows, not its planned one.
             inflation *= (state.method.allocation[arm] / share) ** 2
-        freedom = (size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share
+        freedom = max((size - q - 1) * (1 - pooled / within_arms) - spent_freedom * share, 0.5)
+        freedom /= 1 + freedom * (kurtosis - NORMAL_KURTOSIS) / (2 * size)  # heavy tails make a variance less certain
         floor = []
         if raw:
             crowding = ROWS_THAT_A_SLOPE_SEPARATES * (q / (size - 1) + pooled / within_arms)
             kept = [each and sqrt(_share_kept(each, crowding, size, q, share, within_arms, pooled)) for each in worth]
+            kept = [each * _overshoot(sample, means, response, arm) for response, each in enumerate(kept)]
             scale = (n - 1) / n * size / (size - 1)
             floor = [
                 [scale * left * kept[j] * each for j, each in enumerate(row)]
                 for left, row in zip(kept, raw[0][arm], strict=True)
             ]
-        parts.append(ResidualPart(covariance, inflation, max(freedom, 0.5), floor))
+        parts.append(ResidualPart(covariance, inflation, freedom, floor))
     return parts
 
 
-def _worth_of_a_row(sample: Sample) -> list[float]:
+def _kurtosis_of_counts(sample: Sample) -> float:
+    """Within the arms, and at least a normal outcome's, which other responses are taken to have."""
+    if "poisson" not in sample.families:
+        return NORMAL_KURTOSIS
+    response = sample.families.index("poisson")
+    squares = sample.with_outcome * (sample.responses[response] - sample.outcome_summary.means[response, :, None]) ** 2
+    if not (total := squares.sum()):
+        return NORMAL_KURTOSIS
+    return max(sum(sample.outcome_counts) * float(((squares / total) ** 2).sum()), NORMAL_KURTOSIS)
+
+
+def _worth_of_a_row(sample: Sample, kurtosis: float) -> list[float]:
     """By response, to its GLM: 1 at a risk of a half, and less where events are rare and so separate sooner.
 
-    0 marks a continuous response, which cannot separate.
+    Heavy tails leave a count's fit to a few rows. 0 marks a continuous response, which cannot separate.
     """
     sizes, worth = sample.outcome_counts, []
     for means, family in zip(sample.outcome_summary.raw, sample.families, strict=True):
         mean = sum(map(mul, means, sizes)) / sum(sizes)
-        variance = mean * (1 - mean) if family == "binomial" else mean
-        worth.append(0.0 if family == "gaussian" else max(4 * variance, 1 / sum(sizes)))
+        found = 4 * mean * (1 - mean) if family == "binomial" else min(4 * mean, 1) * NORMAL_KURTOSIS / kurtosis
+        worth.append(0.0 if family == "gaussian" else max(found, 1 / sum(sizes)))
     return worth
 
 
@@ -87,6 +102,12 @@ def _share_kept(worth: float, crowding: float, size: int, q: float, share: float
     """Of a response's raw variance, the share that its residuals are taken to keep."""
     noise = (1 + _imbalance(worth * size, q, share)) * (1 + _shared_noise(worth * rows, pooled))
     return min(crowding / worth, 1) * noise
+
+
+def _overshoot(sample: Sample, means: Means, response: int, arm: int) -> float:
+    """A model that extrapolates raises an arm's mean count, which would make its log look precise."""
+    raw = sample.outcome_summary.raw[response][arm]
+    return max(means[response][arm] / raw, 1) if raw and sample.families[response] == "poisson" else 1
 
 
 def _covariances(terms: Floats, weights: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from covadj_core.arrays import Floats
 from covadj_core.inference.influence import Working, shares_within, shift
 from covadj_core.inference.regression import regress
+from covadj_core.sample import count_ceiling
 
 # How close to 0 or 1 a probability may be when its logit is taken, and a mean count to 0 for its log.
 BOUND = 1e-8
@@ -43,4 +44,6 @@ def _update(state: Working, covariates: Floats, weights: Floats) -> Working:
             elif family == "poisson":
                 offset = np.log(offset.clip(BOUND))
             h[response, arm], _ = regress(covariates, y, family, weights[arm], rows, offset)
+            if family == "poisson":  # if the arm's own predictions are near 0, the update multiplies all by millions
+                h[response, arm] = np.minimum(h[response, arm], count_ceiling(state.sample.responses[response]))
     return state.but(h=h)

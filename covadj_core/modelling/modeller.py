@@ -17,10 +17,7 @@ from covadj_core.learners.guard import Constant, GuardedLearner
 from covadj_core.modelling.design_terms import DesignTerms
 from covadj_core.modelling.folds import Split
 from covadj_core.modelling.spec import ModelSpec
-from covadj_core.sample import Family, Sample
-
-COUNT_REACH = 2
-"""No prediction of a count exceeds this multiple of the largest one fitted."""
+from covadj_core.sample import Family, Sample, count_ceiling
 
 FoldFits = list[list[Fit]]
 """By response, then by model: one for each arm, or a single one."""
@@ -28,11 +25,6 @@ FoldFits = list[list[Fit]]
 
 Encode = Callable[[Ints], Floats]
 """From positions in the population to rows of numbers."""
-
-
-def count_ceiling(sample: Sample, response: int, fitted: Ints) -> float:
-    """Beyond its training rows, a log link can turn one skewed covariate into a false effect."""
-    return COUNT_REACH * float(sample.responses[response, fitted].max())
 
 
 @dataclass(frozen=True)
@@ -78,7 +70,7 @@ class Modeller:
                 model = arm if self.spec.layout == "per_arm" else 0
                 predictions[response, arm] = self._predict_model(fits[response][model], as_if, family)
                 if family == "poisson":
-                    ceiling = count_ceiling(sample, response, self.training_sets(sample, split)[model])
+                    ceiling = count_ceiling(sample.responses[response, self.training_sets(sample, split)[model]])
                     predictions[response, arm] = np.minimum(predictions[response, arm], ceiling)
         return predictions
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.modelling.folds import Split
-from covadj_core.modelling.modeller import COUNT_REACH, FoldFits, Modeller, count_ceiling
-from covadj_core.sample import Sample
+from covadj_core.modelling.modeller import FoldFits, Modeller
+from covadj_core.sample import COUNT_REACH, Sample, count_ceiling
 
 CAPPED = (
     f"some predictions were capped at {COUNT_REACH} times the largest count fitted; take the log of a skewed covariate"
@@ -52,7 +52,7 @@ def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFit
             fit = response_fits[model]
             own = predictions[response, model] if modeller.spec.layout == "per_arm" else predictions[response]
             is_count = sample.families[response] == "poisson"
-            is_capped = is_count and 0 < count_ceiling(sample, response, members) <= float(own.max())
+            is_capped = is_count and 0 < count_ceiling(sample.responses[response, members]) <= float(own.max())
             weights = np.zeros(0) if fit.importance is None else np.bincount(design.terms.of_column, fit.importance)
             summaries.append(
                 FitSummary(

@@ -192,3 +192,12 @@ def test_an_interval_past_the_possible_values_is_flagged():
     found = row(found, "grade", "unadjusted", "mann_whitney")
     assert found.ci_upper > 1
     assert "passes the possible values" in found.warnings
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_targeting_cannot_multiply_a_tiny_arms_counts_without_bound(seed):
+    random, plan = np.random.default_rng(seed), make_plan(tmle(), outcomes={"attacks": OUTCOMES["attacks"]})
+    for _ in range(10):
+        trial = TRIAL.groupby("arm").sample(7, random_state=random).assign(attacks=random.negative_binomial(1, 0.5, 14))
+        means = analyze(plan, trial).estimates.query("contrast == 'mean'").estimate
+        assert (means <= 3 * trial.attacks.max()).all()

@@ -24,6 +24,19 @@ def test_the_unadjusted_analysis_is_welchs_test(seed):
     assert (found.ci_lower, found.ci_upper) == pytest.approx(welch.confidence_interval())
 
 
+def test_counts_lose_the_degrees_of_freedom_that_their_kurtosis_costs():
+    trial = make_trial(60).assign(y=np.random.default_rng(0).negative_binomial(1, 0.3, 60))
+    arms = trial.groupby("arm").y
+    excess, shares = stats.kurtosis(trial.y - arms.transform("mean")), arms.var() / arms.size()
+    # The variance of a sample variance, over its square, is 2/(n − 1) + excess/n.
+    freedom = 2 * shares.sum() ** 2 / (shares**2 * (2 / (arms.size() - 1) + excess / arms.size())).sum()
+    found = row(
+        analyze(make_plan(outcomes={"y": {"column": "y", "type": "count"}}), trial).estimates, "y", "unadjusted"
+    )
+    assert excess > 1
+    assert (found.degrees_of_freedom, found.std_error) == pytest.approx((freedom, shares.sum() ** 0.5))
+
+
 def test_it_meets_the_papers_rule_in_a_large_trial():
     analyses = {rule: standardization("stepwise", small_sample=rule) for rule in ("auto", "paper")}
     estimates = analyze(make_plan(analyses=analyses), make_trial(20_000)).estimates.set_index("analysis")
@@ -45,7 +58,7 @@ def test_forced_terms_were_not_chosen():
     assert row(estimates).small_sample_factor == pytest.approx(row(estimates, analysis="b").small_sample_factor)
 
 
-def error_rates(analysis, binary, trials=1000):
+def error_rates(analysis, kind, trials=1000):
     """Under `auto` and `paper`, with 13 and 27 participants, 8 candidates, and more noise in the small arm."""
     random, names, arm = np.random.default_rng(0), list("abcdefgh"), (np.arange(40) >= 13).astype(int)
     x = random.normal(size=(5000, len(names)))
@@ -53,7 +66,7 @@ def error_rates(analysis, binary, trials=1000):
         analyses={rule: analysis | {"small_sample": rule} for rule in ("auto", "paper")},
         data={},
         covariates={"numeric": names},
-        outcomes={"y": {"column": "y", "type": "binary" if binary else "continuous"}},
+        outcomes={"y": {"column": "y", "type": kind, "contrasts": "ratio" if kind == "count" else "difference"}},
     )
     study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=["ctl", "trt"] * 2500, y=[0, 0, 1, 1] * 1250))
     analysers, rejected = [], np.zeros(2)
@@ -61,24 +74,28 @@ def error_rates(analysis, binary, trials=1000):
         analysers.append(Analyser(task, study.prepared, analysers))
     for number in range(trials):
         rows = random.choice(len(x), 40, replace=False)
-        y = x[rows, 0] + random.normal(size=40) * (1 if binary else 2 - arm)
-        y, family = ((y > 0) * 1.0, "binomial") if binary else (y, "gaussian")
+        y = x[rows, 0] + random.normal(size=40) * (2 - arm if kind == "continuous" else 1)
+        y, family = ((y > 0) * 1.0, "binomial") if kind == "binary" else (y, "gaussian")
+        if kind == "count":
+            y, family = random.poisson(np.exp(0.8 * y)) * 1.0, "poisson"
         trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))}, {})
         rejected += [analyser.analyse([trial])[0][-1].p_value < 0.05 for analyser in analysers]
     return rejected / trials
 
 
 @pytest.mark.parametrize(
-    ("analysis", "binary"),
+    ("analysis", "kind"),
     [
-        (standardization("stepwise"), False),
-        (standardization("stepwise", model="pooled"), False),
-        (standardization(model="pooled"), True),
-        (aipw(propensity="by_fold", model="pooled", terms=["a"]), False),
+        (standardization("stepwise"), "continuous"),
+        (standardization("stepwise", model="pooled"), "continuous"),
+        (standardization(model="pooled"), "binary"),
+        (standardization(terms=["a", "b"]), "count"),
+        (standardization("stepwise"), "count"),
+        (aipw(propensity="by_fold", model="pooled", terms=["a"]), "continuous"),
     ],
 )
-def test_it_holds_the_error_rate_where_the_papers_rule_does_not(analysis, binary):
-    auto, paper = error_rates(analysis, binary)
+def test_it_holds_the_error_rate_where_the_papers_rule_does_not(analysis, kind):
+    auto, paper = error_rates(analysis, kind)
     assert auto <= 0.055 + 2 * (0.05 * 0.95 / 1000) ** 0.5 < paper
 
 
