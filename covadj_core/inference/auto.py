@@ -15,6 +15,8 @@ from covadj_core.sample import Sample
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""
 NORMAL_KURTOSIS = 3.0
+MOST_KURTOSIS = 15.0
+"""Allowing for more changes little in small trials, and widens the intervals of large ones for nothing."""
 BORROWED_EVENTS = 2
 """With one, 25 against 75 participants at a risk of 10% still reject 6.1% of true nulls."""
 
@@ -82,7 +84,8 @@ def _kurtosis_of_counts(sample: Sample) -> float:
     squares = sample.with_outcome * (sample.responses[response] - sample.outcome_summary.means[response, :, None]) ** 2
     if not (total := squares.sum()):
         return NORMAL_KURTOSIS
-    return max(sum(sample.outcome_counts) * float(((squares / total) ** 2).sum()), NORMAL_KURTOSIS)
+    kurtosis = sum(sample.outcome_counts) * float(((squares / total) ** 2).sum())
+    return min(max(kurtosis, NORMAL_KURTOSIS), MOST_KURTOSIS)
 
 
 def _worth_of_a_row(sample: Sample, kurtosis: float) -> list[float]:
