@@ -3,9 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-THIS_ARM, CONTROL_ARM = "this arm", "the control arm"
-"""How a row's warning names its arms. Inference knows no labels; the report puts them in."""
-
 
 def listing(items: Iterable[object], joiner: str = "and", most: int = 12) -> str:
     texts = [str(item) for item in items]

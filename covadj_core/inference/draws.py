@@ -7,9 +7,8 @@ from typing import NamedTuple
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.auto import auto_correction, few_events_allowance
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.inference.measures import Gradient, Measure, Quantity, Smooth, quadratic
+from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Gradient, Measure, Quantity, Smooth, quadratic
 from covadj_core.inference.small_sample import Correction, correction
-from covadj_core.phrases import CONTROL_ARM, THIS_ARM
 from covadj_core.sample import Sample
 
 _OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"

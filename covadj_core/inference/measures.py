@@ -10,6 +10,8 @@ Means = list[list[float]]
 """By response and arm."""
 Gradient = dict[int, float]
 """By position in the flattened means; the entries that are absent are zero."""
+THIS_ARM, CONTROL_ARM = "this arm", "the control arm"
+"""How a row's warning names its arms. Inference knows no labels; the report puts them in."""
 
 
 class Quantity(NamedTuple):

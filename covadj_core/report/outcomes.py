@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from covadj_core.endpoints import endpoint_of
-from covadj_core.inference.measures import Measure
-from covadj_core.phrases import CONTROL_ARM, THIS_ARM
+from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Measure
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin

@@ -12,8 +12,7 @@ from covadj_core.arrays import Floats, Ints
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets
 from covadj_core.inference.draws import Draw, Solved
 from covadj_core.inference.inputs import Baseline, Predictions
-from covadj_core.inference.measures import Quantity
-from covadj_core.phrases import CONTROL_ARM, THIS_ARM
+from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Quantity
 from covadj_core.sample import Sample
 
 _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
