@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-slow test-slurm lint test-wheel paper-study docs
+.PHONY: install lock demo test test-slow test-slurm lint test-wheel paper-study docs
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m pip check
 	touch $@
+
+# Follows a change to pyproject.toml. With UPGRADE=--upgrade it also moves to the newest versions.
+lock:
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-annotate --quiet \
+		--custom-compile-command "make lock" --output-file requirements.lock $(UPGRADE)
 
 demo: install
 	$(BIN)/covadj run config.yaml
@@ -27,8 +35,9 @@ test-slow: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m slow
 
 test-slurm: install
-	.ci/need slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge
-	$(BIN)/python -m pytest --quiet -m slurm tests/slurm
+	.ci/need slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge slurmdbd:slurmdbd \
+		mariadbd:mariadb-server
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet -m slurm tests/slurm
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,17 +1,19 @@
 """The whole analysis in one process."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from covadj_core.errors import LearnerError
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import splits
 from covadj_core.modelling.summaries import PredictedFold, predict_fold
 from covadj_core.plan.load import PlanSource
 from covadj_core.results.conclude import conclude
 from covadj_core.results.tables import estimates_table
+from covadj_core.runtime import one_thread
 from covadj_core.stages.keys import key_of
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Study, Task
@@ -25,18 +27,23 @@ class Result:
     """The hash of the prepared covariates, as in the manifest."""
 
 
-def analyze(plan: PlanSource, data: pd.DataFrame | None = None) -> Result:
+def analyze(plan: PlanSource, data: Any = None) -> Result:
     """Run a plan and write nothing. The numbers are those of `covadj run`.
 
     Args:
         plan: The path of a plan, or a dict with the same keys.
-        data: Stands in for `data.path`.
+        data: A pandas or polars DataFrame that stands in for `data.path`.
 
     Raises:
         InputError: The plan or the data has faults; nothing was fitted.
         LearnerError: A learner failed, or returned unusable predictions.
     """
-    study = open_study(plan, data)
+    # Libraries change the filters of warnings as they work, and on several threads they would not change them back.
+    with captured_warnings():
+        return _analyze(open_study(plan, data, in_process=True))
+
+
+def _analyze(study: Study) -> Result:
     predicted: dict[str, list[PredictedFold]] = {}
     results = []
     for task in study.tasks:
@@ -55,7 +62,7 @@ def _predict(study: Study, task: Task, repeat: int) -> list[PredictedFold]:
     sample, modeller = study.samples[task.outcome], build_modeller(task.model, study.prepared)
     predicted = []
     # One thread, as in the workflow, so that sums add up in the same order.
-    with threadpool_limits(1):
+    with one_thread():
         for split in splits(sample, task.model, repeat):
             try:
                 predicted.append(predict_fold(modeller, sample, split, modeller.fit(sample, split)))

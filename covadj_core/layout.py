@@ -16,7 +16,7 @@ INCOMING = ".publishing"
 """Where new results wait until all of them are written."""
 
 MANIFEST_FORMAT = "covadj-results"
-MANIFEST_VERSION = 1
+MANIFEST_VERSION = 2
 """That of the whole folder, with its tables and audit/."""
 
 

@@ -1,23 +1,19 @@
-"""Process-wide state that jobs on several threads must share: imports, thread limits and warnings."""
+"""Process-wide state that jobs on several threads must share: imports and thread limits."""
 
 import ctypes
 import gc
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-# These speak to a library's developers, not of the fit.
-_HOUSEKEEPING = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning, ImportWarning)
 
 _import_lock = threading.RLock()
 
@@ -46,38 +42,32 @@ def release_memory() -> None:
         trim(0)
 
 
-class _WarningRouter:
-    """`warnings.catch_warnings` is not thread-safe, so all threads share one, and each hears its own warnings."""
+class _SharedLimit:
+    """BLAS has one limit for the whole process, so the last thread to leave restores what the first one found."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._listeners: dict[int, list[list[str]]] = {}
+        self._holders = 0
         self._stack = ExitStack()
 
     @contextmanager
-    def listen(self) -> Iterator[list[str]]:
-        heard: list[str] = []
-        thread = threading.get_ident()
+    def hold(self) -> Iterator[None]:
+        from threadpoolctl import ThreadpoolController
+
         with self._lock:
-            if not self._listeners:
-                self._stack.enter_context(warnings.catch_warnings(action="always"))
-                warnings.showwarning = self._route
-            self._listeners.setdefault(thread, []).append(heard)
+            libraries = ThreadpoolController()
+            blas = libraries.select(user_api="blas")
+            if any(library["num_threads"] != 1 for library in blas.info()):
+                self._stack.enter_context(blas.limit(limits=1))
+            self._holders += 1
         try:
-            yield heard
+            with libraries.select(user_api="openmp").limit(limits=1):  # which is each thread's own
+                yield
         finally:
             with self._lock:
-                self._listeners[thread].pop()
-                if not self._listeners[thread]:
-                    del self._listeners[thread]
-                if not self._listeners:
+                self._holders -= 1
+                if not self._holders:
                     self._stack.close()
 
-    def _route(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        listeners = self._listeners.get(threading.get_ident())
-        if listeners and not issubclass(category, _HOUSEKEEPING):
-            first_line = str(message).strip().partition("\n")[0]
-            listeners[-1].append(f"{category.__name__}: {first_line[:200]}")
 
-
-captured_warnings = _WarningRouter().listen
+one_thread = _SharedLimit().hold

@@ -1,6 +1,8 @@
 """Identify the code that produced a result, without importing it."""
 
 import platform
+import re
+import sys
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import PackageNotFoundError, distributions, version
@@ -13,6 +15,17 @@ _FOUNDATIONS = ("covadj", "numpy", "scipy", "pandas", "numba", "snakemake", "mat
 @cache
 def core_versions() -> dict[str, str]:
     return {name: version(name) for name in _FOUNDATIONS} | {"python": platform.python_version()}
+
+
+@cache
+def environment() -> dict[str, str]:
+    """Every installed distribution, by its folder's name, which is many times faster to read than its metadata."""
+    found: dict[str, str] = {}
+    for folder in sys.path:
+        for path in Path(folder).glob("*-*.dist-info") if folder else ():
+            name, _, number = path.stem.partition("-")
+            found.setdefault(re.sub(r"[_.]+", "-", name).lower(), number)
+    return dict(sorted(found.items()))
 
 
 @cache

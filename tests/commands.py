@@ -34,7 +34,19 @@ def write_study(folder, plan, trial, name="plan.yaml"):
 
 
 def read_estimates(results):
-    text = ["outcome", "analysis", "estimator", "learner", "contrast", "arm", "reference", "warnings", "role", "dummy"]
+    text = [
+        "outcome",
+        "analysis",
+        "estimator",
+        "learner",
+        "contrast",
+        "arm",
+        "reference",
+        "warnings",
+        "role",
+        "test",
+        "dummy",
+    ]
     table = pd.read_csv(results / "estimates.csv", dtype=str, keep_default_na=False)
     numbers = {name: [float(cell or "nan") for cell in table[name]] for name in table if name not in text}
     return table.assign(**numbers).astype({"n": int})

@@ -109,14 +109,7 @@ def auto(trial, outcome, h, phi, contrast, arm, parameters, pooled, cross_fit, g
         wanted.append(max(found[-1] * fitted * (n - k) / (n - k - q) * noise, floor))
         freedom.append((m - s - 1) * (n - k - q) / (n - k))
     variance = wald(phi, contrast, arm)[1] ** 2
-    extra = 0
-    if outcome == "cured" and contrast == "difference":
-        both = trial[trial.arm.isin([arm, "ctl"])]
-        invented = 2 / both.cured.var(ddof=0)
-        for _, y in both.groupby("arm").cured:
-            risk = (y.sum() + invented * both.cured.mean()) / (len(y) + invented)
-            extra += (risk * (1 - risk) - y.var(ddof=0)) / len(y)
-    factor = 1 + (max(sum(wanted) - sum(found), 0) + max(extra, 0)) / max(variance, sum(found))
+    factor = 1 + max(sum(wanted) - sum(found), 0) / max(variance, sum(found))
     return factor, sum(wanted) ** 2 / sum(u**2 / d for u, d in zip(wanted, freedom, strict=True))
 
 

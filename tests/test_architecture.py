@@ -57,7 +57,7 @@ def test_the_core_imports_no_plugin():
 
 def test_inference_knows_only_arrays():
     own = {name.split(".")[1] for name in imports("covadj_core/inference") if name.startswith("covadj_core")}
-    assert own <= {"arrays", "sample", "seeds", "runtime", "kernel", "inference"}
+    assert own <= {"arrays", "phrases", "sample", "seeds", "runtime", "kernel", "inference"}
 
 
 def test_checking_a_plan_loads_no_heavy_library_and_no_unused_plugin():

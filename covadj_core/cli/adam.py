@@ -7,6 +7,8 @@ from covadj_core.data.cells import read_labels
 from covadj_core.data.table import Table
 
 ID = "USUBJID"
+KEYS_OF_A_RECORD = ("PARAMCD", "AVISIT", "AVISITN", "ATPT", "ATPTN", "DTYPE", "BASETYPE")
+"""A join's `where` needs their values, which describe no participant."""
 # Planned treatment only: the one received, TRT01A, was not randomized.
 _ARMS = ("TRT01P", "TRTP", "ARM")
 _POPULATIONS = {

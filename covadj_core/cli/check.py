@@ -10,6 +10,7 @@ from covadj_core.errors import Findings, InputError
 from covadj_core.learners.registry import UnavailableError
 from covadj_core.phrases import by_arm, counted, listing
 from covadj_core.plan.load import load_plan
+from covadj_core.plan.schema import Plan
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.results.formats import total
@@ -20,46 +21,63 @@ from covadj_core.study.study import Overview, Provenance, Study
 
 
 def main(arguments: Namespace) -> int:
-    study, simulation, unready = (
-        (open_study(arguments.plan, dummy=True), None, []) if arguments.dummy else _open(arguments.plan)
-    )
+    if arguments.dummy and arguments.unblind:
+        raise InputError("--unblind: a dummy run never reads the real arms. Give --dummy or --unblind.")
+    plan = _plan_if_readable(arguments.plan)
+    dummy = arguments.dummy or (not arguments.unblind and _selects_by_outcome(plan))
+    study: Study | None
+    if dummy:
+        study, simulation, unready = open_study(arguments.plan, dummy=True), None, list[str]()
+    else:
+        study, simulation, unready = _open(arguments.plan, bool(plan and plan.simulation), not arguments.unblind)
     for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
         except UnavailableError as error:
             raise InputError(f"analyses: {error}") from None
     if study:
-        _show_study(study)
+        _show_study(study, shows_arms=dummy or arguments.unblind)
     elif simulation:
         _show_reading(simulation.overview)
     if simulation:
         _show_simulation(simulation, study.overview.warnings if study else ())
     for problem in unready:
         say(f"Before `covadj run`: {problem}")
+    if dummy and not arguments.dummy:
+        say("`data.where` names an outcome, so the arms' sizes would unblind, and dummy arms were used.")
+    elif study and not (dummy or arguments.unblind):
+        say("The checks of the outcomes within each arm wait for `covadj run`, or for --unblind.")
     ready = [
-        name
-        for name, each in (("for a dummy run" if arguments.dummy else "to run", study), ("to simulate", simulation))
-        if each
+        name for name, each in (("for a dummy run" if dummy else "to run", study), ("to simulate", simulation)) if each
     ]
     say(f"The plan is ready {listing(ready)}.", "green")
     return 0
 
 
-def _open(plan: Path) -> tuple[Study | None, SimulationStudy | None, list[str]]:
-    """A plan with a simulation may still lack real arms and outcomes. What it lacks comes last."""
+def _plan_if_readable(path: Path) -> Plan | None:
     try:
-        simulates = load_plan(plan, Findings())[0].simulation is not None
+        return load_plan(path, Findings())[0]
     except InputError:
-        simulates = False
+        return None
+
+
+def _selects_by_outcome(plan: Plan | None) -> bool:
+    if plan is None:
+        return False
+    return any(column in plan.data.where for outcome in plan.outcomes.values() for column in outcome.columns.values())
+
+
+def _open(plan: Path, simulates: bool, blind: bool) -> tuple[Study | None, SimulationStudy | None, list[str]]:
+    """A plan with a simulation may still lack real arms and outcomes. What it lacks comes last."""
     if not simulates:
-        return open_study(plan), None, []
+        return open_study(plan, blind=blind), None, []
     study, simulation, problems, unready = None, None, list[str](), list[str]()
     try:
         simulation = open_simulation(plan)
     except InputError as error:
         problems += error.problems
     try:
-        study = open_study(plan)
+        study = open_study(plan, blind=blind)
     except InputError as error:
         blinded = any(problem.startswith(("treatment", "outcomes", "data.join")) for problem in error.problems)
         (unready if blinded else problems).extend(error.problems)
@@ -79,14 +97,19 @@ def _show_simulation(simulation: SimulationStudy, already_shown: tuple[str, ...]
     print_warnings(text for text in dict.fromkeys([*overview.warnings, *own]) if text not in already_shown)
 
 
-def _show_study(study: Study) -> None:
+def _show_study(study: Study, shows_arms: bool) -> None:
     overview = study.overview
     _show_reading(overview)
     headings = [f"{label} (control)" if arm == 0 else label for arm, label in enumerate(overview.arms.shown)]
-    print_table("Participants", ["", *headings], _counts(overview))
+    sizes = [["in the arm", *(total(overview.arm_sizes[arm]) for arm in overview.arms.order)]]
+    if shows_arms:
+        print_table("Participants", ["", *headings], sizes + _counts(overview, overview.arms.order))
+    else:
+        print_table("Participants", ["", *headings], sizes)
+        print_table("Outcomes", ["", "all arms together"], _counts(overview, (0,)))
     if study.prepared.variables:
         print_table("Covariates", ["name", "kind", "note", "missing"], map(_covariate, study.prepared.variables), 3)
-    say(f"{describe_design(overview.plan, overview.strata)}\n")
+    say(f"{describe_design(overview)}\n")
     analyses = [(name, each.learner or "", describe_analysis(each)) for name, each in overview.plan.analyses.items()]
     print_table("Analyses", ["name", "learner", "method"], analyses, 3)
     for name, outcome in overview.plan.outcomes.items():
@@ -109,12 +132,12 @@ def _show_reading(overview: Provenance) -> None:
     print_table("Columns", ["name", "role", "read as", "odd tokens", "missing"], columns, 4)
 
 
-def _counts(overview: Overview) -> list[list[object]]:
-    rows: dict[str, tuple[float, ...]] = {"in the arm": overview.arm_sizes}
+def _counts(overview: Overview, order: tuple[int, ...]) -> list[list[str]]:
+    rows: dict[str, tuple[float, ...]] = {}
     for name, counts in overview.outcomes.items():
         rows[f"{name}: missing"], rows[f"{name}: analysed"] = counts.missing, counts.analysed
         rows |= {f"{name}: {heading.lower()}": totals for heading, totals in counts.tallies.items()}
-    return [[label, *(total(row[arm]) for arm in overview.arms.order)] for label, row in rows.items()]
+    return [[label, *(total(row[arm]) for arm in order)] for label, row in rows.items()]
 
 
 def _covariate(variable: Variable) -> list[object]:

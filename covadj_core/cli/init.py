@@ -12,15 +12,18 @@ from covadj_core.cli import adam
 from covadj_core.cli.terminal import printable
 from covadj_core.data.cells import read_labels, read_numbers
 from covadj_core.data.conventions import with_conventions
+from covadj_core.data.durations import with_durations_as_numbers
 from covadj_core.data.readers.formats import read_file
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import names_an_id
+from covadj_core.labels import names_an_id, natural_order
+from covadj_core.phrases import listing
 from covadj_core.plan.columns import Wanted
 from covadj_core.plan.schema import FileSettings
 from covadj_core.plan.schema_errors import report_errors
 
+MOST_KEYS_SHOWN = 200
 _TEMPLATE = """\
 # Replace each word that starts with CHOOSE, then run `covadj check`. The data's columns are listed at the end.
 title: {title}
@@ -70,6 +73,7 @@ primary: recommended        # the others are sensitivity analyses
 def main(arguments: Namespace) -> int:
     settings = _settings(arguments)
     table = read_file(Request(arguments.data, settings, whole=True, key=None))
+    table = with_durations_as_numbers(table, frozenset(table.names))
     table = with_conventions(table, Wanted(numeric=frozenset(table.names)), settings.decimal, "data")
     columns = (f"#   {_quoted(name)}: {_describe(table, name)}" for name in dict.fromkeys(table.names) if name)
     arm = adam.arm_column(table)
@@ -120,11 +124,12 @@ def _describe(table: Table, column: str) -> str:
         return "several columns have this name"
     labels, numbers = read_labels(table, column), read_numbers(table, column, "", Findings())
     missing = int((labels.among(("",)) if numbers is None else np.isnan(numbers)).sum())
-    values = (
-        labels.describe()
-        if len(labels.names) <= 6 and not names_an_id(column)
-        else f"{len(labels.names):,} different values"
-    )
+    if column.upper() in adam.KEYS_OF_A_RECORD:
+        values = listing(map(repr, sorted(labels.names, key=natural_order)), most=MOST_KEYS_SHOWN)
+    elif len(labels.names) <= 6 and not names_an_id(column):
+        values = labels.describe()
+    else:
+        values = f"{len(labels.names):,} different values"
     parts = (
         table.about(column).label,
         "text" if numbers is None else "numbers",

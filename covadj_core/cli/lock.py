@@ -9,24 +9,27 @@ from covadj_core.errors import Findings, InputError
 from covadj_core.phrases import counted
 from covadj_core.stages.files import write_text
 from covadj_core.study.deviations import deviations
-from covadj_core.study.lock import Lock, lock_path, make_lock, read_lock
+from covadj_core.study.lock import LOCK_VERSION, Lock, lock_path, make_locks, read_lock
 
 
 def main(arguments: Namespace) -> int:
     findings = Findings()
-    lock, path = make_lock(arguments.plan, findings), lock_path(arguments.plan)
+    locks, path = make_locks(arguments.plan, findings), lock_path(arguments.plan)
+    lock = locks[LOCK_VERSION]
     earlier = read_lock(path) if path.exists() and not arguments.replace else None
-    if earlier and (found := deviations(earlier, lock)):
+    if earlier and (found := deviations(earlier, locks[earlier["format_version"]])):
         raise InputError(
             f"{path.name}: the plan is locked already, and differs from its lock:\n  " + "\n  ".join(found) + "\n"
             "Undo that, or give --replace and lodge the new digest as an amendment."
         )
     if not earlier:
-        _describe_amendment(path, lock)
+        _describe_amendment(path, locks)
         write_text(path, json.dumps(lock, indent=2, ensure_ascii=False) + "\n")
     print_warnings(findings.warnings)
     if not lock["plan"]["primary"]:
-        print_warnings(["primary: the plan names no primary analysis, so one could still be picked by its result."])
+        print_warnings(
+            ["primary: the plan names no primary analysis, so one could still be picked by its result. Name one."]
+        )
     say(f"{'Unchanged' if earlier else 'Wrote'}: {path}, for {counted(lock['population'], 'participant')}.")
     say(f"Digest: {(earlier or lock)['digest']}", "bold")
     say(
@@ -36,11 +39,11 @@ def main(arguments: Namespace) -> int:
     return 0
 
 
-def _describe_amendment(path: Path, lock: Lock) -> None:
+def _describe_amendment(path: Path, locks: dict[int, Lock]) -> None:
     try:
         replaced = read_lock(path)
     except InputError:  # there is none, or it is being replaced for its damage
         return
     say(f"Replacing the lock with the digest {replaced['digest']}.")
-    for deviation in deviations(replaced, lock):
+    for deviation in deviations(replaced, locks[replaced["format_version"]]):
         say(f"  {deviation}")

@@ -49,9 +49,10 @@ def _parser() -> argparse.ArgumentParser:
     simulate.set_defaults(out=Path("simulation"))
     simulate.add_argument("--chunk-size", type=_positive, metavar="N", help="replicates a job; it changes no result")
 
-    check = commands.add_parser("check", help="validate a plan against its data, and fit nothing")
+    check = commands.add_parser("check", help="validate a plan against its data, and stay blind")
     check.add_argument("plan", type=Path, metavar="PLAN")
     check.add_argument("--dummy", action="store_true", help="as for a dummy run, without reading the arms")
+    check.add_argument("--unblind", action="store_true", help="also check and show the outcomes by real arm")
 
     lock = commands.add_parser("lock", help="record the plan and its baseline data, before unblinding")
     lock.add_argument("plan", type=Path, metavar="PLAN")

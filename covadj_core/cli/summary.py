@@ -14,6 +14,8 @@ from covadj_core.study.study import LockCheck, Overview
 
 def print_summary(overview: Overview, estimates: pd.DataFrame, report: Path) -> None:
     _print_estimates(estimates, overview.plan, overview.dummy)
+    for name, counts in overview.outcomes.items():
+        say(f"{name}: {counts.describe_known()} participants have this outcome.")
     print_warnings(overview.warnings)
     print_lock(overview.lock)
     if (estimates["warnings"] != "").any():

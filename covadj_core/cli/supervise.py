@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from covadj_core.cli.execution import Execution, snakemake_log
-from covadj_core.cli.progress import show_progress
 from covadj_core.cli.terminal import say
-from covadj_core.errors import DISK_FULL
+from covadj_core.cli.watch import watch
+from covadj_core.errors import DISK_FULL, describe_death
 from covadj_core.phrases import counted
 from covadj_core.runtime import ONE_THREAD
 from covadj_core.stages import slurm
@@ -22,6 +22,7 @@ from covadj_core.stages.publishing import publish
 
 Engine = subprocess.Popen[bytes]
 
+_FAILED = "The run failed. Any earlier results are unchanged, and finished jobs stay cached: the same command resumes."
 _FAILURES_SHOWN = 3
 _BYTES_OF_A_FULL_DISK = 10**6
 
@@ -51,9 +52,9 @@ def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
     assert engine.stdin
     engine.stdin.write(json.dumps(execution.orders(launch)).encode() + b"\n")
     try:
-        if not execution.shows_snakemake:
-            show_progress(engine, launch, pending)
-        engine.wait()
+        watch(engine, launch, pending, shows_progress=not execution.shows_snakemake)
+        exit_code = engine.poll()
+        endings = _slurm_endings(launch) if exit_code != 0 else []
     except KeyboardInterrupt:
         # Snakemake would wait for jobs that run as threads. Only it can cancel those of another scheduler than SLURM.
         _signal(engine, signal.SIGINT, patience=1 if execution.executor in (LOCAL, slurm.EXECUTOR) else 30)
@@ -62,9 +63,18 @@ def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
         _signal(engine, signal.SIGKILL)
         if engine.returncode:
             slurm.cancel(launch.queued())
-    if engine.returncode:
-        _explain_failure(launch, execution)
-    return engine.returncode == 0
+    if exit_code == 0 and not launch.unfinished():
+        return True
+    # Snakemake itself ends with 1 when a job fails.
+    _explain_failure(launch, execution, endings if exit_code in (None, 1) else [describe_death(exit_code or 0)])
+    return False
+
+
+def _slurm_endings(launch: Launch) -> list[str]:
+    if launch.executor != slurm.EXECUTOR:
+        return []
+    failed = slurm.failed_jobs(launch.job_name, launch.started)
+    return [f"SLURM job {each.job} is {each.state}: {each.ending}." for each in failed[-_FAILURES_SHOWN:]]
 
 
 def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
@@ -74,22 +84,24 @@ def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
         engine.wait(patience)
 
 
-def _explain_failure(launch: Launch, execution: Execution) -> None:
+def _explain_failure(launch: Launch, execution: Execution, causes: list[str]) -> None:
     notes = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.notes.iterdir())))
     for note in notes[:_FAILURES_SHOWN]:
         say(note, stderr=True)
     if len(notes) > _FAILURES_SHOWN:
         say(f"{counted(len(notes) - _FAILURES_SHOWN, 'more job')} failed; see {launch.notes}", stderr=True)
+    for cause in causes:
+        say(cause, stderr=True)
     log = snakemake_log(launch.folder)
     if not execution.shows_snakemake and log.exists():
         lines = log.read_text(errors="replace").splitlines()
-        if not notes:
+        if not notes and (not causes or any("sbatch: error" in line for line in lines)):
             say("\n".join(_telling(lines)), stderr=True)
         if not notes or execution.executor != LOCAL:
             say(f"Snakemake's log is {log}", stderr=True)
     if not any(DISK_FULL in note for note in notes) and shutil.disk_usage(launch.path).free < _BYTES_OF_A_FULL_DISK:
         say(DISK_FULL, stderr=True)
-    say("The run failed. Any earlier results are unchanged, and finished jobs stay cached.", "bold red", stderr=True)
+    say(_FAILED, "bold red", stderr=True)
 
 
 def _telling(lines: list[str]) -> list[str]:

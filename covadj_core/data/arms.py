@@ -7,6 +7,7 @@ import numpy as np
 
 from covadj_core.arrays import Ints
 from covadj_core.data.cells import Labels, means_missing, read_labels
+from covadj_core.data.gap_words import reads_as_never_randomized, reads_as_unknown
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.labels import label_key, loose_key, natural_order
@@ -15,10 +16,7 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Treatment
 
 MOST_ARMS = 20
-_NOT_RANDOMIZED = re.compile(
-    r"(screen(ing)?\W*fail\w*|scrnfail|not\W*(randomi[sz]ed|assigned|assgn)|unknown|missing)\W*", re.IGNORECASE
-)
-_DOUBTFUL = re.compile(r"[-–?]+|total|withdrawn|excluded", re.IGNORECASE)
+_DOUBTFUL = re.compile(r"[-–]+|total|withdrawn|excluded|none|untreated", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,8 @@ class Arms:
     rows: Ints
     """The members of the population who are in an analysed arm."""
     codes: Ints
+    randomized: Ints
+    """`rows`, and the members of any real arm that `treatment.arms` leaves out."""
 
 
 def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | None:
@@ -63,7 +63,9 @@ def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | 
     codes = recode[labels.codes]
     order = (0, *(by_code.index(code) for code in wanted if code is not None and code != control))
     rows = np.flatnonzero(codes >= 0)
-    return Arms(ArmNames(tuple(labels.names[code] for code in by_code), order), rows, codes[rows])
+    is_real = np.array([code in by_code or not _names_no_arm(name) for code, name in enumerate(labels.names)])
+    names = ArmNames(tuple(labels.names[code] for code in by_code), order)
+    return Arms(names, rows, codes[rows], np.flatnonzero(is_real[labels.codes]))
 
 
 def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) -> None:
@@ -93,15 +95,23 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
             )
     if treatment.arms is None:
         for code, name in enumerate(labels.names):
-            if name != treatment.control and (means_missing(name) or _NOT_RANDOMIZED.fullmatch(name)):
+            if name != treatment.control and _names_no_arm(name):
                 findings.refuse(
                     "treatment.column",
                     f"column {treatment.column} is {repr(name) if name else 'blank'} in "
                     f"{table.cite(labels.codes == code, treatment.column)}, which is no randomized arm. "
-                    "List the arms in `treatment.arms`, or exclude those rows with `data.where`.",
+                    "If those people were randomized, name the column of planned arms. If not, list the arms in "
+                    "`treatment.arms`, or exclude those rows with `data.where`.",
                 )
-            elif name != treatment.control and _DOUBTFUL.fullmatch(name):
+            elif name != treatment.control and (_DOUBTFUL.fullmatch(name) or reads_as_unknown(name)):
                 findings.warn(
                     "treatment.column",
-                    f"{name!r} in column {treatment.column} was taken for an arm. List the arms in `treatment.arms`.",
+                    f"{name!r} in column {treatment.column} was taken for an arm, and is compared with the control. "
+                    "List the arms in `treatment.arms`, to confirm it or to leave it out.",
                 )
+
+
+def _names_no_arm(label: str) -> bool:
+    """A number or a pair of letters may be a dose or a drug's initials, so those get only a warning."""
+    is_spelt_out = sum(map(str.isalpha, label)) > 2
+    return means_missing(label) or reads_as_never_randomized(label) or (is_spelt_out and reads_as_unknown(label))

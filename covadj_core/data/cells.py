@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Bools, Floats, Ints
-from covadj_core.data.codes import warn_of_codes
+from covadj_core.data.codes import warn_of_codes, warn_of_mixed_scales
 from covadj_core.data.numerals import MARK_NAMES, in_doubt, plain
+from covadj_core.data.rounding import intended_labels
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
 from covadj_core.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
@@ -20,6 +21,7 @@ from covadj_core.phrases import listing
 LARGEST_NUMBER = 1e100
 
 _MISSING = re.compile(r"|NA|#?N/A|<NA>|NaN|NULL|\.[A-Z_]?", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}|([0-9]+ days?,? )?[0-9]{1,2}:[0-9]{2}")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+")
 
 
@@ -60,7 +62,14 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Flo
             f"in column {column}, {table.cite(doubtful, column)}, a comma or point before three digits could mark "
             f"decimals or thousands, as in 1,234. Name the decimal mark: set `{about.key}.decimal` to point or comma.",
         )
-    if (faulty := np.abs(values) > LARGEST_NUMBER).any():
+    faulty = np.abs(values) > LARGEST_NUMBER
+    if faulty.any() and _DATE_OR_TIME.match(as_text(cells.iloc[int(faulty.argmax())])):
+        findings.refuse(
+            key,
+            f"column {column} holds dates or times in {table.cite(faulty, column)}, where numbers are needed. "
+            "Derive a number, such as the days since randomization, in one unit.",
+        )
+    elif faulty.any():
         findings.refuse(
             key,
             f"column {column} holds something other than a finite number in {table.cite(faulty, column)}. Write plain "
@@ -69,7 +78,8 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Flo
         )
     if doubtful.any() or faulty.any():
         return None
-    warn_of_codes(values, about, column, key, findings)
+    warn_of_codes(values, table, column, key, findings)
+    warn_of_mixed_scales(values, table, column, key, findings)
     # -0.0 would hash differently from 0.0. Any other column needs no copy.
     return values + 0.0 if np.signbit(values[values == 0]).any() else values
 
@@ -151,7 +161,8 @@ class Labels:
 def read_labels(table: Table, column: str) -> Labels:
     codes, texts = read_texts(table, column)
     about = table.about(column)
-    texts = [label_of(text, about) for text in texts]
+    codes_in_file = _as_intended(texts, tuple(about.value_labels)) if about.value_labels else texts
+    texts = _as_intended([label_of(text, about) for text in codes_in_file], about.named)
     keys = [label_key(text) for text in texts]
     spelling: dict[str, str] = {}
     for key, text in sorted(zip(keys, texts, strict=True), key=lambda pair: (len(pair[1]), pair[1])):
@@ -161,3 +172,8 @@ def read_labels(table: Table, column: str) -> Labels:
     respelt = {(spelling[key], text) for key, text in zip(keys, texts, strict=True) if "." in key}
     names = tuple(spelling[distinct[code]] for code in first_seen)
     return Labels(ordered.astype(np.int64), names, tuple(sorted(pair for pair in respelt if pair[0] != pair[1])))
+
+
+def _as_intended(texts: list[str], named: tuple[str, ...]) -> list[str]:
+    intended = intended_labels(texts, named)
+    return [intended.get(text, text) for text in texts] if intended else texts

@@ -6,7 +6,8 @@ from math import ceil
 import numpy as np
 
 from covadj_core.arrays import Floats
-from covadj_core.data.table import Column, Table
+from covadj_core.data.strays import values_apart
+from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.labels import is_number, label_key
 
@@ -19,14 +20,15 @@ FAR = 10
 _GAP_LABEL = re.compile(r"\b(missing|unknown|refused|not (done|known|applicable|assessed)|don.t know|n/?a)\b", re.I)
 
 
-def warn_of_codes(values: Floats, about: Column, column: str, key: str, findings: Findings) -> None:
-    labels = about.value_labels
+def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
+    labels = table.about(column).value_labels
     if all(map(is_number, labels.values())) and any(code != label_key(label) for code, label in labels.items()):
         findings.warn(
             key,
             f"column {column} stores codes whose value labels are other numbers, and the codes were used. "
             "Store the numbers themselves, or declare the column categorical.",
         )
+    before = len(findings.warnings)
     gaps = np.isnan(values)
     present = values[~gaps] if gaps.any() else values
     for code, label in labels.items():
@@ -36,14 +38,44 @@ def warn_of_codes(values: Floats, about: Column, column: str, key: str, findings
                 f"in column {column}, the code {code} is labelled {label!r}, and it was read as a number. "
                 "If it marks a gap, list it in `data.missing_values`.",
             )
+    if _has_run_of_nines(present):
+        findings.warn(
+            key,
+            f"column {column} holds a run of nines far from its other values, and it was read as a number. "
+            "If it marks a gap, list it in `data.missing_values`.",
+        )
+    elif len(findings.warnings) == before and (apart := values_apart(values)).any():
+        findings.warn(
+            key,
+            f"column {column} lies far outside its other values in {table.cite(apart, column)}. Those were read as "
+            "numbers, and weigh heavily on any mean or fit. If they are codes for gaps, list them in "
+            "`data.missing_values`; otherwise check their unit.",
+        )
+
+
+def _has_run_of_nines(present: Floats) -> bool:
     for extreme in {present.min(), present.max()}.intersection(_USUAL_FOR_GAPS) if len(present) else ():
         rest = present[~np.isin(present, _USUAL_FOR_GAPS + _NEIGHBOURS)]
         if len(rest) >= 10 and 0 < np.ptp(rest) < np.abs(rest - extreme).min():
-            findings.warn(
-                key,
-                f"column {column} holds a run of nines far from its other values, and it was read as a number. "
-                "If it marks a gap, list it in `data.missing_values`.",
-            )
+            return True
+    return False
+
+
+def warn_of_mixed_scales(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
+    if (scaled_rows := table.about(column).scaled_rows) is None:
+        return
+    known, is_scaled = ~np.isnan(values), np.isin(table.rows_in_file(column), scaled_rows)
+    scaled, plain = known & is_scaled, known & ~is_scaled
+    if scaled.any() and plain.any():
+        fewer, where = (scaled, "only in") if scaled.sum() <= plain.sum() else (plain, "except in")
+        findings.warn(
+            key,
+            f"column {column} is shown as a percentage, or in thousands, {where} {table.cite(fewer, column)}. A sheet "
+            "stores 52% as 0.52, and the stored numbers were used, so they may be on two scales. "
+            "Check those cells, and give the column one format.",
+        )
+    elif scaled.any():
+        findings.remark(f"Column {column} is shown on another scale than it is stored: 52% was read as 0.52.")
 
 
 def warn_of_outliers(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:

@@ -1,30 +1,33 @@
 """Settle how a file spells its numbers and its labels, from its cells and from what the plan says."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
 
 from covadj_core.data.numerals import COMMA, POINT, Notation, marks_shown
 from covadj_core.data.table import Column, Table
-from covadj_core.labels import as_text, label_key
+from covadj_core.data.value_labels import names_codes
+from covadj_core.labels import as_text
 from covadj_core.plan.columns import Wanted
 
 _STATED = {"point": POINT, "comma": COMMA}
 
 
 def with_conventions(table: Table, wanted: Wanted, decimal: str | None, key: str) -> Table:
-    written = [name for name in table.frame.columns if table.frame[name].dtype.kind not in "iufb"]
+    texts = (name for name in table.frame.columns if table.frame[name].dtype.kind not in "iufb")
+    written = [name for name in texts if not table.about(name).notation.stated]
     notation = Notation(_STATED[decimal], True) if decimal else _notation(table, written, wanted.numeric)
     frame, columns = table.frame.copy(deep=False), {}
     for name in frame.columns:
-        column, typed = replace(table.about(name), key=key), wanted.labels.get(name, ())
-        if name in written and not column.notation.stated:
+        typed, stored = wanted.labels.get(name, ()), table.about(name)
+        column = replace(stored, key=key, named=typed, stored_labels=stored.value_labels)
+        if name in written:
             column = _in_notation(column, notation, table.expects_points, typed)
             if notation.mark == COMMA and frame[name].dtype == object:
                 frame[name] = frame[name].map(_with_comma, na_action="ignore")
-        columns[name] = replace(column, value_labels={}) if _names_codes(column.value_labels, typed) else column
+        columns[name] = replace(column, value_labels={}) if names_codes(column) else column
     table = replace(table, frame=frame, columns=columns)
     return table.noting("numbers have a decimal comma") if notation.mark == COMMA else table
 
@@ -56,9 +59,3 @@ def _in_notation(column: Column, notation: Notation, expects_points: bool, typed
 def _with_comma(cell: object) -> object:
     """A spreadsheet's true number must not be read as text whose point groups thousands."""
     return cell if isinstance(cell, str) else as_text(cell).replace(POINT, COMMA)
-
-
-def _names_codes(value_labels: Mapping[str, str], typed: tuple[str, ...]) -> bool:
-    """Whether the plan speaks of a labelled column by its codes."""
-    keys = set(map(label_key, typed))
-    return keys.isdisjoint(map(label_key, value_labels.values())) and not keys.isdisjoint(value_labels)

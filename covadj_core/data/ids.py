@@ -1,5 +1,6 @@
 """Read participants' ids, and refuse several rows for one."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -9,6 +10,7 @@ from covadj_core.arrays import Bools
 from covadj_core.data.cells import read_texts
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings, InputError
+from covadj_core.labels import label_key
 from covadj_core.phrases import counted, listing
 
 _ROWS_COMPARED = 5000
@@ -19,6 +21,41 @@ _ADAM_KEYS = ("PARAMCD", "AVISIT", "AVISITN", "ATPT", "ATPTN", "BASETYPE", "DTYP
 def read_ids(table: Table, column: str) -> np.ndarray:
     codes, texts = read_texts(table, column)
     return np.array(texts, dtype=object)[codes]
+
+
+def join_ids(
+    main: Table, main_column: str, other: Table, other_column: str, key: str, findings: Findings
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each file's ids, as they are matched. Stata's `encode` and R's factors number each file's ids afresh."""
+    codes = read_ids(main, main_column), read_ids(other, other_column)
+    own, theirs = main.about(main_column).stored_labels, other.about(other_column).stored_labels
+    if not (own or theirs):
+        return codes
+    labels = _labelled(codes[0], own), _labelled(codes[1], theirs)
+    by_code, by_label = _partners(*codes), _partners(*labels)
+    if (own and theirs) or by_code == by_label or not by_code:
+        return labels
+    labelled, plain = (main, other) if own else (other, main)
+    doubt = f"the ids of {labelled.source.name} are codes with value labels, and those of {plain.source.name} match"
+    if by_label:
+        findings.refuse(key, f"{doubt} both, for different people. Store the id itself in {labelled.source.name}.")
+        return None
+    findings.warn(
+        key,
+        f"{doubt} only the codes. If each file was numbered on its own, people get each other's data. "
+        "Store the id itself in both.",
+    )
+    return codes
+
+
+def _labelled(ids: np.ndarray, labels: Mapping[str, str]) -> np.ndarray:
+    return np.array([labels.get(label_key(text), text) for text in ids.tolist()], dtype=object) if labels else ids
+
+
+def _partners(own: np.ndarray, theirs: np.ndarray) -> list[tuple[int, int]]:
+    """The pairs of rows that these ids would join."""
+    rows = {text: row for row, text in enumerate(own.tolist()) if text}
+    return [(rows[text], row) for row, text in enumerate(theirs.tolist()) if text in rows]
 
 
 def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findings: Findings) -> bool:

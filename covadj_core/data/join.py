@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Ints
-from covadj_core.data.ids import read_ids, refuse_repeated
+from covadj_core.data.companions import check_companions
+from covadj_core.data.ids import join_ids, refuse_repeated
 from covadj_core.data.selection import Step, select
 from covadj_core.data.sources import locate, read_joined_file
 from covadj_core.data.table import Source, Table
@@ -38,6 +39,7 @@ class JoinTable:
     id_column: str
     table: Table
     steps: tuple[Step, ...]
+    numeric: frozenset[str]
 
 
 def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
@@ -46,9 +48,9 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
     for key, join in join_keys(plan):
         if (id_column := join.id or plan.data.id) is None or not join.columns:
             continue
-        before = len(findings.problems)
+        before, wanted = len(findings.problems), wanted_of_join(plan, join, id_column)
         try:
-            table = read_joined_file(locate(folder, join.path), join, wanted_of_join(plan, join, id_column), key)
+            table = read_joined_file(locate(folder, join.path), join, wanted, key)
         except InputError as error:
             findings.problems.extend(error.problems)
             continue
@@ -58,15 +60,20 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
         where = {column: labels for column, labels in join.where.items() if table.has(column)}
         kept, steps = select(table, where, id_column, key, findings)
         if len(findings.problems) == before:
-            found.append(JoinTable(key, join, id_column, table.take(np.flatnonzero(kept)), tuple(steps)))
+            found.append(
+                JoinTable(key, join, id_column, table.take(np.flatnonzero(kept)), tuple(steps), wanted.numeric)
+            )
     return found
 
 
 def attach(
-    table: Table, ids: np.ndarray, known: np.ndarray, join: JoinTable, findings: Findings
+    table: Table, whole: Table, id_column: str, join: JoinTable, findings: Findings
 ) -> tuple[Table, Joined] | None:
-    """`ids` are those of `table`, and `known` those of the whole file that it came from."""
-    theirs = read_ids(join.table, join.id_column)
+    """`table` holds some rows of `whole`."""
+    if (keys := join_ids(whole, id_column, join.table, join.id_column, join.key, findings)) is None:
+        return None
+    known, theirs = keys
+    ids = known[np.searchsorted(whole.row_numbers, table.row_numbers)]
     strangers = ~pd.Index(theirs).isin(known) | (theirs == "")
     relevant = np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
     other = join.table.take(relevant)
@@ -75,12 +82,13 @@ def attach(
     rows = pd.Index(theirs[relevant]).get_indexer(pd.Index(ids))
     if not _check_matches(table, ids, rows, join, theirs, strangers, findings):
         return None
+    check_companions(other, join.numeric, join.key, findings)
     numbers, new = np.where(rows < 0, 0, other.row_numbers[rows]), join.settings.columns
     cells = pd.DataFrame({name: _aligned(other.frame[old], rows) for name, old in new.items()})
     table = replace(
         table,
         frame=pd.concat([table.frame.reset_index(drop=True), cells], axis="columns"),
-        columns={**table.columns, **{name: other.about(old) for name, old in new.items()}},
+        columns={**table.columns, **{name: replace(other.about(old), name_in_file=old) for name, old in new.items()}},
         joined={**table.joined, **dict.fromkeys(new, (other.source, numbers))},
     )
     return table, Joined(other.source, join.steps, new, int((rows >= 0).sum()), int((rows < 0).sum()))

@@ -37,16 +37,17 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
     if data.id is None or not whole.has(data.id):
         ids = np.array(list(map(str, (rows + 1).tolist())), dtype=object)
     else:
-        known = read_ids(whole, data.id)
-        ids = known[rows]
+        ids = read_ids(whole, data.id)[rows]
         if (blank := ids == "").any():
             findings.refuse(
-                "data.id", f"column {data.id} is blank in {table.cite(blank)}. Give each participant an id."
+                "data.id",
+                f"column {data.id} is blank in {table.cite(blank)}. Give each participant an id, and remove any row "
+                "that is no participant's.",
             )
         refuse_repeated(table, data.id, ids, "data", findings)
         for join in joins:
             clashes = any(name in whole.names or table.has(name) for name in join.settings.columns)
-            if not clashes and (attached := attach(table, ids, known, join, findings)):
+            if not clashes and (attached := attach(table, whole, data.id, join, findings)):
                 table = attached[0]
                 joined.append(attached[1])
     if not all(map(table.has, later)):

@@ -21,6 +21,8 @@ class Source:
     numbering: str = "counting from 1"
     sha256: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Each continues a sentence that starts with the file's name."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,16 @@ class Column:
     """Whether a label such as 2,5 stays as typed, or is the number 2.5."""
     gap: str = ""
     """How the file spelt the gaps of a column that was read as numbers."""
+    name_in_file: str = ""
+    """For a joined column, which the plan may have renamed."""
     key: str = "data"
     """The part of the plan that describes its file."""
+    named: tuple[str, ...] = ()
+    """The labels by which the plan speaks of it."""
+    stored_labels: Mapping[str, str] = field(default_factory=dict)
+    """The file's `value_labels`, which stay here when the column is read by its codes."""
+    scaled_rows: Ints | None = None
+    """The numbers of the rows in which a spreadsheet shows it as a percentage, or in thousands."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,21 @@ class Table:
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, source=replace(self.source, notes=(*self.source.notes, *notes)))
+
+    def warning(self, *warnings: str) -> "Table":
+        return replace(self, source=replace(self.source, warnings=(*self.source.warnings, *warnings)))
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        return replace(
+            self,
+            frame=self.frame.rename(columns=names),
+            names=tuple(names.get(name, name) for name in self.names),
+            columns={names.get(name, name): column for name, column in self.columns.items()},
+        )
+
+    def rows_in_file(self, column: str) -> Ints:
+        """Each participant's row number in the file that the column came from; 0 for one who has no row there."""
+        return self.joined[column][1] if column in self.joined else self.row_numbers
 
     def has(self, column: str) -> bool:
         return column in self.frame.columns

@@ -10,6 +10,7 @@ from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
+from covadj_core.endpoints.flags import UNEXPLAINED, Flag
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
@@ -20,43 +21,71 @@ _SELF_EXPLAINING = (("0", "1"), ("false", "true"))
 
 
 class Binary(Endpoint):
-    own_keys = ("event",)
+    own_keys = ("event", "no_event")
     missing_rules = ("complete_case", "non_response", "weighted")
     has_one_glm = True
 
+    def check(self, key: str, findings: Findings) -> None:
+        super().check(key, findings)
+        event, others = self.outcome.event, self.outcome.no_event or ()
+        if event is not None and label_key(event) in map(label_key, others):
+            findings.refuse(f"{key}.no_event", f"{event!r} marks the event. Remove it here.")
+
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
-        outcome = self.outcome
+        outcome, named = self.outcome, self.outcome.no_event
         if outcome.event is None:
             table = _by_codes(table, outcome.column, key, findings)
         labels = read_labels(table, outcome.column)
-        keys = [label_key(name) if name == outcome.event or not means_missing(name) else None for name in labels.names]
-        present = {label for label in keys if label is not None}
-        holds = f"column {outcome.column} holds {labels.describe()}"
-        if len(present) > 2 or len({loose_key(label) for label in present}) < len(present):
+        present = {label_key(name) for name in labels.names if name == outcome.event or not means_missing(name)}
+        event = (
+            outcome.event if outcome.event is not None else _evident_event(present - set(map(label_key, named or ())))
+        )
+        flag = Flag(key, outcome.column, labels, event or "", "no_event", "no event")
+        if named is None and (len(present) > 2 or len(set(map(loose_key, present))) < len(present)):
             findings.refuse(
                 key,
-                f"{holds}, and a binary outcome has two. Spell each one way, "
-                "and list marks for unknown outcomes in `data.missing_values`.",
+                f"{flag.holds}, and a binary outcome has two. Spell each one way, list marks for unknown outcomes in "
+                "`data.missing_values`, and list the labels in `no_event` if several mean that.",
             )
             return None
-        if outcome.event is None:
-            event = next((pair[1] for pair in _SELF_EXPLAINING if present <= set(pair)), None)
-            if event is None:
-                findings.refuse(key, f"{holds}. Say which counts as the event: set `event`.")
-                return None
-        elif (event := label_key(outcome.event)) not in present and present:
-            if len(present) == 2 or loose_key(event) in map(loose_key, present):
-                findings.refuse(f"{key}.event", f"nobody has {outcome.event!r}; {holds}. Use one of them.")
-                return None
-            findings.warn(f"{key}.event", f"nobody has {outcome.event!r}; {holds}. Check that there were no events.")
-        return np.array([np.nan if label is None else float(label == event) for label in keys])[labels.codes][None]
+        if event is None:
+            findings.refuse(key, f"{flag.holds}. Say which counts as the event: set `event`.")
+            return None
+        if named is None and not self._check_meanings(flag, table, findings):
+            return None
+        values = flag.values(table, named or tuple(flag.others))
+        if (unknown := values == UNEXPLAINED).any():
+            findings.refuse(
+                f"{key}.no_event",
+                f"the label in {table.cite(unknown, outcome.column)} is neither the event nor among these; "
+                f"{flag.holds}. Add it here, correct it, or list it in `data.missing_values`.",
+            )
+            return None
+        flag.report(named or tuple(flag.others), named is not None, findings)
+        return values[None]
+
+    def _check_meanings(self, flag: Flag, table: Table, findings: Findings) -> bool:
+        """Whether the one label beside the event may be taken for no event."""
+        if flag.labels.find(flag.event) is not None:
+            gaps_are_explained = self.outcome.missing == "non_response"
+            return gaps_are_explained or not flag.refuse_one_sided(table, np.ones(len(table), dtype=bool), findings)
+        if len(flag.others) == 2 or loose_key(flag.event) in map(loose_key, flag.others):
+            findings.refuse(f"{flag.key}.event", f"nobody has {flag.event!r}; {flag.holds}. Use one of them.")
+            return False
+        if flag.others and (self.outcome.event is not None or len(flag.labels.names) > 1):
+            flag.warn_of_no_events(findings)
+        return True
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         return (Response(self.outcome.column, "binomial"),)
 
     def offered(self) -> tuple[Measure, ...]:
         risk = Mean(
-            title="Risk", noun="risk", limits=(0, 1), at_limits=("there are no events", "everybody has the event")
+            title="Risk",
+            noun="risk",
+            of_risks=True,
+            limits=(0, 1),
+            at_limits=("there are no events", "everybody has the event"),
         )
         return (
             risk,
@@ -69,7 +98,8 @@ class Binary(Endpoint):
         return Flipped(observations, effects, shares)
 
     def estimand(self) -> list[str]:
-        return [marginal(f"risk that {self.outcome.column} is {self.outcome.event or '1 (true)'}")]
+        event = "1 (true)" if self.outcome.event is None else self.outcome.event or "blank"
+        return [marginal(f"risk that {self.outcome.column} is {event}")]
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         return {"Events": sample.membership @ sample.responses[0]}
@@ -99,6 +129,10 @@ class Flipped(Resampling):
     @cached_property
     def _risk(self) -> float:
         return float(self.complete.mean())
+
+
+def _evident_event(present: set[str]) -> str | None:
+    return next((pair[1] for pair in _SELF_EXPLAINING if present <= set(pair)), None)
 
 
 def _by_codes(table: Table, column: str, key: str, findings: Findings) -> Table:

@@ -9,6 +9,7 @@ import numpy as np
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_outliers
+from covadj_core.data.rounding import whole_if_close
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling, more_luck
@@ -26,6 +27,7 @@ class Count(Endpoint):
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
         column, exposure, before = self.outcome.column, self.outcome.exposure, len(findings.problems)
         counts = read_numbers(table, column, key, findings)
+        counts = None if counts is None else whole_if_close(counts)
         if counts is not None and (faulty := (counts < 0) | (counts % 1 > 0) | (counts > LARGEST_COUNT)).any():
             findings.refuse(
                 key,
@@ -41,6 +43,12 @@ class Count(Endpoint):
             )
         if counts is None or len(findings.problems) > before:
             return None
+        if np.isnan(counts).any() and (counts == 1).any() and not (counts == 0).any():
+            (findings.refuse if self.outcome.missing == "error" else findings.warn)(
+                key,
+                f"column {column} has gaps, and nobody with a count of 0. If a gap means none, write 0 there: "
+                "treating those people as missing makes every mean too large.",
+            )
         warn_of_outliers(counts, table, column, key, findings)
         if exposure and times is not None:
             warn_of_outliers(times, table, exposure, f"{key}.exposure", findings)

@@ -1,5 +1,7 @@
 """An ordinal outcome with L levels has the L − 1 binary responses "at most this level"."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +23,7 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.sample import Sample
 
 MOST_LEVELS = 50
+_NUMBERED = re.compile(r"(\D*?)((?:^-)?[0-9]+(?:\.[0-9]+)?)(\D*)")
 
 
 class Ordinal(Endpoint):
@@ -33,6 +36,12 @@ class Ordinal(Endpoint):
     def check(self, key: str, findings: Findings) -> None:
         super().check(key, findings)
         refuse_repeats(f"{key}.levels", map(label_key, self.levels), findings)
+        if _is_out_of_order(self.levels):
+            findings.warn(
+                f"{key}.levels",
+                f"the numbers in {listing(self.levels)} neither rise nor fall, as when they are sorted as text. "
+                "Every contrast takes this order for lowest to highest, so check it.",
+            )
         if not self._has_levels:
             findings.refuse(
                 f"{key}.levels",
@@ -93,6 +102,14 @@ class Ordinal(Endpoint):
     @property
     def _has_levels(self) -> bool:
         return 2 <= len(self.levels) <= MOST_LEVELS
+
+
+def _is_out_of_order(levels: tuple[str, ...]) -> bool:
+    """Among levels that differ only in a number, such as Grade 1 and Grade 10."""
+    numbers_by_wording = defaultdict(list)
+    for parts in filter(None, map(_NUMBERED.fullmatch, levels)):
+        numbers_by_wording[parts[1], parts[3]].append(float(parts[2]))
+    return any(numbers not in (sorted(numbers), sorted(numbers)[::-1]) for numbers in numbers_by_wording.values())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,6 +33,8 @@ class ArmMeans(NamedTuple):
     warnings: tuple[str, ...]
     h: Floats
     """The predictions after every step."""
+    residuals: Floats
+    """φ − h."""
 
 
 def steps(method: Method, sample: Sample) -> list[Step]:
@@ -70,4 +72,4 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         removed = (balanced / len(sample)).tolist()
     added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
     parts = residual_parts(state, residuals, means, spent) if method.small_sample == "auto" else []
-    return ArmMeans(means, covariance.tolist(), removed, added, parts, state.warnings, state.h)
+    return ArmMeans(means, covariance.tolist(), removed, added, parts, state.warnings, state.h, residuals)

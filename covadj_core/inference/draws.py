@@ -1,17 +1,38 @@
 """One draw of the folds, and the quantities that follow from its arm means, each with its corrected variance."""
 
 from abc import ABC, abstractmethod
+from math import isnan
 from operator import add
 from typing import NamedTuple
 
 from covadj_core.inference.arm_means import ArmMeans, arm_means
-from covadj_core.inference.auto import auto_correction, few_events_allowance
+from covadj_core.inference.auto import auto_correction, satterthwaite
+from covadj_core.inference.doubts import UNRELIABLE, arm_doubts
+from covadj_core.inference.first_auto import few_events_allowance
+from covadj_core.inference.heavy_tails import NORMAL_KURTOSIS, kurtosis_of
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Gradient, Measure, Quantity, Smooth, quadratic
+from covadj_core.inference.measures import (
+    CONTROL_ARM,
+    THIS_ARM,
+    Comparison,
+    Gradient,
+    Measure,
+    Quantity,
+    Smooth,
+    quadratic,
+)
+from covadj_core.inference.pivots import Pivot
+from covadj_core.inference.risks import jeffreys_pivot, score_pivot
+from covadj_core.inference.skewness import MOST_SKEWNESS, Hall, hall_pivot
 from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
 
 _OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
+_TOO_SKEWED = f"the outcome is too skewed for so small an arm, {UNRELIABLE}; analyse another scale, such as its log"
+_BLOCKS_LEFT_NOTHING = (
+    "allowing for the blocks would leave no variance, so the interval ignores them and may be too wide; "
+    "use fewer, larger strata"
+)
 
 
 class Draw(NamedTuple):
@@ -32,29 +53,46 @@ class Draw(NamedTuple):
 
     def _smooth(self, measure: Smooth, arm: int) -> Quantity:
         raw, means = self.sample.outcome_summary.raw, self.found.means
-        doubts = self._doubts(measure, arm, THIS_ARM)
-        doubts += self._doubts(measure, 0, CONTROL_ARM) if measure.compares else ()
+        doubts = arm_doubts(self.sample, means, self.method, measure, arm, THIS_ARM)
+        if measure.compares:
+            doubts += arm_doubts(self.sample, means, self.method, measure, 0, CONTROL_ARM)
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
         if not measure.is_defined(raw, arm):
             return Quantity(warnings=(*doubts, f"not estimable: {measure.requirement}"))
         if not measure.is_defined(means, arm):
             return Quantity(warnings=(*doubts, _OUT_OF_RANGE))
-        allowance, counts = 0.0, self.sample.outcome_counts
-        if self.method.small_sample == "auto" and (risks := measure.risks(raw)):
-            allowance = few_events_allowance([risks[0], risks[arm]], [counts[0], counts[arm]])
-        return self.with_variance(
-            *measure.evaluate(means, arm), (0, arm) if measure.compares else (arm,), doubts, allowance
-        )
+        value, gradient = measure.evaluate(means, arm)
+        arms = (0, arm) if measure.compares else (arm,)
+        quantity = self.with_variance(value, gradient, arms, doubts, measure)
+        if isnan(quantity.variance) or not self.method.evens_tails or self._is_classical:
+            return quantity
+        pivot = self._pivot(Pivot(value, quantity.variance), measure, gradient, arm)
+        if isinstance(pivot, Hall) and abs(pivot.skewness) >= MOST_SKEWNESS:
+            quantity = quantity._replace(warnings=(*quantity.warnings, _TOO_SKEWED))
+        return quantity._replace(pivot=pivot)
 
-    def _doubts(self, measure: Smooth, arm: int, where: str) -> tuple[str, ...]:
-        outcomes = self.sample.outcome_summary
-        if all(outcomes.constant[response][arm] for response in measure.responses):
-            what = measure.describe_constant(outcomes.raw, arm)
-            return (f"{what} in {where}, so large-sample intervals and tests are unreliable",)
-        return (doubt,) if (doubt := measure.doubt(self.found.means, arm, where)) else ()
+    def _pivot(self, wald: Pivot, measure: Smooth, gradient: Gradient, arm: int) -> Pivot:
+        """The one with which `auto` holds each tail."""
+        if measure.of_risks:
+            (response,) = measure.responses
+            raw, adjusted = self.sample.outcome_summary.raw[response], self.found.means[response]
+            if not isinstance(measure, Comparison):
+                return jeffreys_pivot(wald, raw[arm])
+            sizes = self.sample.outcome_counts
+            return score_pivot(
+                wald, measure.scale, [adjusted[0], adjusted[arm]], [raw[0], raw[arm]], [sizes[0], sizes[arm]]
+            )
+        if not measure.compares or (measure.is_ratio and not measure.is_ratio_of_means):
+            return wald
+        return hall_pivot(wald, self.sample, self.found.residuals, gradient, (0, arm), measure.is_ratio)
 
     def with_variance(
-        self, value: float, gradient: Gradient, arms: tuple[int, ...], warnings: tuple[str, ...], allowance: float = 0.0
+        self,
+        value: float,
+        gradient: Gradient,
+        arms: tuple[int, ...],
+        warnings: tuple[str, ...],
+        measure: Smooth | None = None,
     ) -> Quantity:
         def without_variance(reason: str) -> Quantity:
             return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
@@ -62,7 +100,7 @@ class Draw(NamedTuple):
         found, outcomes = self.found, self.sample.outcome_summary
         warnings += found.warnings
         variance, noise, varies = quadratic(found.covariance, gradient), 0.0, False
-        corrected = self._correction(variance, gradient, arms, allowance)
+        corrected = self._correction(variance, gradient, arms, measure)
         if corrected is None:
             return without_variance("the model has too many parameters; use fewer terms")
         for index, slope in gradient.items():
@@ -77,11 +115,11 @@ class Draw(NamedTuple):
             if (reduced := variance - quadratic(found.removed, gradient)) > noise:
                 variance = reduced
             else:
-                warnings += ("the correction for blocks left no variance, so that of simple randomization is used",)
+                warnings += (_BLOCKS_LEFT_NOTHING,)
         return Quantity(value, variance * corrected.factor, *corrected, warnings)
 
     def _correction(
-        self, variance: float, gradient: Gradient, arms: tuple[int, ...], allowance: float
+        self, variance: float, gradient: Gradient, arms: tuple[int, ...], measure: Smooth | None
     ) -> Correction | None:
         rule, count = self.method.small_sample, self.sample.arm_count
         if rule != "auto":
@@ -92,7 +130,34 @@ class Draw(NamedTuple):
                 return None
             by_response = {index // count: slope for index, slope in gradient.items() if index % count == arm}
             parts.append((by_response, part))
-        return auto_correction(variance, parts, allowance)
+        if self._is_classical:
+            return Correction(1.0, self._residual_freedom(gradient))
+        return auto_correction(variance, parts, self._kurtosis(measure), self._first_allowance(measure, arms))
+
+    @property
+    def _is_classical(self) -> bool:
+        """Whether this is a plain ANCOVA, whose variance has paid for its slopes already and is exact with t."""
+        return self.method.evens_tails and self.method.variance == "delta" and self.sample.families == ("gaussian",)
+
+    def _residual_freedom(self, gradient: Gradient) -> float:
+        slopes, sizes = self.predictions.parameters.tolist(), self.sample.outcome_counts
+        if len(slopes) == 1:
+            return float(sum(sizes) - len(sizes) - slopes[0])
+        variances = [slope**2 * self.found.covariance[arm][arm] for arm, slope in gradient.items()]
+        freedoms = [sizes[arm] - slopes[arm] - 1 for arm in gradient]
+        return satterthwaite(variances, freedoms) if any(variances) else min(freedoms)
+
+    def _kurtosis(self, measure: Smooth | None) -> float:
+        """Heavy tails matter to counts, and to a ratio of means. A difference in means is safe from them."""
+        family = self.sample.families[0]
+        is_ratio = self.method.evens_tails and measure is not None and measure.is_ratio_of_means
+        return kurtosis_of(self.sample) if family == "poisson" or is_ratio else NORMAL_KURTOSIS
+
+    def _first_allowance(self, measure: Smooth | None, arms: tuple[int, ...]) -> float:
+        if self.method.evens_tails or not (measure and measure.of_risks and measure.compares) or measure.is_ratio:
+            return 0.0
+        risks, sizes = self.sample.outcome_summary.raw[measure.responses[0]], self.sample.outcome_counts
+        return few_events_allowance([risks[arm] for arm in arms], [sizes[arm] for arm in arms])
 
     def _parameters(self) -> tuple[float, ...]:
         parameters = self.predictions.parameters.tolist()

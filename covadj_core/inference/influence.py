@@ -66,6 +66,13 @@ def cell_sums(values: Floats, cells: Ints) -> Floats:
     return np.array(sums, dtype=np.float64).reshape(*values.shape[:-1], -1)
 
 
+def within_arm_covariances(terms: Floats, weights: Floats) -> Floats:
+    """What terms, by response, arm and participant, add to the covariance of the means: by arm and two responses."""
+    n = terms.shape[-1]
+    centred = terms - weights * (np.add.reduce(terms, -1) / np.add.reduce(weights, -1))[..., None]
+    return centred.transpose(1, 0, 2) @ centred.transpose(1, 2, 0) / (n * (n - 1))
+
+
 def shares_within(sample: Sample, cells: Ints) -> Floats:
     """Each arm's share of each participant's cell."""
     sizes = cell_sums(sample.membership, cells)

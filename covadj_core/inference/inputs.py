@@ -10,6 +10,8 @@ from covadj_core.arrays import Floats, Ints
 from covadj_core.inference.measures import Measure
 from covadj_core.sample import Sample
 
+AUTO_VERSION = 2
+
 
 @dataclass(frozen=True)
 class Predictions:
@@ -56,6 +58,12 @@ class Method:
     alternative: str = "two_sided"
     permutations: int = 0
     seed: int = 1
+    auto_version: int = AUTO_VERSION
+    """An earlier one is used only to verify the results that it made."""
+
+    @property
+    def evens_tails(self) -> bool:
+        return self.small_sample == "auto" and self.auto_version > 1
 
     @property
     def level(self) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import inf, log, nan
 from typing import Literal, NamedTuple
 
+from covadj_core.inference.pivots import Pivot
+
 # These hold a handful of numbers, on which plain Python is many times faster than NumPy.
 Means = list[list[float]]
 """By response and arm."""
@@ -24,6 +26,8 @@ class Quantity(NamedTuple):
     warnings: tuple[str, ...] = ()
     score: tuple[float, float] | None = None
     """A score and its variance, where they test for no effect in place of the value."""
+    pivot: Pivot | None = None
+    """Where the test and the interval are not Wald's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,12 @@ class Smooth(Measure, ABC):
     responses: tuple[int, ...] = (0,)
     """If all of these are constant in an arm, so is the outcome."""
     requirement: str = ""
+    of_risks: bool = False
+    """Whether its one response's mean is a probability."""
+
+    @property
+    def is_ratio_of_means(self) -> bool:
+        return False
 
     @abstractmethod
     def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
@@ -56,10 +66,6 @@ class Smooth(Measure, ABC):
 
     def doubt(self, means: Means, arm: int, where: str) -> str | None:
         """About one arm's adjusted means."""
-        return None
-
-    def risks(self, raw: Means) -> list[float] | None:
-        """Each arm's, if this is a difference of risks, whose variance few events make too small."""
         return None
 
 
@@ -122,9 +128,9 @@ class Comparison(Smooth):
     def doubt(self, means: Means, arm: int, where: str) -> str | None:
         return self.of.doubt(means, arm, where)
 
-    def risks(self, raw: Means) -> list[float] | None:
-        # A log ratio needs no allowance: few events make its variance larger.
-        return raw[self.responses[0]] if self.of.limits == (0, 1) and not self.is_ratio else None
+    @property
+    def is_ratio_of_means(self) -> bool:
+        return self.scale == "log" and not self.of_risks
 
 
 _DOMAINS = {"log": (0, inf), "logit": (0, 1)}
@@ -145,6 +151,7 @@ def difference(of: Mean, title: str, name: str = "difference") -> Comparison:
         of=of,
         scale="identity",
         responses=of.responses,
+        of_risks=of.of_risks,
         limits=(-widest, widest),
         requirement=of.requirement,
     )
@@ -157,6 +164,7 @@ def ratio(of: Mean, title: str, of_odds: bool = False) -> Comparison:
         of=of,
         scale="logit" if of_odds else "log",
         responses=of.responses,
+        of_risks=of.of_risks,
         is_ratio=True,
         no_effect=1.0,
         limits=(0, inf),

@@ -35,10 +35,14 @@ def _warnings(chance: Floats, weights: Floats) -> tuple[str, ...]:
     if floored := int((chance < FLOOR).sum()):
         return (
             f"the chance of having an outcome was raised to the floor of {FLOOR} for {floored} of the participants; "
-            "hardly anybody like them has one, so the result rests on the outcome model",
+            "hardly anybody like them has one, so the result rests on the outcome model; use fewer terms, "
+            "or merge rare levels",
         )
     if weights.max() > LARGE_WEIGHT:
-        return (f"one participant's outcome stands for {weights.max():.0f} people, so the weighted result is unstable",)
+        return (
+            f"one participant's outcome stands for {weights.max():.0f} people, so the weighted result is unstable; "
+            "use fewer terms, and compare with complete_case",
+        )
     return ()
 
 

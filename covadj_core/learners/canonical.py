@@ -11,6 +11,8 @@ from covadj_core.runtime import import_late
 from covadj_core.sample import Family, inverse_link
 from covadj_core.training import Training
 
+_TERMS_NAMED = 3
+
 
 @dataclass(frozen=True)
 class GlmModel:
@@ -48,10 +50,23 @@ def fit_glm(training: Training, selected: Bools | None = None, weights: Floats |
     if len(set(independent)) < np.count_nonzero(selected):
         aliased = (terms.names[term] for term in np.flatnonzero(selected) if term not in independent)
         details["collinear or constant"] = listing(aliased)
+    warnings = glm.WARNINGS[solution.status]
+    if solution.status == glm.SEPARATED:
+        warnings = (glm.SEPARATION.format(terms=f"the terms (chiefly {_steepest_terms(training, solution.slopes)})"),)
     return Fit(
         model=CanonicalGlm(training.family, solution.intercept, solution.centre, solution.slopes),
         selected=selected,
         parameters=len(independent),
         details=details,
-        warnings=glm.WARNINGS[solution.status],
+        warnings=warnings,
     )
+
+
+def _steepest_terms(training: Training, slopes: Floats) -> str:
+    """Those that move the linear predictor furthest. Under separation their slopes grow without end."""
+    terms, reach = training.terms, []
+    for term in range(len(terms.names)):
+        columns = terms.of_column == term
+        reach.append(float(np.ptp(training.x[:, columns] @ slopes[columns])))
+    steepest = sorted(np.argsort(reach)[-_TERMS_NAMED:].tolist())
+    return listing(terms.names[term] for term in steepest if reach[term] >= max(reach, default=0) / 2)

@@ -1,8 +1,9 @@
 """What a learner declares and does, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, ClassVar, Protocol
 
 from pydantic import BaseModel, ConfigDict
@@ -70,6 +71,10 @@ class Learner(ABC):
     def objection(self, y: Floats, family: Family) -> str | None:
         """Why this response cannot be fitted, with the repair. covadj asks before any fit."""
         return None
+
+    def input_files(self) -> Sequence[str | PathLike[str]]:
+        """Files or folders that the fits read, beyond the learner's own package. A change to one refits."""
+        return ()
 
     def delegates(self) -> tuple["Delegate", ...]:
         """The learners that this one calls. Their libraries, versions and source then count as its own."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covadj_core.arrays import Floats
-from covadj_core.errors import LearnerError
+from covadj_core.errors import MORE_MEMORY, LearnerError
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.learners.contract import Fit, Learner
-from covadj_core.runtime import captured_warnings
 from covadj_core.sample import Family
 from covadj_core.training import Training
 
@@ -37,6 +37,8 @@ class GuardedLearner:
                 fit = self.learner.fit(training)
             except LearnerError:  # a delegate's, which names it
                 raise
+            except MemoryError as error:
+                raise self._out_of_memory("fitted") from error
             except (Exception, SystemExit) as error:
                 raise self._fault(f"failed to fit ({type(error).__name__}: {error})") from error
         if fault := self._fault_in(fit, training):
@@ -51,6 +53,8 @@ class GuardedLearner:
             predictions = np.asarray(self.learner.predict(fit.model, x), dtype=np.float64)
         except LearnerError:
             raise
+        except MemoryError as error:
+            raise self._out_of_memory("predicted") from error
         except (Exception, SystemExit) as error:
             raise self._fault(f"failed to predict ({type(error).__name__}: {error})") from error
         if predictions.shape != (len(x),):
@@ -93,3 +97,6 @@ class GuardedLearner:
 
     def _fault(self, what: str) -> LearnerError:
         return LearnerError(f"The learner {self.name} {what}. Check its options, or tell its authors.")
+
+    def _out_of_memory(self, doing: str) -> LearnerError:
+        return LearnerError(f"The memory ran out while the learner {self.name} {doing}. {MORE_MEMORY}")

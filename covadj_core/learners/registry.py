@@ -27,6 +27,8 @@ class Plugin:
     version: str
     libraries: tuple[str, ...]
     delegates: tuple["Plugin", ...] = ()
+    file_digests: tuple[str, ...] = ()
+    """Of all that it and its delegates were seen to depend on, where covadj does not ship them."""
 
     def start(self, options: LearnerOptions) -> tuple["Plugin", Learner]:
         """The learner, and this plugin with the libraries and the other plugins that these options need."""
@@ -44,12 +46,16 @@ class Plugin:
 
     def identity(self) -> tuple[dict[str, str], list[str]]:
         """For cache keys. Digests notice an edit to a plugin under development, whose version number stands still."""
+        return self.versions(), [*self.source_digests(), *self.file_digests]
+
+    def source_digests(self) -> list[str]:
+        """Of the Python source in its packages, which is all that a lock of format 1 holds."""
         own = [base for base in self.learner_class.__mro__ if issubclass(base, Learner)]
         packages = {base.__module__.partition(".")[0] for base in own}
         packages = {name for name in packages if name in sys.modules}
         packages |= {name for name, version in self.versions().items() if version == "unknown"} - {self.distribution}
-        borrowed = [digest for each in self.delegates for digest in each.identity()[1]]
-        return self.versions(), [source_digest(name) for name in sorted(packages)] + borrowed
+        borrowed = [digest for each in self.delegates for digest in each.source_digests()]
+        return [source_digest(name) for name in sorted(packages)] + borrowed
 
     def import_libraries(self) -> None:
         for each in self.delegates:

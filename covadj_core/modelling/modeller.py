@@ -9,6 +9,7 @@ import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.data.design import Design, indicators
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.inference.propensity import fit_arm_model
 from covadj_core.inference.strata import pooled_strata
 from covadj_core.learners import Fit, Training, fit_glm
@@ -58,8 +59,12 @@ class Modeller:
                 by_model = list(pool.map(fit_model, self.training_sets(sample, split)))
         return [list(fits) for fits in zip(*by_model, strict=True)]
 
-    def predict(self, sample: Sample, split: Split, fits: FoldFits) -> Floats:
-        """By response, arm and member of the fold. Zero under an arm that the response does not serve."""
+    def predict(self, sample: Sample, split: Split, fits: FoldFits) -> tuple[Floats, FoldFits]:
+        """The predictions, and the fits with any warnings that predicting raised.
+
+        Predictions are by response, arm and member of the fold, and zero under an arm that a response does not serve.
+        """
+        fits = [list(by_model) for by_model in fits]
         members = split.held_out.nonzero()[0]
         x = self.design.encode(sample.rows[members])
         predictions = np.zeros((len(fits), sample.arm_count, len(x)))
@@ -68,11 +73,13 @@ class Modeller:
                 added = self._design_terms(sample, response, members, arm)
                 as_if = added.before(x) if added else x
                 model = arm if self.spec.layout == "per_arm" else 0
-                predictions[response, arm] = self._predict_model(fits[response][model], as_if, family)
+                predictions[response, arm], fits[response][model] = self._predict_model(
+                    fits[response][model], as_if, family
+                )
                 if family == "poisson":
                     ceiling = count_ceiling(sample.responses[response, self.training_sets(sample, split)[model]])
                     predictions[response, arm] = np.minimum(predictions[response, arm], ceiling)
-        return predictions
+        return predictions, fits
 
     def _fit_responses(self, sample: Sample, seed: int, weights: Floats | None, everybody: Ints) -> list[Fit]:
         encoded, fits = self.design.encode(sample.rows[everybody]), []
@@ -122,7 +129,9 @@ class Modeller:
         warnings = tuple(dict.fromkeys(fit.warnings + refit.warnings))
         return replace(refit, details={**fit.details, **refit.details}, warnings=warnings)
 
-    def _predict_model(self, fit: Fit, x: Floats, family: Family) -> Floats:
-        if self.spec.refit and isinstance(fit.model, CanonicalGlm):
-            return fit.model.predict(x)
-        return self.learner.predict(fit, x, family)
+    def _predict_model(self, fit: Fit, x: Floats, family: Family) -> tuple[Floats, Fit]:
+        if isinstance(fit.model, CanonicalGlm) and self.spec.refit:
+            return fit.model.predict(x), fit
+        with captured_warnings() as caught:
+            predictions = self.learner.predict(fit, x, family)
+        return predictions, replace(fit, warnings=tuple(dict.fromkeys((*fit.warnings, *caught)))) if caught else fit

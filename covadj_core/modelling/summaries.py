@@ -12,7 +12,8 @@ from covadj_core.modelling.modeller import FoldFits, Modeller
 from covadj_core.sample import COUNT_REACH, Sample, count_ceiling
 
 CAPPED = (
-    f"some predictions were capped at {COUNT_REACH} times the largest count fitted; take the log of a skewed covariate"
+    f"some predictions were capped at {COUNT_REACH} times the largest count fitted, which keeps the result valid but "
+    "may cost precision; take the log of a skewed covariate"
 )
 
 
@@ -42,7 +43,7 @@ class PredictedFold:
 
 
 def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFits) -> PredictedFold:
-    predictions, design = modeller.predict(sample, split, fits), modeller.design
+    (predictions, fits), design = modeller.predict(sample, split, fits), modeller.design
     names, summaries = design.terms.names, []
     for model, members in enumerate(modeller.training_sets(sample, split)):
         unvarying = design.constant_columns(sample.rows[members])
@@ -85,7 +86,10 @@ def fit_warnings(summaries: list[FitSummary], must_be_sparse: bool) -> list[str]
     counts = Counter(warning for summary in summaries for warning in summary.warnings)
     warnings = [warning if total == 1 else f"{warning} ({count} of {total} fits)" for warning, count in counts.items()]
     if not any(summary.adjusts for summary in summaries):
-        warnings.append("the predictions are constant, so this model made no adjustment")
+        warnings.append(
+            "the predictions are constant, so this model made no adjustment; the result is valid, but no more precise "
+            "for it"
+        )
     largest = max(summaries, key=lambda summary: summary.parameters or 0)
     # n is the model's own rows: a small arm overfits however large the trial is.
     if must_be_sparse and (largest.parameters or 0) > sqrt(largest.rows):

@@ -1,7 +1,7 @@
 """Which columns a plan names, what it makes of them, and whether their roles conflict."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from covadj_core import limits
@@ -32,6 +32,9 @@ class Wanted:
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Those that the plan types, by column."""
     only_numeric: frozenset[str] = frozenset()
+    exact: frozenset[str] = frozenset()
+    """The names that no column in another case may stand for."""
+    is_filtered: bool = False
 
 
 def named_columns(plan: Plan) -> list[tuple[str, str]]:
@@ -77,7 +80,8 @@ def _every_use(plan: Plan) -> list[tuple[str, Use]]:
 
 
 def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
-    labels = (*filter(None, [outcome.event]), *(outcome.levels or ()), *(outcome.censored or ()))
+    event = () if outcome.event is None else (outcome.event,)
+    labels = (*event, *(outcome.no_event or ()), *(outcome.levels or ()), *(outcome.censored or ()))
     for key, column in outcome.columns.items():
         role = f"outcome {name}" if key == "column" else f"{key} of {name}"
         is_labelled = key == "status" or (key == "column" and outcome.type in ("binary", "ordinal"))
@@ -87,23 +91,39 @@ def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
 def wanted_columns(plan: Plan) -> Wanted:
     """By the plan's own names, joined columns included."""
     uses, labels = uses_of(plan), defaultdict(tuple[str, ...], plan.data.where)
-    labels[plan.treatment.column] += (plan.treatment.control,)
+    labels[plan.treatment.column] += (
+        plan.treatment.control,
+        *(plan.treatment.arms or ()),
+        *plan.randomization.allocation,
+    )
     for column, use in _every_use(plan):
         labels[column] += use.labels
     numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
     as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
-    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels)
+    exact = _equal_but_for_case(uses) | frozenset(plan.data.joined_names)
+    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where))
 
 
 def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
     wanted = wanted_columns(plan)
     as_labels = {id_column, *join.where, *(old for new, old in join.columns.items() if new not in wanted.only_numeric)}
+    labels = defaultdict(tuple[str, ...], join.where)
+    for new, old in join.columns.items():
+        labels[old] += wanted.labels.get(new, ())
+    names = frozenset((id_column, *join.where, *join.columns.values()))
     return Wanted(
-        frozenset((id_column, *join.where, *join.columns.values())),
+        names,
         frozenset(old for new, old in join.columns.items() if new in wanted.numeric),
-        {old: wanted.labels[new] for new, old in join.columns.items() if new in wanted.labels} | join.where,
+        dict(labels),
         frozenset(join.columns.values()) - as_labels,
+        _equal_but_for_case(names),
+        bool(join.where),
     )
+
+
+def _equal_but_for_case(names: Collection[str]) -> frozenset[str]:
+    copies = Counter(name.casefold() for name in names)
+    return frozenset(name for name in names if copies[name.casefold()] > 1)
 
 
 def join_keys(plan: Plan) -> list[tuple[str, Join]]:
@@ -117,9 +137,10 @@ def unblinding_joins(plan: Plan) -> list[str]:
     treatment, joins = plan.treatment.column, plan.data.join
     keys = []
     for key, join in join_keys(plan):
-        names = {treatment, *(each.columns.get(treatment) for each in joins if each.path == join.path)}
-        others = [old for new, old in join.columns.items() if new != treatment]
-        if treatment in others or (others and not names.isdisjoint(join.where)):
+        spellings = (treatment, *(each.columns.get(treatment) for each in joins if each.path == join.path))
+        names = {name.casefold() for name in spellings if name}  # a file's columns are found in any case
+        others = [old.casefold() for new, old in join.columns.items() if new != treatment]
+        if treatment.casefold() in others or (others and not names.isdisjoint(map(str.casefold, join.where))):
             keys.append(key)
     return keys
 

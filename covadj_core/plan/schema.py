@@ -156,16 +156,19 @@ class Outcome(Section):
     type: Literal["continuous", "binary", "count", "ordinal", "time_to_event"] = Field(
         description="The kind of endpoint."
     )
-    event: Word | None = Field(
+    event: Text | None = Field(
         None, description="Binary: the label that counts as 1. Time to event: the `status` that marks an event."
+    )
+    no_event: Labels | None = Field(
+        None, description='Binary: the labels that count as 0; [""] if a blank means no. Default: the one other label.'
     )
     exposure: Word | None = Field(None, description="Count: a column of time at risk, which makes the means rates.")
     levels: Words | None = Field(None, description="Ordinal: every label, lowest first.")
     status: Word | None = Field(None, description="Time to event: the column that tells events from censoring.")
-    censored: Words | None = Field(
+    censored: Labels | None = Field(
         None,
-        min_length=1,
-        description="Time to event: the labels of `status` that mark censoring, if there are several.",
+        description='Time to event: the labels of `status` that mark censoring; [""] if a blank does. '
+        "Default: the one other label.",
     )
     horizon: float | None = Field(None, gt=0, description="Time to event: the time for survival and restricted mean.")
     contrasts: Annotated[tuple[Contrast, ...], BeforeValidator(_several)] = Field(

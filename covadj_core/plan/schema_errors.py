@@ -30,7 +30,8 @@ def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, f
         if ("float" in parts and isinstance(detail["input"], dict)) or (parts and _is_mapping_form(parts[-1])):
             continue
         path = [part for part in parts if part not in ("[key]", "float") and not _is_mapping_form(part)]
-        findings.refuse(".".join(filter(None, [prefix, *path])) or "plan", _explain(detail, model, path))
+        key = ".".join(filter(None, [prefix, *path])) or "plan"
+        findings.refuse(key, _explain(detail, model, path), () if prefix else path)
 
 
 def _is_mapping_form(part: str) -> bool:

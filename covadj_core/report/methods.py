@@ -72,7 +72,7 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
                 "indicator, or formed a level of their own."
             )
     yield from _analyses(plan, cite)
-    design = wording.describe_design(plan, overview.strata)
+    design = wording.describe_design(overview)
     yield design[:-1] + cite("strata") + "." if plan.randomization.scheme != "simple" else design
     yield (
         f"Intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "

@@ -1,6 +1,5 @@
 """Arrange the estimates for the report: by outcome, then by comparison."""
 
-import re
 from dataclasses import dataclass
 from math import isnan
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from covadj_core.endpoints import endpoint_of
-from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Measure
+from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
-from covadj_core.results.tables import PRIMARY, WARNING_SEPARATOR, primary_first
+from covadj_core.results.tables import PRIMARY, own_warnings, primary_first
 from covadj_core.study.study import Overview
 
 
@@ -39,22 +38,11 @@ class Comparison:
 def gather_notices(overview: Overview, estimates: pd.DataFrame) -> dict[tuple[str, str], Notice]:
     notices: dict[tuple[str, str], Notice] = {}
     for row in estimates.itertuples():
-        for text in _own_warnings(row, overview):
+        for text in own_warnings(row, overview):
             notice = notices.setdefault((row.outcome, text), Notice(len(notices) + 1, row.outcome, [], text))
             if row.analysis not in notice.analyses:
                 notice.analyses.append(row.analysis)
     return notices
-
-
-def _own_warnings(row: Any, overview: Overview) -> list[str]:
-    """A row's warnings, without those of the whole plan, worded to stand apart from the row."""
-    text = row.warnings.removesuffix(WARNING_SEPARATOR.join(overview.warnings)).removesuffix(WARNING_SEPARATOR)
-    labels = {THIS_ARM: row.arm, CONTROL_ARM: overview.arms.labels[0]}
-    return [
-        re.sub("|".join(labels), lambda found: f"arm {labels[found[0]]}", warning)
-        for warning in text.split(WARNING_SEPARATOR)
-        if warning
-    ]
 
 
 def comparisons(
@@ -70,7 +58,7 @@ def comparisons(
         title = f"{measures[contrast].title}: {arm} against {overview.arms.labels[0]}"
         decimals = formats.decimals_for(rows["std_error"])
         table = [
-            _cells(row, decimals) | {"notices": [notices[name, text].number for text in _own_warnings(row, overview)]}
+            _cells(row, decimals) | {"notices": [notices[name, text].number for text in own_warnings(row, overview)]}
             for row in rows.itertuples()
         ]
         label = f"{title} (log scale)" if is_ratio else title

@@ -16,10 +16,10 @@ def selection(overview: Provenance) -> list[tuple[str, int]]:
 
 
 def file_notes(overview: Provenance) -> list[str]:
-    """A sentence for each join, and for each file that needed more than plain reading."""
+    """A sentence for each join, for each file that needed more than plain reading, and for each remark."""
     sources = [overview.source, *(join.source for join in overview.joins)]
     read = (f"In {source.name}, {'; '.join(source.notes)}." for source in sources if source.notes)
-    return [*map(_join, overview.joins), *dict.fromkeys(read)]
+    return [*map(_join, overview.joins), *dict.fromkeys(read), *overview.remarks]
 
 
 def tokens(reading: Reading) -> str:

@@ -13,10 +13,9 @@ from covadj_core.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
-from covadj_core.results.tables import WARNING_SEPARATOR
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.outcomes import Source
-from covadj_core.simulation.summary import POWERS
+from covadj_core.simulation.summary import POWERS, all_warnings
 from covadj_core.simulation.views import Panel, panels
 
 MOST_IN_LEGEND = 13
@@ -42,7 +41,7 @@ def render_simulation(
         powers=POWERS,
         sources=sources,
         assigner=assigner,
-        notices=_notices(overview, table),
+        notices=all_warnings(table, overview),
     )
 
 
@@ -57,18 +56,6 @@ def _describe(source: Source, arms: tuple[str, ...]) -> str:
         if effect
     )
     return f"resampled from the data, with a {source.scale} of {listing(effects)}"
-
-
-def _notices(overview: SimulationOverview, table: pd.DataFrame) -> list[str]:
-    notices = []
-    for row in table[table["warnings"] != ""].itertuples():
-        for warning in row.warnings.split(WARNING_SEPARATOR):
-            place = f"{row.scenario}, {row.outcome}, {row.analysis}"
-            if warning[:1].isdigit():
-                notices.append(f"{place}, n = {row.n:,}, arm {row.arm}, {row.contrast}: {warning}.")
-            elif warning not in overview.warnings:
-                notices.append(f"{place} – {warning}.")
-    return [*overview.warnings, *dict.fromkeys(notices)]
 
 
 def _draw(panel: Panel, nominal: float, figure: Figure) -> None:

@@ -4,10 +4,11 @@ from typing import Any
 
 from covadj_core.inference.missing import FLOOR
 from covadj_core.phrases import listing
-from covadj_core.plan.schema import Analysis, Plan
+from covadj_core.plan.schema import Analysis
+from covadj_core.study.study import Overview
 
 SMALL_SAMPLE = {
-    "auto": "small-sample factor, t quantiles",
+    "auto": "small-sample factor, t quantiles, with each tail corrected for skewness",
     "paper": "small-sample factor, normal quantiles",
     "stringent": "small-sample factor of the largest candidate model, normal quantiles",
     "none": "no small-sample correction, normal quantiles",
@@ -48,23 +49,39 @@ _SCHEMES = {
 }
 
 
-def describe_design(plan: Plan, strata: int) -> str:
-    design = plan.randomization
-    text = _SCHEMES[design.scheme]
+def describe_design(overview: Overview) -> str:
+    plan, design, strata = overview.plan, overview.plan.randomization, overview.strata
+    text = (
+        _SCHEMES[design.scheme]
+        if overview.states_scheme
+        else "Simple randomization was assumed, as the plan states no scheme"
+    )
     if design.strata:
         text += f", with strata by {listing(design.strata)} ({strata:,} in all)"
     if design.allocation:
         text += f"; the planned allocation was {listing(f'{n:g} to arm {arm}' for arm, n in design.allocation.items())}"
     if design.scheme != "simple":
-        ignoring = [name for name, each in plan.analyses.items() if not each.learner or each.variance == "delta"]
-        text += f". The variance of {listing(ignoring)} does not allow for that, which makes it conservative"
-        text += "; that of every other analysis does" * (len(ignoring) < len(plan.analyses))
+        text += f". {_allowance_for_design(overview)}"
     if any(analysis.propensity == "logistic" for analysis in plan.analyses.values()):
         text += (
             ". If the chance of an arm depended on the covariates, only the analyses with a logistic propensity are "
             "valid, and the unadjusted comparison is biased"
         )
     return text + "."
+
+
+def _allowance_for_design(overview: Overview) -> str:
+    analyses = overview.plan.analyses
+    ignoring = [name for name, each in analyses.items() if not each.learner or each.variance == "delta"]
+    sentences = [f"The variance of {listing(ignoring)} does not allow for that, which makes it conservative"]
+    pooled = overview.outcomes_without_strata
+    allowing = [name for name, each in analyses.items() if set(each.outcomes or ()) - set(pooled.get(name, ()))]
+    if pooled:
+        places = listing(f"{name} (for {listing(outcomes)})" for name, outcomes in pooled.items())
+        sentences.append(f"Nor does that of {places}, since the strata were too small and were all pooled")
+    if set(allowing) - set(ignoring):
+        sentences.append("Every other variance allows for it")
+    return ". ".join(sentences)
 
 
 def describe_analysis(analysis: Analysis) -> str:
@@ -74,6 +91,8 @@ def describe_analysis(analysis: Analysis) -> str:
 def analysis_parts(analysis: Analysis) -> list[str]:
     """The estimator, and then each of its settings."""
     variance = [*filter(None, [_VARIANCES.get(analysis.variance)]), SMALL_SAMPLE[analysis.small_sample or "auto"]]
+    if analysis.variance == "delta" and analysis.small_sample == "auto":
+        variance[-1] = f"for a continuous outcome the classical ANCOVA's t test, and otherwise {variance[-1]}"
     if analysis.estimator == "unadjusted":
         return ["Plain comparison of the arms", *variance]
     models = "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"

@@ -1,6 +1,7 @@
 """The estimates as analysis results data: a row for each statistic, in the columns of the R package cards."""
 
-from math import isnan
+from math import isnan, nan
+from typing import Any
 
 import pandas as pd
 
@@ -18,11 +19,19 @@ _STATISTICS = {
     "p_value": ("p.value", "p-value"),
     "null_value": ("null.value", "Null value"),
 }
+_TESTS = {
+    "wald": "Wald",
+    "hall": "Hall's transformation of t",
+    "score": "score, corrected for skewness",
+    "jeffreys": "Jeffreys interval",
+    "log_rank": "log-rank test, Wald interval",
+    "permutation": "permutation test",
+}
 _OF_CONTRASTS_ALONE = ("p_value", "null_value")
 
 
 def ard_table(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    records = []
+    records, methods = [], []
     for row in estimates.assign(confidence=plan.inference.confidence).to_dict("records"):
         place = {
             "group1": plan.treatment.column,
@@ -35,10 +44,18 @@ def ard_table(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
             "variable_level": row["contrast"],
             "context": row["estimator"],
         }
+        method = {"stat_name": "method", "stat_label": "Method", "stat": nan, "stat_text": _method(row)}
+        methods.append(place | method | {"warning": row["warnings"], "error": "", "role": row["role"]})
         for column, (name, label) in _STATISTICS.items():
             if row["reference"] or column not in _OF_CONTRASTS_ALONE:
                 of_log = column == "std_error" and row["contrast"].endswith("ratio")
                 statistic = {"stat_name": name, "stat_label": label + " of the log" * of_log, "stat": row[column]}
                 notes = {"warning": row["warnings"], "error": "not estimable" * isnan(row[column]), "role": row["role"]}
-                records.append(place | statistic | notes)
-    return pd.DataFrame(records)
+                records.append(place | statistic | notes | {"stat_text": ""})
+    # A method's text has a column of its own, so that programs can go on reading `stat` as numbers.
+    return pd.DataFrame(records + methods)
+
+
+def _method(row: dict[str, Any]) -> str:
+    estimator = f"{row['estimator']} with {row['learner']}" if row["learner"] else row["estimator"]
+    return f"{estimator}; {_TESTS[row['test']]}" if row["test"] else estimator

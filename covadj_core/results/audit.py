@@ -12,13 +12,13 @@ from covadj_core.arrays import Floats
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.draws import Draw
-from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Method, Predictions
 from covadj_core.layout import AnalysisFiles
 from covadj_core.sample import Sample
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Task
 
-AUDIT_FORMAT, AUDIT_VERSION = "covadj-audit", 1
+AUDIT_FORMAT, AUDIT_VERSION = "covadj-audit", 2
 _WHOLE = ("arm_code", "stratum", "repeat", "fold")
 _FIRST_PREDICTION = 5
 """Its column in predictions/."""
@@ -62,6 +62,10 @@ def read_draws(folder: Path, files: AnalysisFiles, endpoint: Endpoint) -> tuple[
     record = json.loads((folder / files.method).read_bytes())
     arms = ArmNames(tuple(record["arms_by_code"]), tuple(record["codes_in_order"]))
     settings = record["method"] | {"allocation": tuple(record["method"]["allocation"])}
+    if record["format_version"] == 1:
+        settings["auto_version"] = 1
+    elif settings["auto_version"] > AUTO_VERSION:
+        raise MismatchError("a newer covadj made it, by a later version of `auto`")
     method, people = Method(**settings, measures=endpoint.measures()), _read(folder / files.participants, "id")
     observations, terms, propensity = (_numbered(people, name) for name in ("observation", "term", "propensity"))
     assert observations is not None

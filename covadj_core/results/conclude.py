@@ -11,6 +11,7 @@ from covadj_core.endpoints.charts import Chart
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Baseline, Predictions
+from covadj_core.inference.measures import Smooth
 from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
 from covadj_core.modelling.folds import assign_folds
 from covadj_core.modelling.quality import FitQuality, assess
@@ -54,7 +55,7 @@ def conclude(
     baseline = baseline_for(task.method, sample, design.encode if design else None, propensity)
     draws = [Draw.of(sample, each, task.method, baseline) for each in repeats]
     estimates = estimate(draws)
-    _attach_warnings(estimates, task, fits, arms)
+    _attach_warnings(estimates, task, sample, fits, arms)
     chart = None
     if task.method.estimator != "strong_null":
         means = np.mean([draw.found.means for draw in draws], axis=0)
@@ -65,13 +66,15 @@ def conclude(
     return TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart, quality), repeats, baseline
 
 
-def _attach_warnings(estimates: list[Estimate], task: Task, fits: list[FitSummary], arms: ArmNames) -> None:
+def _attach_warnings(
+    estimates: list[Estimate], task: Task, sample: Sample, fits: list[FitSummary], arms: ArmNames
+) -> None:
+    """A row has those of the models that it rests on: its arms', and for a hazard ratio its own responses'."""
     must_be_sparse = bool(task.model and task.model.sees_own_outcome)
-    by_model = {}
-    for arm in dict.fromkeys(fit.arm for fit in fits):
-        where = "model of all arms" if arm is None else f"model of arm {arms.labels[arm]}"
-        warnings = fit_warnings([fit for fit in fits if fit.arm == arm], must_be_sparse)
-        by_model[arm] = tuple(f"{where}: {warning}" for warning in warnings)
-    for row in estimates:
-        involved = (None, 0, row.arm) if row.compares else (None, row.arm)
-        row.warnings += task.warnings + tuple(warning for arm in involved for warning in by_model.get(arm, ()))
+    for row, (measure, _) in zip(estimates, task.method.rows(sample.arm_count), strict=True):
+        pair = None if isinstance(measure, Smooth) else (0, row.arm)
+        row.warnings += task.warnings
+        for arm in (None, 0, row.arm) if row.compares else (None, row.arm):
+            if own := [fit for fit in fits if fit.arm == arm and sample.pair_of(fit.response) == pair]:
+                where = "model of all arms" if arm is None else f"model of arm {arms.labels[arm]}"
+                row.warnings += tuple(f"{where}: {warning}" for warning in fit_warnings(own, must_be_sparse))

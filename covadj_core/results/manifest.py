@@ -1,7 +1,7 @@
 """The manifest: what was analysed, with what, and the hash of every published file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from hashlib import sha256
 
@@ -13,7 +13,9 @@ from covadj_core.versions import core_versions
 _UNSEALED = "0" * 64
 
 
-def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str]) -> str:
+def manifest_text(
+    overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str], warnings: Sequence[str]
+) -> str:
     manifest: dict[str, object] = {
         "format": MANIFEST_FORMAT,
         "format_version": MANIFEST_VERSION,
@@ -25,7 +27,9 @@ def manifest_text(overview: Provenance, run_key: str, covariates_sha256: str, ha
         "covariates_sha256": covariates_sha256,
         "versions": core_versions(),
         "learners": overview.learner_versions,
-        "warnings": overview.warnings,
+        "environment": overview.environment,
+        "warnings": warnings,
+        "remarks": overview.remarks,
     }
     if isinstance(overview, Overview):
         lock = overview.lock and asdict(overview.lock) | {"matches": not overview.lock.deviations}

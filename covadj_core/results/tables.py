@@ -1,9 +1,11 @@
 """The tables of estimates and of predictions."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from itertools import product
 from math import nan
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,11 @@ import pandas as pd
 from covadj_core.data.arms import ArmNames
 from covadj_core.inference.estimate import Estimate
 from covadj_core.inference.inputs import Predictions
+from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM
+from covadj_core.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results.conclude import TaskResult
+from covadj_core.results.warning_cells import joined, parted
 from covadj_core.sample import Sample
 from covadj_core.study.study import Overview
 
@@ -20,15 +25,15 @@ COLUMNS = (
     *("outcome", "analysis", "estimator", "learner", "contrast", "arm", "reference"),
     *("estimate", "std_error", "ci_lower", "ci_upper", "p_value", "n", "variance_reduction"),
     *("null_value", "small_sample_factor", "degrees_of_freedom", "repeat_min", "repeat_max", "warnings", "role"),
+    "test",
 )
 PRIMARY, SENSITIVITY = "primary", "sensitivity"
-WARNING_SEPARATOR = " | "
 _HARMFUL = "adjustment more than doubled the variance; look for an outlying covariate, or use a simpler model"
 
 
 def estimates_table(overview: Overview, results: Sequence[TaskResult]) -> pd.DataFrame:
     rows = {(result.outcome, result.analysis): result.estimates for result in results}
-    return marked(tabulate(rows, overview.plan, overview.arms, overview.warnings), overview.dummy)
+    return marked(tabulate(rows, overview.plan, overview.arms, overview.warnings_of), overview.dummy)
 
 
 def marked(table: pd.DataFrame, dummy: bool) -> pd.DataFrame:
@@ -41,9 +46,12 @@ def primary_first(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def tabulate(
-    rows: Mapping[tuple[str, str], list[Estimate]], plan: Plan, arms: ArmNames, warnings: tuple[str, ...]
+    rows: Mapping[tuple[str, str], list[Estimate]],
+    plan: Plan,
+    arms: ArmNames,
+    warnings_of: Callable[[str, str], tuple[str, ...]],
 ) -> pd.DataFrame:
-    """`rows` is by outcome and analysis, and `warnings` are those of the whole plan."""
+    """`rows` is by outcome and analysis, and `warnings_of` gives the plan's warnings for an outcome and a contrast."""
     records = []
     for (outcome, name), estimates in rows.items():
         plain_errors = {(row.contrast, row.arm): row.std_error for row in rows[outcome, UNADJUSTED]}
@@ -52,6 +60,7 @@ def tabulate(
         for row in sorted(estimates, key=lambda row: (contrasts.index(row.contrast), arms.order.index(row.arm))):
             plain = plain_errors[row.contrast, row.arm]
             reduction = 1 - (row.std_error / plain) ** 2 if plain > 0 else nan
+            harmful = [_HARMFUL] if reduction < -1 else []
             labels = {
                 "outcome": outcome,
                 "analysis": name,
@@ -60,11 +69,28 @@ def tabulate(
                 "arm": arms.labels[row.arm],
                 "reference": arms.labels[0] if row.compares else "",
                 "variance_reduction": reduction,
-                "warnings": WARNING_SEPARATOR.join(row.warnings + (_HARMFUL,) * (reduction < -1) + warnings),
+                "warnings": joined((*row.warnings, *harmful, *warnings_of(outcome, row.contrast))),
                 "role": PRIMARY if name in primary else SENSITIVITY if primary else "",
             }
             records.append(asdict(row) | labels)
     return pd.DataFrame(records, columns=COLUMNS)
+
+
+def own_warnings(row: Any, overview: Overview) -> list[str]:
+    """A row's warnings, without those of the whole plan, worded to stand apart from the row."""
+    labels = {THIS_ARM: row.arm, CONTROL_ARM: overview.arms.labels[0]}
+    own = (warning for warning in parted(row.warnings) if warning not in overview.warnings)
+    return [re.sub("|".join(labels), lambda found: f"arm {labels[found[0]]}", warning) for warning in own]
+
+
+def all_warnings(estimates: pd.DataFrame, overview: Overview) -> list[str]:
+    """Those of the report: the plan's, and then each of an outcome's once, with the analyses that have it."""
+    analyses: dict[tuple[str, str], dict[str, None]] = {}
+    for row in estimates.itertuples():
+        for text in own_warnings(row, overview):
+            analyses.setdefault((row.outcome, text), {})[row.analysis] = None
+    own = (f"outcome {outcome}, {listing(names)}: {text}" for (outcome, text), names in analyses.items())
+    return [*overview.warnings, *own]
 
 
 def predictions_table(

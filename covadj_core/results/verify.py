@@ -28,10 +28,12 @@ from covadj_core.results.ard import ard_table
 from covadj_core.results.audit import MismatchError, read_draws
 from covadj_core.results.csv_files import with_inert_text
 from covadj_core.results.manifest import is_intact
-from covadj_core.results.tables import tabulate
+from covadj_core.results.tables import marked, tabulate
+from covadj_core.results.versions import as_in_format
 
 TOLERANCE = 1e-7
 """Relative. Another processor sums in another order."""
+_NOT_RECOMPUTED = ("warnings", "warning", "dummy")
 # What reading a file raises when its content is not what covadj wrote.
 _UNREADABLE = (
     MismatchError,
@@ -67,7 +69,7 @@ def verify(folder: Path) -> Verdict:
         verdict.differences.append(f"{INCOMING}: a run was stopped while it published. Run it again to complete that.")
     try:
         verdict.differences += _changed_files(folder, manifest["files"])
-        if SIMULATION not in manifest["files"]:
+        if SIMULATION not in manifest["files"] or ESTIMATES in manifest["files"]:
             _recompute(folder, Plan.model_validate(manifest["plan"]), verdict)
     except _UNREADABLE:
         verdict.differences.append(f"{MANIFEST} or {ESTIMATES}: not as covadj writes it, so the check is incomplete.")
@@ -101,21 +103,24 @@ def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:
                 verdict.differences.append(f"outcome {outcome}, analysis {name}: cannot be recomputed; {reason}.")
     if len(verdict.differences) > before:
         return
-    estimates = tabulate(rows, plan, arms, ())
+    estimates = tabulate(rows, plan, arms, lambda *_: ())
     verdict.recomputed = len(estimates)
-    verdict.differences += _compare(folder / ESTIMATES, estimates.drop(columns="warnings"))
-    verdict.differences += _compare(folder / ARD, ard_table(estimates, plan).drop(columns="warning"))
+    for name, table in ((ESTIMATES, estimates), (ARD, ard_table(estimates, plan))):
+        expected = as_in_format(verdict.manifest["format_version"], name, table)
+        verdict.differences += _compare(folder / name, marked(expected, verdict.manifest["dummy"]))
 
 
 def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
     found, expected = pd.read_csv(path, dtype=str, keep_default_na=False), with_inert_text(expected)
+    yield from (f"{path.name}: the column {name} is missing." for name in expected if name not in found)
+    yield from (f"{path.name}: the column {name} is not one of covadj's." for name in found if name not in expected)
     if len(found) != len(expected):
         yield f"{path.name}: {len(found):,} rows, where recomputing gives {len(expected):,}."
         return
     numeric = expected.select_dtypes("number").columns
     # An effect near zero is the difference of larger numbers, and keeps their rounding.
     errors = expected["std_error"].fillna(0).to_numpy() if "std_error" in expected else 1e-5
-    for column in (name for name in expected if name in found):
+    for column in (name for name in expected if name in found and name not in _NOT_RECOMPUTED):
         differs = (found[column] != expected[column]).to_numpy()
         if column in numeric:
             slack = (

@@ -1,5 +1,6 @@
 """Analyse simulated trials with the code of a real analysis, doing once whatever their analyses have in common."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -61,10 +62,15 @@ class Analyser:
         for repeat in range(task.repeats):
             if (fitted := ("h", task.outcome, id(modeller), repeat)) not in shared:
                 shared[fitted] = predict_all(modeller, sample, repeat, trial.seed)
-            repeats.append(shared[fitted])
+            repeats.append(shared[fitted][0])
         if (counted := ("q", task.outcome, id(modeller), method.small_sample, method.scheme)) not in shared:
             shared[counted] = counted_parameters(method, modeller.spec, modeller.design, sample, repeats[0].parameters)
         return [Predictions(each.values, each.fold, shared[counted]) for each in repeats]
+
+    def fit_warnings(self, trial: Trial) -> set[str]:
+        """The kinds that this trial's fits raised."""
+        keys = (("h", self.task.outcome, id(self.modeller), repeat) for repeat in range(self.task.repeats))
+        return {_kind_of(warning) for key in keys if key in trial.shared for warning in trial.shared[key][1]}
 
     def _draws(self, repeats: list[Predictions], trial: Trial) -> list[Draw]:
         sample, method = self._sample(trial), self.task.method
@@ -98,6 +104,12 @@ def _attempt(step: Callable[..., Result], given: object, *more: Trial) -> Result
         return Failure(str(error))
 
 
+def _kind_of(warning: str) -> str:
+    """Without what varies between fits: the terms that it names, and a library's own figures."""
+    library, found, text = warning.partition("Warning: ")
+    return library + found + re.sub(r"[0-9][0-9.e+-]*", "…", text) if found else re.sub(r" \(chiefly .*\)", "", warning)
+
+
 def _stored(modeller: Modeller) -> Modeller:
     modeller.design.store()
     return modeller
@@ -109,13 +121,16 @@ def _essence(task: Task) -> Task:
     return replace(task, analysis="", warnings=(), method=replace(task.method, small_sample=rule))
 
 
-def predict_all(modeller: Modeller, sample: Sample, repeat: int, seed: int) -> Predictions:
-    """With the parameters of the last fold's models, which are the final ones if there is a single fold."""
+def predict_all(modeller: Modeller, sample: Sample, repeat: int, seed: int) -> tuple[Predictions, list[str]]:
+    """With the fits' warnings. The parameters are the last fold's, which are the final ones if there is one fold."""
+    warnings: list[str] = []
     values, fold = np.empty((len(sample.responses), sample.arm_count, len(sample))), np.zeros(len(sample), np.int64)
     for split in splits(sample, modeller.spec, repeat, seed):
         if modeller.spec.folds > 1 and not (split.held_out.any() and (sample.with_outcome @ ~split.held_out).all()):
             raise UnusableError("a fold is empty, or holds a whole arm")
         fits, members = modeller.fit(sample, split), split.held_out if modeller.spec.folds > 1 else slice(None)
-        values[..., members], fold[members] = modeller.predict(sample, split, fits), split.fold
+        values[..., members], fits = modeller.predict(sample, split, fits)
+        fold[members] = split.fold
+        warnings += (str(warning) for by_model in fits for fit in by_model for warning in fit.warnings)
     parameters = [max(fit.parameters or 0 for fit in by_response) for by_response in zip(*fits, strict=True)]
-    return Predictions(values, fold, np.array(parameters, dtype=np.int64))
+    return Predictions(values, fold, np.array(parameters, dtype=np.int64)), warnings

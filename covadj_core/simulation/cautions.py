@@ -16,6 +16,7 @@ from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy
+from covadj_core.study.follow_up import check_follow_up
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import departs, design_warnings
 from covadj_core.study.samples import is_missing
@@ -25,10 +26,19 @@ from covadj_core.study.study import Task
 NOTABLE_CHANCE_FIT = 0.02
 
 
-def check_data(study: BlindedStudy, settings: Simulation, observed: dict[str, Floats], findings: Findings) -> None:
+def check_data(
+    study: BlindedStudy,
+    analyses: dict[str, ResolvedAnalysis],
+    settings: Simulation,
+    observed: dict[str, Floats],
+    findings: Findings,
+) -> None:
     plan, table = study.plan, study.population.table
+    rows, gaps = np.arange(len(table)), {name: is_missing(values) for name, values in observed.items()}
+    check_follow_up(plan, table, study.covariates, analyses, rows, gaps, findings)
     if table.has(plan.treatment.column) and (arms := read_arms(table, plan.treatment, Findings())):
-        check_arm_leakage(study.covariates, arms, findings)
+        sealed = study.follow_up_covariates(rows, gaps)
+        check_arm_leakage(tuple(each for each in study.covariates if each.name not in sealed), arms, findings)
         sizes = np.bincount(arms.codes)
         if not plan.randomization.allocation and departs(sizes, np.full(len(sizes), 1 / len(sizes))):
             findings.warn(

@@ -18,7 +18,7 @@ from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
-from covadj_core.study.samples import is_missing, make_sample, read_observations
+from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Task
 from covadj_core.study.tasks import check_objections, make_tasks
 
@@ -30,7 +30,7 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     plan, table, settings = study.plan, study.population.table, study.plan.simulation
     given_folds = study.given_folds(findings)
     analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
-    if settings is None and not any(problem.startswith("simulation") for problem in findings.problems):
+    if settings is None and not findings.has_refused("simulation"):
         findings.refuse(
             "simulation",
             "the plan has no such section. Add one, as in "
@@ -45,15 +45,17 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     tasks = [task for name, each in analyses.items() for task in make_tasks(plan, study.prepared, shares, name, each)]
     tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
     _check_sizes(settings, tasks, arms, assigner.shares, findings)
-    maker = SourceMaker(study, arms, assigner.shares, _read_outcomes(study, findings), findings)
     endpoints = {name: endpoint_of(outcome) for name, outcome in plan.outcomes.items()}
+    observed = _read_outcomes(study, findings)
+    resampled = {name: with_rule_applied(endpoints[name], values) for name, values in observed.items()}
+    maker = SourceMaker(study, arms, assigner.shares, resampled, findings)
     experiments = {}
     for name, scenario in settings.scenarios.items():
         sources = maker.sources(name, scenario)
         for task in tasks:
             _check_response(task, analyses[task.analysis], sources.get(task.outcome), findings)
         experiments[name] = Experiment(plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(tasks))
-    check_data(study, settings, maker.observed, findings)
+    check_data(study, analyses, settings, observed, findings)
     if findings.problems:
         raise findings.error()
     smallest = min(settings.sample_sizes)
@@ -90,7 +92,7 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
             findings.refuse(key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`.")
             continue
         endpoint.check_arm(values, table, known, "the population", key, findings)
-        observed[name] = np.nan_to_num(values) if outcome.missing == "non_response" else values
+        observed[name] = values
     return observed
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from covadj_core.arrays import Floats
 from covadj_core.data.prepare import Prepared
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.inference.estimate import Estimate
-from covadj_core.runtime import captured_warnings
 from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
@@ -31,6 +31,8 @@ class Chunk:
     flags: NDArray[np.uint8]
     failures: Counter[tuple[int, str]]
     """By row and reason."""
+    fit_warnings: Counter[tuple[int, str]]
+    """Replicates, by task and kind."""
 
 
 class Simulator:
@@ -43,7 +45,7 @@ class Simulator:
 
     def run(self, n: int, start: int, stop: int) -> Chunk:
         shape = stop - start, sum(map(len, self._truths))
-        chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8), Counter())
+        chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8), Counter(), Counter())
         together = max(PARTICIPANTS_TOGETHER // n, 1)
         with captured_warnings():  # set up once here, it costs each fit next to nothing
             for first in range(start, stop, together):
@@ -51,6 +53,8 @@ class Simulator:
                 by_trial = zip(*[analyser.analyse(trials) for analyser in self.analysers], strict=True)
                 for line, results in enumerate(by_trial, first - start):
                     self._record(chunk, line, results)
+                for task, analyser in enumerate(self.analysers):
+                    chunk.fit_warnings.update((task, kind) for trial in trials for kind in analyser.fit_warnings(trial))
         return chunk
 
     def _record(self, chunk: Chunk, line: int, results: Sequence[list[Estimate] | Failure]) -> None:

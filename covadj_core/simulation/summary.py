@@ -1,20 +1,24 @@
 """From replicates to operating characteristics, each with its Monte Carlo error."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from math import ceil, isnan, log, nan, sqrt
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from covadj_core.arrays import Bools, Floats
-from covadj_core.results.tables import WARNING_SEPARATOR
+from covadj_core.results.warning_cells import joined, parted
 from covadj_core.simulation.experiment import Experiment, RowKey, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
 from covadj_core.simulation.truth import true_value
 
 POWERS = (80, 90)
+MOST_KINDS = 10
+_OF_FITS = re.compile(r"in [0-9,]+ of [0-9,]+ replicates")
 _MEASURES = ("bias", "empirical_se", "mean_se", "coverage", "rejection_rate")
 COLUMNS = (
     *("scenario", "n", "outcome", "analysis", "contrast", "arm", "reference", "replicates", "failed"),
@@ -31,14 +35,18 @@ def summarize(
     """One record for each row. Chunks are joined first, so their size cannot change a sum's rounding."""
     chunks = list(chunks)
     failures = sum((chunk.failures for chunk in chunks), Counter[tuple[int, str]]())
+    fit_warnings = sum((chunk.fit_warnings for chunk in chunks), Counter[tuple[int, str]]())
     keys = [key for task in experiment.tasks for key in experiment.row_keys(task)]
     for row, key in enumerate(keys):
         flags = np.concatenate([chunk.flags[:, row] for chunk in chunks])
         usable = flags & FAILED == 0
         estimates = np.concatenate([chunk.estimates[:, row] for chunk in chunks])[usable]
         errors = np.concatenate([chunk.std_errors[:, row] for chunk in chunks])[usable]
-        reasons = sorted((-count, reason) for (failed, reason), count in failures.items() if failed == row)
-        warnings = [f"{-count:,} failed, and are left out of the rates: {reason}" for count, reason in reasons[:3]]
+        warnings = [
+            f"{count:,} failed, and are left out of the rates: {why}" for count, why in _commonest(failures, row, 3)
+        ]
+        for count, kind in _commonest(fit_warnings, experiment.tasks.index(key.task), MOST_KINDS):
+            warnings.append(f"in {count:,} of {len(flags):,} replicates, a fit warned: {kind}")
         record = {
             "scenario": scenario,
             "n": n,
@@ -51,11 +59,35 @@ def summarize(
             "failed": int((~usable).sum()),
             "true_value": true_value(experiment, key),
             "null_value": key.task.method.null_value(key.measure),
-            "warnings": WARNING_SEPARATOR.join([*warnings, *key.task.warnings, *overview.warnings]),
+            "warnings": joined(
+                [*warnings, *key.task.warnings, *overview.warnings_of(key.task.outcome, key.measure.name)]
+            ),
         }
         if usable.sum() >= 2:
             record |= _measures(key, record, estimates, errors, flags[usable])
         yield record
+
+
+def _commonest(counts: Counter[tuple[int, str]], place: int, most: int) -> list[tuple[int, str]]:
+    found = ((count, text) for (each, text), count in counts.items() if each == place)
+    return sorted(found, key=lambda pair: (-pair[0], pair[1]))[:most]
+
+
+def all_warnings(table: pd.DataFrame, overview: SimulationOverview) -> list[str]:
+    """The plan's, and then those of the table's rows, each with its place."""
+    notices = []
+    for row in table.itertuples():
+        for warning in parted(row.warnings):
+            place = f"{row.scenario}, {row.outcome}, {row.analysis}"
+            if warning in overview.warnings:
+                continue
+            if warning[:1].isdigit():
+                notices.append(f"{place}, n = {row.n:,}, arm {row.arm}, {row.contrast}: {warning}.")
+            elif _OF_FITS.match(warning):
+                notices.append(f"{place}, n = {row.n:,}: {warning}.")
+            else:
+                notices.append(f"{place} – {warning}.")
+    return [*overview.warnings, *dict.fromkeys(notices)]
 
 
 def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Floats, flags: Any) -> dict[str, float]:

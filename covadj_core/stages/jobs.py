@@ -17,7 +17,7 @@ from covadj_core.results.ard import ard_table
 from covadj_core.results.conclude import conclude
 from covadj_core.results.csv_files import write_csv, write_long_csv
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import estimates_table, marked, predictions_table
+from covadj_core.results.tables import all_warnings, estimates_table, marked, predictions_table
 from covadj_core.runtime import import_late
 from covadj_core.sample import Sample
 from covadj_core.stages.artifacts import content_sha256, save, save_text, writing
@@ -74,7 +74,8 @@ def report_job(work: Work) -> None:
     files = {ESTIMATES: work.outputs["estimates"], ARD: work.outputs["ard"], REPORT: work.outputs["report"]}
     files |= dict(zip(names, work.inputs["published"], strict=True))
     hashes = {name: content_sha256(path) for name, path in files.items()}
-    save_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, hashes))
+    manifest = manifest_text(overview, work.key, prepared.sha256, hashes, all_warnings(estimates, overview))
+    save_text(work.outputs["manifest"], manifest)
 
 
 JOBS = {"prepare": prepare_job, "fit": fit_job, "predict": predict_job, "estimate": estimate_job, "report": report_job}

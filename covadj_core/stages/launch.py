@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -14,7 +15,7 @@ from covadj_core.stages.artifacts import is_whole
 from covadj_core.stages.batches import Batch
 from covadj_core.stages.files import UNFINISHED, write_text
 from covadj_core.stages.folder import Folder
-from covadj_core.stages.graph import Graph
+from covadj_core.stages.graph import Graph, Job
 
 LAUNCH_VARIABLE = "COVADJ_LAUNCH"
 """Names the launch for Snakemake and its workers, so that none of them reads the plan or the data again."""
@@ -67,6 +68,18 @@ class Launch:
     def notes(self) -> Path:
         """A message for each job that has started and not succeeded."""
         return self.path / "notes"
+
+    @property
+    def started(self) -> float:
+        return (self.path / "run.json").stat().st_mtime
+
+    def unfinished(self) -> list[tuple[Job, float]]:
+        """The jobs that have started and not succeeded, each with its seconds since then, the longest first."""
+        found = []
+        for note in self.notes.iterdir():
+            with suppress(OSError, KeyError):
+                found.append((self.graph.jobs[note.stem], time.time() - note.stat().st_mtime))
+        return sorted(found, key=lambda pair: -pair[1])
 
     def pending(self, forced: tuple[str, ...] = ()) -> list[str]:
         # Forced jobs may read files that the start had no reason to check.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 from covadj_core.errors import InputError
@@ -25,6 +26,7 @@ class Run:
     def __init__(self, launch: Launch, workflow: Any, lock: IO[bytes] | None = None) -> None:
         self._launch, self._workflow, self._lock = launch, workflow, lock
         self._folder, self._worker = launch.folder, Worker(launch)
+        _replace_unwritable_user_cache(self._folder)
         # Relative paths keep the folder's name, with any braces in it, out of Snakemake's patterns.
         self._cache, self._logs, self._receipts = (
             Path(os.path.relpath(path)) for path in (self._folder.cache, self._folder.logs, launch.path)
@@ -129,6 +131,16 @@ def open_run(workflow: Any) -> Run:
     launch = Launch.start(folder, write_snapshot(study, folder.cache))
     os.environ[LAUNCH_VARIABLE] = str(launch.path)
     return Run(launch, workflow, lock)
+
+
+def _replace_unwritable_user_cache(folder: Folder) -> None:
+    """On a cluster each job starts a second Snakemake, which keeps sources there whatever the profile says."""
+    try:
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "snakemake" / "source-cache"
+        usual.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=usual).close()
+    except (OSError, RuntimeError):
+        os.environ["XDG_CACHE_HOME"] = str(folder.cache / "home")
 
 
 def _refuse_merging(plans: Sequence[Path], overrides: Mapping[str, Any], has_snapshot: bool) -> None:

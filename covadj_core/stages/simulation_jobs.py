@@ -11,7 +11,7 @@ from covadj_core.results.csv_files import write_csv
 from covadj_core.results.manifest import manifest_text
 from covadj_core.runtime import import_late
 from covadj_core.simulation.replicates import Simulator
-from covadj_core.simulation.summary import COLUMNS, summarize
+from covadj_core.simulation.summary import COLUMNS, all_warnings, summarize
 from covadj_core.stages.artifacts import content_sha256, load, save, save_text, writing
 from covadj_core.stages.work import Work, load_prepared
 
@@ -43,7 +43,8 @@ def summarize_job(work: Work) -> None:
     save_text(work.outputs["report"], page)
     files = {SIMULATION: work.outputs["table"], REPORT: work.outputs["report"]}
     hashes = {name: content_sha256(path) for name, path in files.items()}
-    save_text(work.outputs["manifest"], manifest_text(overview, work.key, prepared.sha256, hashes))
+    manifest = manifest_text(overview, work.key, prepared.sha256, hashes, all_warnings(table, overview))
+    save_text(work.outputs["manifest"], manifest)
 
 
 JOBS = {"simulate": simulate_job, "summarize": summarize_job}

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from covadj_core.layout import MANIFEST, REPORT, SIMULATION
+from covadj_core.phrases import listing
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
 from covadj_core.stages import costs
@@ -23,12 +24,14 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
         experiments.append(planner.store("experiment", experiment))
         inputs = {"prepared": prepared, "experiment": experiments[-1:]}
         rows = max(rows, sum(len(experiment.row_keys(task)) for task in experiment.tasks))
+        learners = [f"{task.title()}, learner {task.model.learner}" for task in experiment.tasks if task.model]
+        fitted = f", for {listing(learners, most=3)}" if learners else ""
         for n in settings.sample_sizes:
             seconds, megabytes, _ = _replicate_cost(study, experiment, n)
             starts = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds))
             for start in starts:
                 stop = min(start + starts.step, settings.replicates)
-                title = f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}"
+                title = f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}{fitted}"
                 cost = costs.Cost(seconds * (stop - start), megabytes)
                 chunks.append(planner.add("simulate", title, cost, inputs, (n, start, stop), code)["chunk"])
             cells.append((scenario, n, len(starts)))

@@ -3,12 +3,39 @@
 import os
 import re
 import subprocess
+import time
 from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 EXECUTOR = "slurm"
 ACCOUNT_VARIABLE, PARTITION_VARIABLE = "SBATCH_ACCOUNT", "SBATCH_PARTITION"
 _SECONDS_TO_ANSWER = 30
+_CLOCKS_MAY_DIFFER = 300
+
+# Every final state in the manuals of sacct and squeue, but COMPLETED. The others mean that a job is still to end.
+ENDINGS = {
+    "BOOT_FAIL": "its node failed to start",
+    "CANCELLED": "somebody cancelled it",
+    "DEADLINE": "it could not end by its deadline",
+    "FAILED": "it ended with an error",
+    "NODE_FAIL": "its node failed",
+    "OUT_OF_MEMORY": "it ran out of memory; ask for more, as in `-- --set-resources fit:mem_mb=32000`",
+    "PREEMPTED": "a job of higher priority took its place",
+    "REVOKED": "another cluster of the federation took it over",
+    "TIMEOUT": "it ran out of time; ask for more, as in `-- --set-resources fit:runtime=600`",
+}
+# Snakemake's executor retries after exactly these texts. After any other, such as "CANCELLED by 0", it waits for ever.
+_RETRIED = ("BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "TIMEOUT")
+
+
+class JobState(NamedTuple):
+    job: str
+    state: str
+
+    @property
+    def ending(self) -> str | None:
+        return ENDINGS.get(self.state.partition(" ")[0])
 
 
 @cache
@@ -38,6 +65,38 @@ def jobs_named(prefix: str) -> list[str]:
     return [job for job, _, name in (line.partition(" ") for line in lines) if name.startswith(prefix)]
 
 
+def failed_jobs(prefix: str, since: float) -> list[JobState]:
+    """Of this user's jobs whose names start so, those that ended without success."""
+    if has_accounting():
+        start = f"now-{int(time.time() - since) + _CLOCKS_MAY_DIFFER}"
+        formats = "--noheader", "--parsable2", "--format=JobIDRaw,State,JobName"
+        lines = _ask("sacct", "--allocations", f"--starttime={start}", "--endtime=now", *formats)
+    else:
+        lines = _ask("squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i|%T|%j")
+    rows = (line.split("|", 2) for line in (lines or "").splitlines())
+    states = (JobState(row[0], row[1]) for row in rows if len(row) == 3 and row[2].startswith(prefix))
+    return [each for each in states if each.ending]
+
+
+def lost_jobs(prefix: str, since: float) -> set[JobState]:
+    """Those that have ended, that SLURM will not requeue, and that the executor still waits for."""
+    lost = {each for each in failed_jobs(prefix, since) if each.state not in _RETRIED}
+    queued = _queue(prefix) if lost else None
+    return set() if queued is None else {each for each in lost if each.job not in queued}
+
+
+def reasons_to_wait(prefix: str) -> list[str]:
+    return sorted({f"a job is {state}" for state in (_queue(prefix) or {}).values()})
+
+
+def _queue(prefix: str) -> dict[str, str] | None:
+    """The state of each job that is waiting or running. None if SLURM does not answer."""
+    if (lines := _ask("squeue", "--me", "--all", "--noheader", "--format=%i|%T (%r)|%j")) is None:
+        return None
+    rows = (line.split("|", 2) for line in lines.splitlines())
+    return {row[0]: row[1].removesuffix(" (None)") for row in rows if len(row) == 3 and row[2].startswith(prefix)}
+
+
 def cancel(jobs: list[str]) -> None:
     if jobs:
         _ask("scancel", *jobs)
@@ -45,7 +104,9 @@ def cancel(jobs: list[str]) -> None:
 
 def _ask(*command: str) -> str | None:
     # Variables such as SQUEUE_PARTITION would hide jobs.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_", "SACCT_"))
+    }
     with suppress(OSError, subprocess.SubprocessError):
         return subprocess.check_output(
             command, stderr=subprocess.DEVNULL, env=environment, text=True, errors="replace", timeout=_SECONDS_TO_ANSWER

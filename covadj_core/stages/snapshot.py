@@ -38,7 +38,7 @@ def _add_folds(planner: Planner, study: Study, task: Task, data: Inputs) -> Iter
     plugin, size = study.plugins[task.analysis], _size(study, task)
     code, fitting, predicting = plugin.identity(), costs.fit(size, task, plugin), costs.prediction(size, task, plugin)
     for repeat, fold in product(range(task.repeats), range(task.model.folds)):
-        title, instruction = task.title(fold, repeat), (task.model, repeat, fold)
+        title, instruction = f"{task.title(fold, repeat)}, learner {plugin.name}", (task.model, repeat, fold)
         models = planner.add("fit", title, fitting, data, instruction, code)["models"]
         yield planner.add("predict", title, predicting, data | {"models": [models]}, instruction)["predictions"]
 

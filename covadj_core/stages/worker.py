@@ -1,17 +1,20 @@
 """Do the jobs of a batch, and leave word of any that does not finish."""
 
+import signal
 import threading
 import time
 import traceback
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from covadj_core.errors import DISK_FULL, LearnerError, is_disk_full
+from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_death, is_disk_full
 from covadj_core.runtime import import_late, use_one_thread
 from covadj_core.stages.artifacts import load
 from covadj_core.stages.batches import Batch
@@ -19,11 +22,16 @@ from covadj_core.stages.graph import outputs_of
 from covadj_core.stages.launch import Launch
 
 
+class ProcessDiedError(Exception):
+    pass
+
+
 class Worker:
     def __init__(self, launch: Launch) -> None:
         self._launch = launch
         self._instructions: dict[str, Any] | None = None
         self._pool: ProcessPoolExecutor | None = None
+        self._children: set[BaseProcess] = set()
         self._starting = threading.Lock()
 
     def do(self, batch: Batch, log: Path, cores: int, processes: int, patience: float) -> None:
@@ -59,7 +67,7 @@ class Worker:
             wait_for((cache / path for path in job.files_read), patience)
             arguments = job.stage, key, self._instruction(key), inputs, outputs, threads
             if processes > 1:
-                self._processes(processes).submit(_do_work, *arguments).result()
+                self._do_apart(processes, arguments)
             else:
                 _do_work(*arguments)
             _append(log, f"{heading}: done in {time.perf_counter() - start:.3f} s")
@@ -70,6 +78,18 @@ class Worker:
                 _append(log, f"{heading}: failed\n{traceback.format_exc()}")
             raise RuntimeError(message) from None
         note.unlink(missing_ok=True)
+
+    def _do_apart(self, processes: int, arguments: tuple[Any, ...]) -> None:
+        try:
+            future = self._processes(processes).submit(_do_work, *arguments)
+            self._children.update(active_children())
+            future.result()
+        except BrokenProcessPool:
+            for child in list(self._children):
+                child.join(1)
+            # The pool ends its other workers with SIGTERM.
+            codes = {child.exitcode for child in list(self._children) if child.exitcode}
+            raise ProcessDiedError(describe_death(min(codes - {-signal.SIGTERM} or codes or {1}))) from None
 
     def _processes(self, count: int) -> ProcessPoolExecutor:
         with self._starting:
@@ -89,7 +109,9 @@ class Worker:
 def cause_of(error: BaseException) -> str:
     if is_disk_full(error):
         return DISK_FULL
-    return str(error) if isinstance(error, LearnerError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        return f"The memory ran out. {MORE_MEMORY}"
+    return str(error) if isinstance(error, LearnerError | ProcessDiedError) else f"{type(error).__name__}: {error}"
 
 
 def wait_for(paths: Iterable[Path], seconds: float) -> None:

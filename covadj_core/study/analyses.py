@@ -103,8 +103,7 @@ def _with_defaults(analysis: Analysis, keys: set[str], filled: dict[str, Any]) -
 
 def _outcomes(key: str, analysis: Analysis, plan: Plan, findings: Findings) -> tuple[str, ...]:
     for name in analysis.outcomes or ():
-        already_refused = any(problem.startswith(f"outcomes.{name}") for problem in findings.problems)
-        if name not in plan.outcomes and not already_refused:
+        if name not in plan.outcomes and not findings.has_refused("outcomes", name):
             findings.refuse(f"{key}.outcomes", f"the plan has no outcome {name}. {suggestion(name, plan.outcomes)}")
     return tuple(name for name in plan.outcomes if analysis.outcomes is None or name in analysis.outcomes)
 
@@ -149,7 +148,7 @@ def resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) ->
     analyses = {name: analysis for name, analysis in resolved.items() if analysis}
     cross_fitted = {name: a.model.folds for name, a in analyses.items() if a.model and a.model.folds > 1}
     if given_folds and not cross_fitted:
-        findings.warn("data.fold_column", "no analysis is cross-fitted, so these folds are not used.")
+        findings.warn("data.fold_column", "no analysis is cross-fitted, so these folds are not used. Remove this key.")
     for name, folds in cross_fitted.items():
         if given_folds and folds != given_folds:
             findings.refuse(

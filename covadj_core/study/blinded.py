@@ -1,20 +1,23 @@
 """The part of a study that needs no arms and no outcomes: the plan, the population and its prepared covariates."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from covadj_core.arrays import Ints
+from covadj_core.arrays import Bools, Ints
+from covadj_core.data.companions import check_companions
 from covadj_core.data.covariates import Covariate, read_covariates
 from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
 from covadj_core.data.prepare import Prepared, prepare
 from covadj_core.data.readings import Reading, read_columns
 from covadj_core.data.sources import locate, read_source
+from covadj_core.data.stray_rows import check_stray_rows
 from covadj_core.data.table import Table
+from covadj_core.data.value_labels import refuse_ambiguous_names
 from covadj_core.errors import Findings, InputError
 from covadj_core.plan.columns import (
     named_columns,
@@ -24,9 +27,12 @@ from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.feasibility import check_terms
+from covadj_core.study.follow_up import coincide, gaps_of
 from covadj_core.study.plan_checks import check_plan
+from covadj_core.study.probes import probe_learners
 from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
+from covadj_core.versions import environment
 
 ByKey = Callable[[Plan, str], bool]
 
@@ -39,14 +45,24 @@ class BlindedStudy:
     covariates: tuple[Covariate, ...]
     prepared: Prepared
 
-    def analyses(self, given_folds: int | None, findings: Findings) -> dict[str, ResolvedAnalysis]:
+    def analyses(
+        self, given_folds: int | None, findings: Findings, in_process: bool = False
+    ) -> dict[str, ResolvedAnalysis]:
         """Those that are not refused."""
         data = self.covariates, self.prepared, self.population.table
-        return {
+        analyses = {
             name: analysis
             for name, analysis in resolve_analyses(self.plan, given_folds, findings).items()
             if check_terms(f"analyses.{name}", analysis.terms, *data, findings)
         }
+        return probe_learners(self.plan, analyses, self.prepared, in_process, findings)
+
+    def follow_up_covariates(self, rows: Ints, gaps: Mapping[str, Bools]) -> set[str]:
+        """Those whose gaps by arm would give away an outcome's. `gaps` are by outcome, for these rows."""
+        if not any(each.any() for each in gaps.values()):
+            return set()
+        own = {covariate.name: gaps_of(covariate)[rows] for covariate in self.covariates}
+        return {name for name in own if any(coincide(own[name], each) for each in gaps.values())}
 
     def given_folds(self, findings: Findings) -> Ints | None:
         """For the whole population."""
@@ -66,7 +82,11 @@ class BlindedStudy:
             readings=self.readings,
             population=len(self.population.table),
             learner_versions=dict(sorted(versions.items())),
+            environment=environment(),
             warnings=tuple(findings.warnings),
+            scopes=dict(findings.scopes),
+            remarks=tuple(findings.remarks),
+            states_scheme="scheme" in self.plan.randomization.model_fields_set,
         )
 
 
@@ -89,12 +109,25 @@ def open_blinded(
         _check_columns(table, visible, needed, findings)
     joins = read_joins(visible, folder, findings)
     population = None if table is None else select_population(table, visible.data, joins, findings)
-    if population is None:
+    if table is None or population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
+    file_rows = table.row_numbers
+    _check_files([table, *(join.table for join in joins)], ["data", *(join.key for join in joins)], findings)
     table, readings = read_columns(population.table, plan, findings)
+    if check_stray_rows(table, file_rows, plan, not hidden, findings):  # or its cells would be blamed one by one
+        resolve_analyses(plan, None, findings)
+        raise findings.error()
+    check_companions(table, wanted_columns(plan).numeric, "data", findings)
     covariates = read_covariates(table, plan.covariates, findings)
     return BlindedStudy(plan, replace(population, table=table), readings, covariates, prepare(covariates))
+
+
+def _check_files(tables: list[Table], keys: list[str], findings: Findings) -> None:
+    refuse_ambiguous_names(tables, findings)
+    for table, key in zip(tables, keys, strict=True):
+        for warning in table.source.warnings:
+            findings.warn(f"{key}.path", f"{table.source.name} {warning}")
 
 
 def _with_joins_of(plan: Plan, folder: Path, hidden: set[str], needed: set[str]) -> Plan:

@@ -71,7 +71,9 @@ def _check_term(
             knots = np.unique(np.quantile(values, np.linspace(0, 1, factor.spline_df + 1)))
             if len(knots) <= factor.spline_df and np.isfinite(values).all():
                 findings.warn(
-                    key, f"{term.name} has {len(knots) - 1} degrees of freedom, because tied values share their knots."
+                    key,
+                    f"{term.name} has {len(knots) - 1} degrees of freedom, because tied values share their knots. "
+                    "The result is valid; ask for that many to end this warning.",
                 )
     faulty = ~(np.abs(product) <= LARGEST_NUMBER)
     if faulty.any():
@@ -148,6 +150,6 @@ def check_propensity(task: Task, sample: Sample, prepared: Prepared, findings: F
     if (model.probabilities * len(sample) / sample.arm_sizes[:, None]).min() < 0.1:
         return (
             f"the propensity model gives some participants a chance of only {least:.2g} of an arm, so "
-            "the weights are unstable",
+            "the weights are unstable; use fewer `propensity_covariates`, or merge rare levels",
         )
     return ()

@@ -16,21 +16,23 @@ from covadj_core.plan.load import PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.deviations import deviations
+from covadj_core.study.follow_up import check_follow_up
 from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
 from covadj_core.versions import core_versions, source_digest
 
-LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 1
+LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 2
 Lock = dict[str, Any]
+_OUTSIDE_THE_ARMS = "A run will refuse this, unless they are all outside `treatment.arms`."
 
 
 def lock_path(plan: Path) -> Path:
     return plan.with_suffix(".lock.json")
 
 
-def make_lock(plan: Path, findings: Findings) -> Lock:
-    """Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
+def make_locks(plan: Path, findings: Findings) -> dict[int, Lock]:
+    """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
     study = open_blinded(plan, None, findings, sees=lambda _, key: not key.startswith(("treatment", "outcomes")))
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
@@ -38,7 +40,7 @@ def make_lock(plan: Path, findings: Findings) -> Lock:
     _refuse_what_no_arms_could_mend(study, analyses, findings)
     if findings.problems:
         raise findings.error()
-    return _describe(study, analyses)
+    return {version: _describe(study, analyses, version) for version in range(1, LOCK_VERSION + 1)}
 
 
 def _refuse_what_no_arms_could_mend(
@@ -48,6 +50,9 @@ def _refuse_what_no_arms_could_mend(
     plan, table = study.plan, study.population.table
     if plan.treatment.arms or plan.randomization.allocation:
         simulated_arms(plan, table, findings)
+    own = findings.fork()
+    check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), {}, own)
+    findings.join(own, _OUTSIDE_THE_ARMS if plan.treatment.arms else None)
     for name, analysis in analyses.items():
         if analysis.model and 2 * analysis.model.folds > len(table):
             findings.refuse(
@@ -85,22 +90,25 @@ def check_lock(
     if isinstance(source, Mapping) or not (path := lock_path(Path(source))).exists():
         return None
     locked = read_lock(path)
-    if found := deviations(locked, _describe(study, analyses)):
+    if found := deviations(locked, _describe(study, analyses, locked["format_version"])):
         findings.warn(
-            "lock", f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}."
+            "lock",
+            f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}. "
+            "Undo each, or explain it in the study report.",
         )
     return LockCheck(path.name, locked["digest"], found)
 
 
-def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis]) -> Lock:
+def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], version: int) -> Lock:
+    """A lock is compared by the rule of its own version."""
     provenance, plan, table = study.provenance(analyses, Findings()), study.plan, study.population.table
     sources: dict[str, set[str]] = {"covadj": {source_digest("covadj_core")}}
     for plugin in (analysis.plugin for analysis in analyses.values() if analysis.plugin):
-        sources.setdefault(plugin.name, set()).update(plugin.identity()[1])
+        sources.setdefault(plugin.name, set()).update(plugin.source_digests() if version == 1 else plugin.identity()[1])
     design_columns = (*plan.randomization.strata, *filter(None, [plan.data.fold_column]))
     lock = {
         "format": LOCK_FORMAT,
-        "format_version": LOCK_VERSION,
+        "format_version": version,
         "digest": "",
         "seed": plan.seed,
         "plan": _what_decides_results(provenance.plan_json()),

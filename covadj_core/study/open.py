@@ -4,49 +4,51 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.data.arms import Arms, read_arms
-from covadj_core.data.table import Table
-from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
-from covadj_core.plan.columns import named_columns
 from covadj_core.plan.load import PlanSource
-from covadj_core.plan.schema import Plan
-from covadj_core.sample import Sample
+from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
-from covadj_core.study.blinded import open_blinded
+from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
+from covadj_core.study.follow_up import check_follow_up
 from covadj_core.study.lock import check_lock
+from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
-from covadj_core.study.randomization import TrialDesign, read_design
-from covadj_core.study.samples import read_given_folds, read_sample
-from covadj_core.study.study import OutcomeCounts, Overview, Study
+from covadj_core.study.randomization import TrialDesign, ignores_strata, read_design
+from covadj_core.study.study import Overview, Study, Task
 from covadj_core.study.tasks import TaskChecker, make_tasks
 
 
-def open_study(source: PlanSource, frame: pd.DataFrame | None = None, dummy: bool = False) -> Study:
-    """Raises InputError with every problem found."""
+def open_study(
+    source: PlanSource,
+    frame: pd.DataFrame | None = None,
+    dummy: bool = False,
+    blind: bool = False,
+    in_process: bool = False,
+) -> Study:
+    """Raises InputError with every problem found.
+
+    Args:
+        dummy: Draw the arms at random, and never read the real ones.
+        blind: Let nothing depend on the outcomes by real arm. Such a study can be described, but not run.
+        in_process: Probe other people's learners in this process, and not in one of their own.
+    """
     findings = Findings()
     blinded = open_with_dummy_arms(source, frame, findings) if dummy else open_blinded(source, frame, findings)
-    plan, table, prepared = blinded.plan, blinded.population.table, blinded.prepared
+    plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
-    samples, counts, given_folds = _read_outcomes(plan, table, arms, design, findings)
-    analyses = blinded.analyses(given_folds, findings)
+    if blind and arms:
+        outcomes = read_blind(plan, table, arms, design.strata, findings)
+    else:
+        outcomes = read_by_arm(plan, table, arms, design.strata, findings)
+    analyses = blinded.analyses(outcomes.given_folds, findings, in_process)
     if arms is None:
         raise findings.error()
 
-    check_arm_leakage(blinded.covariates, arms, findings)
-    if plan.data.id is None:
-        check_repeated_people(table, prepared, arms, findings)
-    for name, sample in samples.items():
-        check_outcome_leakage(name, sample, prepared, findings)
-    checker = TaskChecker(plan, prepared, arms.names, samples, counts, findings)
-    tasks = [
-        checker.checked(task, analysis)
-        for name, analysis in analyses.items()
-        for task in make_tasks(plan, prepared, design.allocation, name, analysis)
-        if task.outcome in samples
-    ]
-    if dummy and plan.treatment.arms and any(problem.startswith("outcomes.") for problem in findings.problems):
+    _check_plausibility(blinded, analyses, arms, outcomes, blind, findings)
+    tasks = _checked_tasks(blinded, analyses, arms, design, outcomes, blind, findings)
+    if dummy and plan.treatment.arms and findings.has_refused("outcomes"):
         findings.refuse("treatment.arms", CANNOT_EXCLUDE)
     if findings.problems:
         raise findings.error()
@@ -57,30 +59,60 @@ def open_study(source: PlanSource, frame: pd.DataFrame | None = None, dummy: boo
         arms=arms.names,
         arm_sizes=tuple(np.bincount(arms.codes).tolist()),
         strata=1 if design.strata is None else int(design.strata.max()) + 1,
-        outcomes=counts,
+        outcomes_without_strata=_without_strata(tasks, outcomes),
+        outcomes=outcomes.counts,
         baseline=describe_baseline(blinded.covariates, arms),
         dummy=dummy,
         lock=lock,
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
-    tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
-    return Study(overview, blinded.population.ids, blinded.covariates, prepared, samples, plugins, tuple(tasks))
+    return Study(
+        overview, blinded.population.ids, blinded.covariates, blinded.prepared, outcomes.samples, plugins, tasks
+    )
 
 
-def _read_outcomes(
-    plan: Plan, table: Table, arms: Arms | None, design: TrialDesign, findings: Findings
-) -> tuple[dict[str, Sample], dict[str, OutcomeCounts], int | None]:
-    """Each outcome's sample and counts, and the number of folds in `fold_column`."""
-    still_needed = {column for key, column in named_columns(plan) if not key.startswith("covariates")}
-    table = table.without(name for name in plan.covariates.names if name not in still_needed)
-    table = table.take(arms.rows) if arms else table
-    column = plan.data.fold_column
-    given_folds = read_given_folds(table, column, findings) if column and table.has(column) else None
-    samples, counts = {}, {}
-    for name, outcome in plan.outcomes.items():
-        key = f"outcomes.{name}"
-        if all(map(table.has, outcome.columns.values())) and (
-            read := read_sample(key, endpoint_of(outcome), table, arms, given_folds, design.strata, findings)
-        ):
-            samples[name], counts[name] = read
-    return samples, counts, None if given_folds is None else int(given_folds.max()) + 1
+def _check_plausibility(
+    study: BlindedStudy,
+    analyses: dict[str, ResolvedAnalysis],
+    arms: Arms,
+    outcomes: Outcomes,
+    blind: bool,
+    findings: Findings,
+) -> None:
+    plan, table, own = study.plan, study.population.table, findings.fork()
+    check_follow_up(plan, table, study.covariates, analyses, outcomes.rows, outcomes.gaps, own)
+    findings.join(own, doubt_of(arms) if blind else None)
+    sealed = study.follow_up_covariates(outcomes.rows, outcomes.gaps) if blind else set()
+    check_arm_leakage(tuple(each for each in study.covariates if each.name not in sealed), arms, findings)
+    if plan.data.id is None:
+        check_repeated_people(table, study.prepared, arms, findings)
+    for name, sample in outcomes.responses.items():
+        check_outcome_leakage(name, sample, study.prepared, findings)
+
+
+def _checked_tasks(
+    study: BlindedStudy,
+    analyses: dict[str, ResolvedAnalysis],
+    arms: Arms,
+    design: TrialDesign,
+    outcomes: Outcomes,
+    blind: bool,
+    findings: Findings,
+) -> tuple[Task, ...]:
+    plan, counts = study.plan, None if blind else outcomes.counts
+    checker = TaskChecker(plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, findings)
+    tasks = [
+        checker.checked(task, analysis)
+        for name, analysis in analyses.items()
+        for task in make_tasks(plan, study.prepared, design.allocation, name, analysis)
+        if task.outcome in outcomes.samples
+    ]
+    return tuple(sorted(tasks, key=lambda task: list(plan.outcomes).index(task.outcome)))
+
+
+def _without_strata(tasks: tuple[Task, ...], outcomes: Outcomes) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for task in tasks:
+        if ignores_strata(task.method, outcomes.samples[task.outcome]):
+            found.setdefault(task.analysis, []).append(task.outcome)
+    return found

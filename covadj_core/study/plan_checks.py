@@ -14,6 +14,13 @@ def check_plan(plan: Plan, findings: Findings) -> None:
     check_column_roles(plan, findings)
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
         findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
+    if plan.randomization.scheme == "simple" and plan.randomization.strata:
+        findings.warn(
+            "randomization.strata",
+            "under the scheme simple, strata balance the folds and enter `calibrate`, but no variance allows for them "
+            "and they are no covariates. If the randomization was stratified, set `scheme` to permuted_block or "
+            "minimization.",
+        )
     for name, outcome in plan.outcomes.items():
         endpoint_of(outcome).check(f"outcomes.{name}", findings)
         refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
@@ -25,7 +32,7 @@ def check_plan(plan: Plan, findings: Findings) -> None:
 def _check_primary(plan: Plan, findings: Findings) -> None:
     refuse_repeats("primary", plan.primary, findings)
     for name in plan.primary:
-        if name not in plan.analyses and not any(each.startswith(f"analyses.{name}") for each in findings.problems):
+        if name not in plan.analyses and not findings.has_refused("analyses", name):
             findings.refuse("primary", f"the plan has no analysis {name}. {suggestion(name, plan.analyses)}")
     for outcome in plan.outcomes:
         if len(rivals := plan.primary_of(outcome)) > 1:

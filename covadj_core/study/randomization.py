@@ -23,6 +23,7 @@ from covadj_core.study.plausibility import is_implausible, pearson
 
 # The usual threshold for a mismatch between the planned and the observed allocation.
 MISMATCH = 1e-3
+_FEWER = "list only the main factors in `randomization.strata`, or merge their levels"
 
 
 @dataclass(frozen=True)
@@ -97,12 +98,18 @@ def departs(sizes: Ints, shares: np.ndarray) -> bool:
 def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample: Sample) -> Iterable[str]:
     """What one task's reader must know of the design."""
     if method.propensity == "known" and method.calibrate:
-        yield "calibration uses everybody's own outcome, so `known` is no longer exactly unbiased"
+        yield (
+            "calibration uses everybody's own outcome, so `known` is unbiased only in large samples; "
+            "remove `calibrate` if it must be exactly so"
+        )
     if not method.can_reject:
         yield f"with {method.permutations} permutations no p-value can reach {method.level:.2g}; draw more"
     if method.variance == "delta":
         ignored = "" if plan.randomization.scheme == "simple" else ", and makes no allowance for the stratified design"
-        yield f"the delta variance holds the covariates fixed and assumes that the model is right{ignored}"
+        yield (
+            f"the delta variance holds the covariates fixed and assumes that the model is right{ignored}; "
+            "`variance: influence` needs no such assumption"
+        )
     modelled_already = model and sample.compared and all(sample.compared)  # as for a hazard ratio alone
     if method.scheme != "simple" and not (method.calibrate or modelled_already):
         terms = model.candidates + model.forced if model else ()
@@ -120,16 +127,18 @@ def _small_strata(method: Method, sample: Sample) -> Iterable[str]:
         return
     counts = f"{small} of {strata} strata have under {SMALL_CELL} outcomes in an arm"
     counts += f", and {empty} of those have none" if empty else ""
-    handling = []
-    if (method.scheme == "minimization" or method.calibrate) and (small if method.small_sample == "auto" else empty):
+    if ignores_strata(method, sample):
+        yield f"{counts}; all were pooled, so the strata play no part and the interval may be too wide; {_FEWER}"
+    elif method.small_sample != "auto":
+        yield f"{counts}, so the variance may be too small; use `small_sample: auto`, or fewer strata"
+    elif method.scheme == "minimization" or method.calibrate:
         left = int(pooled_strata(sample, method.small_sample).max()) + 1
-        handling.append(
-            f"they were pooled, leaving {left}" if left > 1 else "all were pooled, so the strata play no part"
-        )
-    if method.scheme == "permuted_block" and method.small_sample == "auto":
-        handling.append("the correction for blocks is freed of their noise")
-    elif method.scheme == "permuted_block" and empty:
-        handling.append("the correction for blocks leaves out those with an empty arm")
-    if method.small_sample != "auto":
-        handling.append("the variance may be too small, so use `small_sample: auto`")
-    yield f"{counts}; {'; '.join(handling)}"
+        yield f"{counts}; they were pooled, leaving {left}, which keeps the interval valid but may widen it; {_FEWER}"
+    else:
+        yield f"{counts}; the variance allows for that, so the interval stays valid but may be wider; {_FEWER}"
+
+
+def ignores_strata(method: Method, sample: Sample) -> bool:
+    """Whether minimization's strata were all pooled into one."""
+    is_stratified = method.scheme == "minimization" and sample.stratum.any()
+    return bool(is_stratified and not pooled_strata(sample, method.small_sample).any())

@@ -7,31 +7,34 @@ from covadj_core.data.arms import Arms
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.errors import Findings
+from covadj_core.errors import Findings, Scope
 from covadj_core.labels import natural_order
 from covadj_core.phrases import by_arm, counted, listing
 from covadj_core.sample import Sample
 from covadj_core.study.study import OutcomeCounts
 
 MOST_GIVEN_FOLDS = 100
+MANY_MISSING = 0.2
+_FATES = {
+    "complete_case": "are left out",
+    "non_response": "count as having no event",
+    "weighted": "are represented by weights",
+}
 
 
-def read_sample(
+def sample_by_arm(
     key: str,
     endpoint: Endpoint,
+    observations: Floats,
     table: Table,
-    arms: Arms | None,
+    arms: Arms,
     given_folds: Ints | None,
     strata: Ints | None,
     findings: Findings,
 ) -> tuple[Sample, OutcomeCounts] | None:
-    """`table` holds the members of `arms`. Without arms, the column is only checked."""
-    observations = read_observations(key, endpoint, table, arms, findings)
-    if observations is None or arms is None:
-        return None
-    missing, rule, labels = is_missing(observations), endpoint.outcome.missing, arms.names.labels
-    if rule == "non_response":
-        observations = np.nan_to_num(observations)
+    """`observations` and `table` hold the members of `arms`."""
+    missing, labels = is_missing(observations), arms.names.labels
+    observations = with_rule_applied(endpoint, observations)
     known = ~is_missing(observations)
     if np.bincount(arms.codes[known], minlength=len(labels)).min() < 2:
         findings.refuse(
@@ -47,7 +50,12 @@ def read_sample(
         analysed=tuple(sample.arm_sizes.tolist()),
         missing=tuple(np.bincount(arms.codes[missing], minlength=len(labels)).tolist()),
         tallies={heading: tuple(totals.tolist()) for heading, totals in endpoint.tallies(sample).items()},
+        known=int((~missing).sum()),
     )
+
+
+def with_rule_applied(endpoint: Endpoint, observations: Floats) -> Floats:
+    return np.nan_to_num(observations) if endpoint.outcome.missing == "non_response" else observations
 
 
 def make_sample(
@@ -92,8 +100,11 @@ def is_missing(observations: Floats) -> Bools:
 def read_observations(
     key: str, endpoint: Endpoint, table: Table, arms: Arms | None, findings: Findings
 ) -> Floats | None:
-    observations = endpoint.read(table, key, findings)
-    if observations is None or endpoint.outcome.missing != "error":
+    before = len(findings.problems)
+    if (observations := endpoint.read(table, key, findings)) is None or len(findings.problems) > before:
+        return None
+    if endpoint.outcome.missing != "error":
+        _warn_of_many_missing(key, endpoint, is_missing(observations), findings)
         return observations
     for column, missing in zip(endpoint.outcome.columns.values(), np.isnan(observations), strict=False):
         if missing.any():
@@ -105,6 +116,17 @@ def read_observations(
                 f"See {table.cite(missing, column)}.",
             )
     return observations
+
+
+def _warn_of_many_missing(key: str, endpoint: Endpoint, missing: Bools, findings: Findings) -> None:
+    if missing.mean() >= MANY_MISSING:
+        findings.warn(
+            key,
+            f"only {(~missing).sum():,} of {len(missing):,} participants have this outcome, and the other "
+            f"{missing.mean():.0%} {_FATES[endpoint.outcome.missing]}. The result rests on that rule. Check that the "
+            "data arrived whole, and add a sensitivity analysis under another rule.",
+            Scope(key.removeprefix("outcomes.")),
+        )
 
 
 def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | None:

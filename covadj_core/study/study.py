@@ -11,6 +11,7 @@ from covadj_core.data.readings import Reading
 from covadj_core.data.selection import Step
 from covadj_core.data.table import Source
 from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.errors import Scope
 from covadj_core.inference.inputs import Method
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.spec import ModelSpec
@@ -42,12 +43,17 @@ class Task:
 
 @dataclass(frozen=True)
 class OutcomeCounts:
-    """By arm."""
+    """By arm; or for all arms together, in a study that is blind."""
 
     analysed: tuple[int, ...]
     missing: tuple[int, ...]
     tallies: dict[str, tuple[float, ...]]
     """Such as events, by their headings."""
+    known: int
+    """Participants with the outcome, in all arms."""
+
+    def describe_known(self) -> str:
+        return f"{self.known:,} of {self.known + sum(self.missing):,}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,19 @@ class Provenance:
     readings: tuple[Reading, ...]
     population: int
     learner_versions: dict[str, dict[str, str]]
+    environment: dict[str, str]
+    """The version of every installed package."""
     warnings: tuple[str, ...]
+    scopes: dict[str, Scope]
+    remarks: tuple[str, ...]
+    states_scheme: bool
+    """False if simple randomization was assumed."""
+
+    def warnings_of(self, outcome: str, contrast: str) -> tuple[str, ...]:
+        """Those of the whole plan that a row of estimates carries."""
+        return tuple(
+            text for text in self.warnings if text not in self.scopes or self.scopes[text].covers(outcome, contrast)
+        )
 
     def labelled(self, column: str) -> str:
         """A column's name, with its variable label if the file gives one."""
@@ -89,6 +107,8 @@ class Overview(Provenance):
     arms: ArmNames
     arm_sizes: tuple[int, ...]
     strata: int
+    outcomes_without_strata: dict[str, list[str]]
+    """By analysis: those for which minimization's strata were all too small to allow for."""
     outcomes: dict[str, OutcomeCounts]
     baseline: tuple[Characteristic, ...]
     dummy: bool

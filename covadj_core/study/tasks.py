@@ -67,7 +67,9 @@ class TaskChecker:
     prepared: Prepared
     arms: ArmNames
     samples: dict[str, Sample]
-    counts: dict[str, OutcomeCounts]
+    responses: dict[str, Sample]
+    counts: dict[str, OutcomeCounts] | None
+    """None while blind."""
     findings: Findings
 
     def checked(self, task: Task, analysis: ResolvedAnalysis) -> Task:
@@ -75,16 +77,16 @@ class TaskChecker:
         return replace(task, warnings=(*task.warnings, *self._check(task, analysis)))
 
     def _check(self, task: Task, analysis: ResolvedAnalysis) -> Iterator[str]:
-        sample, counts = self.samples[task.outcome], self.counts[task.outcome]
+        sample, responses = self.samples[task.outcome], self.responses[task.outcome]
         if task.model:
-            check_objections(task, analysis, sample, self.findings)
+            check_objections(task, analysis, responses, self.findings)
             yield from check_folds(task, task.model, sample, self.arms, self.findings)
         if task.propensity_terms:
             yield from check_propensity(task, sample, self.prepared, self.findings)
-        if sample.observed is not None and task.model is None:
+        if responses.observed is not None and task.model is None:
             yield "with no terms to predict who is missing, weighting gives the complete-case result"
-        if task.method.propensity == "known" and self.plan.outcomes[task.outcome].missing == "complete_case":
-            yield from self._check_dropout(task, counts)
+        if self.counts and task.method.propensity == "known" and task.endpoint.outcome.missing == "complete_case":
+            yield from self._check_dropout(task, self.counts[task.outcome])
         if task.method.variance == "delta" and task.model is None:
             self.findings.refuse(f"analyses.{task.analysis}.variance", "delta needs a term to model. Use influence.")
         yield from design_warnings(self.plan, task.method, task.model, sample)
@@ -99,7 +101,10 @@ class TaskChecker:
                 "hold among those analysed, and the interval would be wrong. Use observed, or `missing: weighted`.",
             )
         elif any(counts.missing):
-            yield "leaving out missing outcomes moves the arms' probabilities, so `known` is only approximately valid"
+            yield (
+                "leaving out missing outcomes moves the arms' probabilities, so `known` is only approximately valid; "
+                "`propensity: observed` allows for that"
+            )
 
 
 def _without_model(task: Task) -> Task:

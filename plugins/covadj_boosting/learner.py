@@ -20,7 +20,10 @@ CHECKS_OF_PATIENCE = 5
 INNER_FOLDS = 5
 # From here on one held-out tenth measures the loss well enough, at a fifth of the cost.
 ROWS_FOR_ONE_HOLDOUT = 5000
-TOO_FEW = "too few rows or events to stop early by cross-validation, so no trees were grown"
+TOO_FEW = (
+    "too few rows or events to stop early by cross-validation, so no trees were grown; "
+    "`model: pooled` gives a fit more rows"
+)
 
 
 class Grower(Protocol):

@@ -16,7 +16,12 @@ class BoostingOptions(LearnerOptions):
     max_depth: int | None = Field(
         None, ge=1, le=16, description="Default: 1, and one more at 100, 1,000, 5,000 and 20,000 rows."
     )
-    min_leaf_size: int | None = Field(None, ge=1, description="Rows in a leaf. Default: √rows ÷ 2, from 2 to 50.")
+    min_leaf_size: int | None = Field(
+        None,
+        ge=1,
+        description="Rows in a leaf; approximate for a binary response or a count, where the libraries go by "
+        "curvature. Default: √rows ÷ 2, from 2 to 50.",
+    )
     subsample: float = Field(0.8, gt=0, le=1, description="The share of rows that each tree sees.")
     column_subsample: float = Field(1.0, gt=0, le=1, description="The share of columns that each tree sees.")
     l2_penalty: float = Field(1.0, ge=0, description="The ridge penalty on leaf values.")

@@ -9,8 +9,8 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from covadj_core.arrays import Floats
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.learners import Fit, Training, fit_glm
-from covadj_core.runtime import captured_warnings
 from covadj_glm.options import WorkingModel
 
 _LINKS = {
@@ -28,9 +28,12 @@ _FAMILIES = {
     "poisson": families.Poisson,
     "negative_binomial": families.Poisson,  # the first round, before the dispersion is known
 }
-FELL_BACK = "this family and link could not be fitted, so the canonical GLM stands in"
-NOT_CONVERGED = "the fit did not converge"
-AT_BOUNDARY = "some fitted probabilities reach 0 or 1, as under separation or at the edge of the link's range"
+FELL_BACK = "this family and link could not be fitted, so the canonical GLM stands in; check the options"
+NOT_CONVERGED = "the fit did not converge, so its predictions may be poor; use fewer terms, or the canonical link"
+AT_BOUNDARY = (
+    "some fitted probabilities reach 0 or 1, as under separation or at the edge of the link's range, which may cost "
+    "precision; use fewer terms, or the logit link"
+)
 
 
 @dataclass(frozen=True)

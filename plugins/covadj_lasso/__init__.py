@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from covadj_core.kernel.lasso import Path
 
 INNER_FOLDS = 10
-TOO_FEW = "too few rows or events to choose a penalty by cross-validation, so only forced terms were kept"
+TOO_FEW = (
+    "too few rows or events to choose a penalty by cross-validation, so only forced terms were kept; "
+    "`model: pooled` gives a fit more rows"
+)
 
 
 class LassoOptions(LearnerOptions):

@@ -1,13 +1,14 @@
 """The `sklearn` learner."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from covadj_core.arrays import Floats
 from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Training
+from covadj_core.sample import Family
 from covadj_sklearn.estimators import build, classes_by_family, typed
 
 # Breiman's settings for regression. scikit-learn's own grow each tree until it fits the noise.
@@ -60,6 +61,15 @@ class ScikitLearn(Learner):
         self._classes = classes_by_family(options.estimator, options.parameters)
         self.abilities = Abilities(families=tuple(self._classes))
 
+    def objection(self, y: Floats, family: Family) -> str | None:
+        estimator = build(self._classes[family], self.options.parameters)
+        name, least = type(estimator).__name__, self._least_target(estimator)
+        if least == "positive" and (count := int((y <= 0).sum())):
+            return f"as set, {name} needs positive values, and {count} are not. Choose another estimator or loss."
+        if least == "zero" and (count := int((y < 0).sum())):
+            return f"as set, {name} needs values from 0 up, and {count} are negative. Choose another estimator or loss."
+        return None
+
     def fit(self, training: Training) -> Fit:
         x, y, binary = training.x, training.y, training.family == "binomial"
         estimator = build(self._classes[training.family], self.options.parameters)
@@ -87,9 +97,14 @@ class ScikitLearn(Learner):
         return np.clip(predictions, 0, 1 if model.family == "binomial" else None)
 
     def _scales_outcome(self, estimator: Any) -> bool:
+        # Centring would make a positive outcome negative, which Poisson and gamma losses refuse.
+        return self.options.standardize and self._least_target(estimator) is None
+
+    def _least_target(self, estimator: Any) -> Literal["positive", "zero"] | None:
         from sklearn.utils import get_tags
 
-        # Centring would make a positive outcome negative, which Poisson and gamma losses refuse.
-        losses = {self.options.parameters.get("loss"), self.options.parameters.get("criterion")}
-        positive = get_tags(estimator).target_tags.positive_only or losses & {"poisson", "gamma"}
-        return self.options.standardize and not positive
+        settings = estimator.get_params(deep=False)
+        losses = [settings.get("loss"), settings.get("criterion")]
+        if "gamma" in losses or type(estimator).__name__ == "GammaRegressor" or settings.get("power", 0) >= 2:
+            return "positive"
+        return "zero" if "poisson" in losses or get_tags(estimator).target_tags.positive_only else None

@@ -1,7 +1,7 @@
 """Find a scikit-learn estimator by name, and check its parameters. A plan can import nothing else."""
 
 from contextlib import suppress
-from math import isfinite
+from math import isfinite, isinf
 from typing import Any
 
 from covadj_core.phrases import suggestion
@@ -17,8 +17,12 @@ def typed(value: Any) -> Any:
         return [typed(item) for item in value]
     if isinstance(value, dict):
         return {typed(key): typed(item) for key, item in value.items()}
+    if isinstance(value, float) and isinf(value):
+        return str(value)
     if not isinstance(value, str):
         return value
+    if value.lower().lstrip("+-.") in ("inf", "infinity"):  # kept as text, since JSON has no such number
+        return "-inf" if value.startswith("-") else "inf"
     for number in (int, float):
         with suppress(ValueError):
             if isfinite(number(value)):
@@ -71,7 +75,9 @@ def build(estimator_class: type, parameters: dict[str, Any]) -> Any:
             raise ValueError(f"{parameter} cannot be set, because {_OWNED[parameter]}. Remove it")
         if parameter not in known:
             raise ValueError(f"{name} has no parameter {parameter}. {suggestion(parameter, known)}")
-    estimator.set_params(**parameters)
+    estimator.set_params(
+        **{key: float(value) if value in ("inf", "-inf") else value for key, value in parameters.items()}
+    )
     # Private, but the only way to check values without a fit. Should it go, the fit reports the same error.
     if hasattr(estimator, "_validate_params") and hasattr(estimator, "_parameter_constraints"):
         estimator._validate_params()

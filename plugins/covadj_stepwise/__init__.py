@@ -9,7 +9,10 @@ from pydantic import Field
 from covadj_core.arrays import Floats
 from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
 
-SATURATED = "all the candidates together fit every row exactly, so the search ran forward, to at most half the rows"
+SATURATED = (
+    "all the candidates together fit every row exactly, so the search ran forward, to at most half the rows; "
+    "offer fewer terms, or use the lasso"
+)
 
 
 class StepwiseOptions(LearnerOptions):

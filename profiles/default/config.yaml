@@ -9,3 +9,6 @@ rerun-incomplete: true
 
 # covadj locks the results folder itself, with a lock that a killed run does not leave behind.
 nolock: true
+
+# All but source-cache, which Snakemake would otherwise keep in the home folder. Many compute nodes cannot write there.
+shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]

@@ -6,7 +6,7 @@ jobs: 100
 # Each retry asks for more memory and time, and keeps the folds that were finished.
 retries: 2
 
-# Without it, the executor waits for ever for a job that was pre-empted.
+# SLURM may then restart a job that was pre-empted, or whose node failed.
 slurm-requeue: true
 
 # A shared file system may take this many seconds to show a file that another node wrote.

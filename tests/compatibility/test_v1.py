@@ -1,4 +1,4 @@
-"""What users made with format 1 must keep working. The files in v1/ are never edited."""
+"""What users made with format 1 must keep working. The files in v1/ and v1_auto/ are never edited."""
 
 import json
 import shutil
@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from covadj_core import analyze
 from covadj_core.cli.main import main
 from covadj_core.learners.conformance import LearnerConformance
 from covadj_core.study.open import open_study
 from tests.commands import command, published
 
-V1 = Path(__file__).with_name("v1")
+V1, V1_AUTO = Path(__file__).with_name("v1"), Path(__file__).with_name("v1_auto")
 
 
 @pytest.fixture
@@ -20,8 +21,15 @@ def copy(tmp_path):
     return shutil.copytree(V1, tmp_path / "v1")
 
 
-def test_the_results_still_verify():
-    assert main(["verify", str(V1 / "results")]) == 0
+@pytest.mark.parametrize("folder", [V1, V1_AUTO])
+def test_the_results_still_verify(folder):
+    assert main(["verify", str(folder / "results")]) == 0
+
+
+def test_a_plan_under_the_first_auto_keeps_its_estimates_and_only_its_tests_are_corrected():
+    old, new = pd.read_csv(V1_AUTO / "results" / "estimates.csv"), analyze(V1_AUTO / "plan.yaml").estimates
+    pd.testing.assert_series_equal(new.estimate, old.estimate, rtol=1e-9)
+    assert (new.ci_lower - old.ci_lower).abs().max() > 0.01
 
 
 def test_the_lock_opens_and_only_the_software_may_deviate():
@@ -39,7 +47,7 @@ def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_numbe
         before, after = pd.read_csv(V1 / "results" / name), pd.read_csv(copy / "results" / name)
         assert set(before) <= set(after)
         numbers = before.columns.difference(["warnings", "warning"])
-        pd.testing.assert_frame_equal(after[numbers], before[numbers], rtol=1e-6, atol=1e-8)
+        pd.testing.assert_frame_equal(after[numbers].head(len(before)), before[numbers], rtol=1e-6, atol=1e-8)
 
 
 def test_the_program_prints_what_it_did(tmp_path, add_plugin):
@@ -67,7 +75,7 @@ class TestThePluginConforms(LearnerConformance):
 def test_a_newer_format_is_refused_and_left_alone(copy, monkeypatch, capsys, name, commands):
     text = (copy / name).read_text()
     (copy / name).write_text(
-        text.replace("format_version: 1", "format_version: 2").replace('_version": 1', '_version": 2', 1)
+        text.replace("format_version: 1", "format_version: 99").replace('_version": 1', '_version": 99', 1)
     )
     monkeypatch.chdir(copy)
     before = published(copy)

@@ -76,7 +76,7 @@ def test_a_format_is_known_by_its_content_whatever_its_suffix(tmp_path, trial):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "key"), [("csv", "sheet"), ("xlsx", "encoding"), ("sav", "separator"), ("json", "decimal")]
+    ("suffix", "key"), [("csv", "sheet"), ("xlsx", "encoding"), ("sav", "separator"), ("json", "encoding")]
 )
 def test_a_setting_that_the_format_cannot_use_is_refused(tmp_path, trial, suffix, key):
     value = {"sheet": "A", "encoding": "latin-1"}.get(key, "comma")
@@ -118,7 +118,9 @@ def test_a_transport_file_from_windows_is_read_and_one_with_two_data_sets_is_ref
 
 def test_dataset_json_holds_decimals_as_text_and_counts_its_records(tmp_path, trial):
     path, written = tmp_path / "trial.json", trial.assign(weight=[f"{100 * each:,.0f}" for each in trial.weight])
-    path.write_text(json.dumps(json_metadata(trial) | {"rows": rows_of(written)}))
+    metadata = json_metadata(trial)
+    metadata["columns"][list(trial).index("weight")]["dataType"] = "decimal"
+    path.write_text(json.dumps(metadata | {"rows": rows_of(written)}))
     assert open_study(plan_for(path)).covariates[1].values == pytest.approx(100 * trial.weight)
     path.write_text(json.dumps(json_metadata(trial) | {"rows": rows_of(trial[1:])}))
     assert "not the number in `records`" in refusal_of(path)

@@ -220,7 +220,7 @@ def test_row_names_before_an_empty_last_column_shift_nothing(tmp_path):
 
 
 def test_a_file_with_none_of_the_columns_or_no_header_is_refused(tmp_path):
-    assert "Did you mean ARM?" in refusal_of(saved(tmp_path, TRIAL.rename(columns=str.upper).to_csv(index=False)))
+    assert "Did you mean arm_?" in refusal_of(saved(tmp_path, TRIAL.add_suffix("_").to_csv(index=False)))
     wordy = TRIAL[["id", "arm", "site", "age"]].assign(name="Smith", city="London")
     message = refusal_of(saved(tmp_path, wordy.to_csv(index=False, header=False)))
     assert "where the columns' names should be" in message
@@ -247,7 +247,7 @@ def test_a_mark_that_yaml_split_at_its_comma_is_noticed(tmp_path):
     for path in (saved(tmp_path, trial.to_csv(index=False, sep=";", decimal=",")), write(trial, tmp_path, "parquet")):
         warnings = open_study(plan_for(path, data={"missing_values": [-8, 8]})).overview.warnings
         assert "-8,8 is two marks, but column score holds it" in warnings[0]
-        assert open_study(plan_for(path, data={"missing_values": [-7, 7]})).overview.warnings == ()
+        assert "two marks" not in str(open_study(plan_for(path, data={"missing_values": [-7, 7]})).overview.warnings)
 
 
 def test_the_values_of_a_sparse_column_are_not_shown(tmp_path):

@@ -66,7 +66,9 @@ def test_reversing_the_levels_mirrors_the_contrasts_and_two_levels_are_a_binary_
         "ordinal": OUTCOMES["grade"] | {"column": "cured", "levels": [0, 1], "contrasts": ["odds_ratio"]},
         "binary": {"column": "cured", "type": "binary", "contrasts": ["odds_ratio"]},
     }
-    both = contrasts(analyze(make_plan(standardization(), outcomes=outcomes), TRIAL).estimates)
+    both = contrasts(
+        analyze(make_plan(standardization(), outcomes=outcomes, inference={"small_sample": "paper"}), TRIAL).estimates
+    )
     assert_same_numbers(both.iloc[:1], both.iloc[1:], rtol=1e-6)
 
 
@@ -175,11 +177,14 @@ def test_a_log_link_on_a_skewed_covariate_invents_no_effect():
     assert "model of arm trt: some predictions were capped" in found.warnings
 
 
-def test_any_margin_for_a_hazard_ratio_takes_walds_test():
+def test_any_margin_for_a_hazard_ratio_takes_walds_test_under_the_papers_rule():
     def p_value(**margin):
         outcome = OUTCOMES["death"] | {"contrasts": ["hazard_ratio"], "margin": margin}
         return row(
-            analyze(make_plan(outcomes={"death": outcome}), TRIAL).estimates, "death", "unadjusted", "hazard_ratio"
+            analyze(make_plan(outcomes={"death": outcome}, inference={"small_sample": "paper"}), TRIAL).estimates,
+            "death",
+            "unadjusted",
+            "hazard_ratio",
         ).p_value
 
     assert p_value(hazard_ratio=1) == pytest.approx(p_value(hazard_ratio=1 + 1e-9), rel=1e-6)

@@ -31,7 +31,12 @@ def test_a_bad_cell_is_refused_by_column_and_row(outcome, column, cell, message)
 @pytest.mark.parametrize(
     ("outcome", "changes", "analysis", "message"),
     [
-        ("death", {"horizon": 99}, None, r"99 is past the follow-up of arm ctl, .* column months is in rows? \d"),
+        (
+            "death",
+            {"horizon": 99},
+            None,
+            r"99 is past the follow-up of arm ctl, .* column months is censored, in rows? \d",
+        ),
         ("death", {"horizon": None}, None, "horizon: rmst_difference needs a time"),
         ("death", {"event": None}, None, "it is never guessed"),
         ("death", {"event": "Y"}, None, "nobody has 'Y'"),
@@ -64,7 +69,7 @@ def test_a_third_status_needs_the_plans_word_and_doubtful_plans_are_warned_of():
     assert "the status in row 4" in refusal(endpoint_plan(None, ["death"], changes={"status": "state"}), trial)
     for changes, warning in (
         ({"status": "state", "censored": [1, 2]}, None),
-        ({"event": 1}, "in ADaM, 0 in CNSR marks the event"),
+        ({"event": 1}, "column CNSR seems to mark censoring"),
         ({"horizon": 22}, "still at risk then"),
     ):
         found = open_study(endpoint_plan(None, ["death"], changes={"horizon": 5} | changes), trial).overview.warnings

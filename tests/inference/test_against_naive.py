@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from covadj_core import analyze
-from tests import naive
+from tests import naive, naive_tails
 from tests.trials import NUMBERS, aipw, make_plan, make_trial, row, standardization
 
 TERMS = ["age", "weight", "site"]
@@ -42,6 +42,8 @@ def test_every_row_equals_the_naive_rewrite(case, arms):
                 counted = {arm: naive.counted_after_selection(kept, 4, room[arm]) for arm, kept in counted.items()}
                 correction = naive.auto(trial, outcome, h, phi, *where, counted, pooled, cross_fit, groups)
             expected = naive.wald(phi, found.contrast, found.arm, *correction)
+            if found.analysis == "auto":
+                expected = naive_tails.auto_row(trial, outcome, h, phi, *where, expected, correction[1], groups)
             np.testing.assert_allclose([getattr(found, name) for name in NUMBERS], expected, rtol=1e-6)
             welch = naive.auto(trial, outcome, zero, plain, *where, dict.fromkeys(h, 0), False, False)
             reduction = 1 - (expected[1] / naive.wald(plain, *where, *welch)[1]) ** 2

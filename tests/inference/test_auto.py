@@ -15,13 +15,17 @@ from tests.trials import aipw, make_plan, make_trial, row, standardization
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_unadjusted_analysis_is_welchs_test(seed):
-    trial = make_trial(30, seed=seed).sort_values("arm").iloc[8:]
+@pytest.mark.parametrize("controls_left_out", [0, 8])
+def test_the_unadjusted_analysis_has_welchs_variance_and_with_equal_arms_is_his_test(seed, controls_left_out):
+    trial = make_trial(30, seed=seed).sort_values("arm").iloc[controls_left_out:]
     trial.loc[trial.arm == "ctl", "score"] *= 3
     welch = stats.ttest_ind(trial.score[trial.arm == "trt"], trial.score[trial.arm == "ctl"], equal_var=False)
     found = row(analyze(make_plan(), trial).estimates, analysis="unadjusted")
-    assert (found.p_value, found.degrees_of_freedom) == pytest.approx((welch.pvalue, welch.df))
-    assert (found.ci_lower, found.ci_upper) == pytest.approx(welch.confidence_interval())
+    assert (found.estimate / found.std_error, found.degrees_of_freedom) == pytest.approx((welch.statistic, welch.df))
+    if not controls_left_out:
+        assert (found.p_value, found.ci_lower, found.ci_upper) == pytest.approx(
+            (welch.pvalue, *welch.confidence_interval())
+        )
 
 
 def test_counts_lose_the_degrees_of_freedom_that_their_kurtosis_costs():

@@ -1,4 +1,4 @@
-"""A SLURM cluster of one node on 127.0.0.1, with its own key, ports and configuration.
+"""A SLURM cluster of one node on 127.0.0.1, with its own key, ports, configuration and accounting database.
 
 Snakemake's executor drops SLURM_CONF, so wrappers on the PATH set it. The machine's own SLURM is never touched.
 """
@@ -35,7 +35,7 @@ SlurmdPidFile={home}/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
-AccountingStorageType=accounting_storage/none
+{accounting}
 MpiDefault=none
 MailProg=/bin/true
 MinJobAge=3600
@@ -48,6 +48,29 @@ NodeName={host} NodeAddr={address} CPUs=2 RealMemory=16000
 PartitionName=main Nodes=ALL Default=YES
 PartitionName=trials Nodes=ALL
 PartitionName=stopped Nodes=ALL State=DOWN
+PartitionName=urgent Nodes=ALL PriorityTier=10
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+"""
+ACCOUNTING = """
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStorageHost={address}
+AccountingStoragePort={ports[2]}
+AccountingStoragePass={home}/munge.socket
+"""
+DATABASE_DAEMON = """
+AuthInfo=socket={home}/munge.socket
+DbdHost=localhost
+DbdAddr={address}
+DbdPort={ports[2]}
+CommunicationParameters=NoInAddrAny
+SlurmUser={user}
+PidFile={home}/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost={address}
+StoragePort={ports[3]}
+StorageUser=slurm
+StoragePass={password}
 """
 
 
@@ -78,17 +101,19 @@ def wait_until(condition, what, seconds=180):
 
 
 @contextmanager
-def running_cluster():
+def running_cluster(accounting=False):
     with ExitStack() as stack:
         # Not pytest's folder: munge wants a short path that everybody may enter.
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))
         home.chmod(0o755)
         host, renaming = _loopback_host()
-        cluster = _configure(home, host)
+        settings = {"home": home, "host": host, "address": LOOPBACK, "ports": _free_ports(4), "user": getpass.getuser()}
+        cluster = _configure(home, settings, accounting)
         munge = [f"--{name}-file={home}/munge.{name}" for name in ("key", "pid", "seed")]
         stack.enter_context(_daemon(home, [], "munged", "--foreground", f"--socket={home}/munge.socket", *munge))
         wait_until((home / "munge.socket").exists, "munged starts", 30)
-        daemons = [stack.enter_context(_daemon(home, renaming, name, "-D")) for name in ("slurmctld", "slurmd")]
+        daemons = _start_accounting(stack, cluster, home, renaming, settings) if accounting else []
+        daemons += [stack.enter_context(_daemon(home, renaming, name, "-D")) for name in ("slurmctld", "slurmd")]
         try:
             wait_until(lambda: "idle" in cluster.ask("sinfo", "--noheader"), "the node is idle", 60)
         except AssertionError as error:
@@ -114,15 +139,38 @@ def _loopback_host():
     return "localhost", ["unshare", "--uts", "sh", "-c", 'hostname localhost && exec "$@"', "sh"]
 
 
-def _configure(home, host):
+def _free_ports(count):
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1] for _ in range(count)]
+
+
+def _start_accounting(stack, cluster, home, renaming, settings):
+    password, user = os.urandom(16).hex(), settings["user"]
+    (home / "users.sql").write_text(
+        f"CREATE USER slurm@'{LOOPBACK}' IDENTIFIED BY '{password}';\n"
+        f"GRANT ALL ON slurm_acct_db.* TO slurm@'{LOOPBACK}';\n"
+    )
+    own = "--no-defaults", f"--datadir={home}/database", f"--user={user}", "--skip-name-resolve"
+    subprocess.run([_program("mariadb-install-db"), *own, "--skip-test-db"], check=True, capture_output=True)
+    address = f"--bind-address={LOOPBACK}", f"--port={settings['ports'][3]}", f"--socket={home}/database.socket"
+    database = stack.enter_context(_daemon(home, [], "mariadbd", *own, *address, f"--init-file={home}/users.sql"))
+    wait_until((home / "database.socket").exists, "MariaDB starts", 60)
+    (home / "slurmdbd.conf").touch(0o600)
+    (home / "slurmdbd.conf").write_text(DATABASE_DAEMON.format(**settings, password=password))
+    slurmdbd = stack.enter_context(_daemon(home, renaming, "slurmdbd", "-D"))
+    wait_until(lambda: any(each.status == "LISTEN" for each in slurmdbd.net_connections()), "slurmdbd starts", 60)
+    for words in (["cluster", "covadj"], ["account", "study-7"], ["user", user, "account=study-7"]):
+        cluster.ask("sacctmgr", "--immediate", "add", *words)
+    return [database, slurmdbd]
+
+
+def _configure(home, settings, accounting):
     for name in ("bin", "state", "spool"):
         (home / name).mkdir()
     (home / "munge.key").touch(0o600)
     (home / "munge.key").write_bytes(os.urandom(128))
-    with socket.create_server((LOOPBACK, 0)) as first, socket.create_server((LOOPBACK, 0)) as second:
-        ports = [server.getsockname()[1] for server in (first, second)]
-    text = CONFIGURATION.format(host=host, address=LOOPBACK, ports=ports, user=getpass.getuser(), home=home)
-    (home / "slurm.conf").write_text(text)
+    storage = ACCOUNTING.format(**settings) if accounting else "AccountingStorageType=accounting_storage/none"
+    (home / "slurm.conf").write_text(CONFIGURATION.format(**settings, accounting=storage))
     for client in CLIENTS:
         wrapper = home / "bin" / client
         wrapper.write_text(f'#!/bin/sh\nSLURM_CONF={home}/slurm.conf exec {_program(client)} "$@"\n')

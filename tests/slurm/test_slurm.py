@@ -22,13 +22,6 @@ def cluster():
         yield running
 
 
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "eager").mkdir()
-    (tmp_path / "eager" / "config.yaml").write_text("slurm-init-seconds-before-status-checks: 3\n")
-    return tmp_path
-
-
 def start(cluster, folder, *words):
     return subprocess.Popen(
         [BIN / "covadj", *words, *ON_SLURM], cwd=folder, env=os.environ | cluster.environment, preexec_fn=heed_ctrl_c

@@ -88,11 +88,12 @@ def test_labels_that_differ_only_in_case_are_warned_of_as_levels_and_as_strata()
     assert "'West' and 'west' count as different strata" in found
 
 
-def test_a_large_trial_is_warned_of_a_small_leak_and_not_of_an_outlier():
+def test_a_large_trial_is_warned_of_a_small_leak_and_takes_no_outlier_for_one():
     trial = make_trial(60_000)
     trial.loc[0, "weight"] = 1e9
     trial["age"] += 0.7 * (trial.arm == "trt")
-    (warning,) = open_study(make_plan(), trial).overview.warnings
+    outlier, warning = open_study(make_plan(), trial).overview.warnings
+    assert "weight lies far outside its other values in row 1 " in outlier
     assert "age differs between the arms" in warning
 
 

@@ -38,9 +38,14 @@ def read_dataset_json(request: Request) -> Table:
         table = grid.collect(_numbered(rows, len(names), request), names, request, object, "counting from 1")
     if about.get("records", len(table)) != len(table):
         raise request.damaged(_KIND, f"it has {len(table):,} rows, which is not the number in `records`")
-    # The standard writes a decimal as text, with a point, and with commas between any thousands.
-    described = (Column(as_text(column.get("label") or ""), notation=Notation(stated=True)) for column in columns)
-    return replace(table, columns=dict(zip(names, described, strict=True)))
+    return replace(table, columns=dict(zip(names, map(_describe, columns), strict=True)))
+
+
+def _describe(column: dict[str, Any]) -> Column:
+    # The standard writes a decimal as text, with a point, and with commas between any thousands. Of numbers in a
+    # column of strings it says nothing.
+    is_number = column.get("dataType") in ("decimal", "integer", "float", "double")
+    return Column(as_text(column.get("label") or ""), notation=Notation(stated=is_number))
 
 
 def _other_json(request: Request) -> InputError:

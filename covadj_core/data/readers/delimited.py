@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,11 +15,11 @@ import numpy as np
 from covadj_core import limits
 from covadj_core.data.readers import grid
 from covadj_core.data.readers.request import Request
+from covadj_core.data.readers.row_names import refuse_row_names
 from covadj_core.data.readers.streams import blocks, unpacked
 from covadj_core.data.table import Table
 from covadj_core.decoding import WESTERN, EncodingError, find_encoding
 from covadj_core.errors import InputError
-from covadj_core.labels import names_an_id
 from covadj_core.phrases import counted, listing
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -135,7 +135,9 @@ def _read(text: _Text) -> Table:
             "separator",
         )
     notes = grid.check_header(top, header, request)
-    _refuse_row_names(header.names, [cells for _, cells in top[header.position + 1 :]], request)
+    if len(top[header.position + 1][1]) > len(header.names):
+        with closing(text.rows(below)) as rows:
+            refuse_row_names(header.names, rows, request)
     table = None
     if below == 1 and not text.padded and request.path.stat().st_size >= LARGE_FILE_BYTES:
         from covadj_core.data.readers.plain_text import read_plain
@@ -148,16 +150,6 @@ def _read(text: _Text) -> Table:
     if text.separator != "comma":
         notes = (f"cells are separated by {text.separator}s", *notes)
     return replace(table, expects_points=text.separator == "comma").noting(*notes)
-
-
-def _refuse_row_names(header: tuple[str, ...], rows: list[Sequence[str]], request: Request) -> None:
-    """R's row names have no name of their own. Before an empty last column they would shift every cell unnoticed."""
-    numbered = [(len(cells), cells[0]) for cells in rows] == [(len(header) + 1, "1"), (len(header) + 1, "2")]
-    if numbered and (rows[0][-1].strip() or not names_an_id(header[0])):
-        raise request.fault(
-            "has one cell more in each row than in its header, and the first seems to be R's row name. "
-            "Write it with row.names = FALSE, or give every column a name."
-        )
 
 
 def _even_rows(rows: Iterable[grid.Row], header: tuple[str, ...], text: _Text) -> Iterator[grid.Row]:

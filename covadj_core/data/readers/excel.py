@@ -1,25 +1,24 @@
-"""Excel workbooks: .xlsx with openpyxl, and the older .xls with xlrd."""
+"""From a workbook to the table that one of its sheets shows."""
 
-import io
-import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime, time
-from functools import partial
 from itertools import islice
 from typing import Any
 
-from covadj_core import limits
+import numpy as np
+
 from covadj_core.data.readers import grid
-from covadj_core.data.readers.merged_cells import Merge, filled_down, merges_in
+from covadj_core.data.readers.merged_cells import filled_down, without_hidden_cells
 from covadj_core.data.readers.request import Request
+from covadj_core.data.readers.workbooks import Scaled, Sheet, XlsxSheet, open_xls, open_xlsx
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
-from covadj_core.labels import as_text
-from covadj_core.phrases import listing, suggestion
+from covadj_core.heard_warnings import captured_warnings
+from covadj_core.phrases import counted, listing, suggestion
 
-Sheets = dict[str, Callable[[], Iterable[list[Any]]]]
 _MOST_ROWS = 2**20  # Excel's own limit
 
 
@@ -33,39 +32,53 @@ def is_workbook(request: Request) -> bool:
 
 def read_excel(request: Request) -> Table:
     try:
-        with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-            if not is_workbook(request):
-                return _read_old(request)
-            sheets = _open(request, stack, values=True)
-            rows: Sheets = {name: partial(each.iter_rows, values_only=True) for name, each in sheets.items()}
-            table, sheet, positions = _read(rows, request)
-            if not table.frame.isna().any(axis=None):
-                return table
-            _refuse_uncalculated(request, stack, sheet, positions)
-            return filled_down(table, merges_in(stack.enter_context(sheets[sheet]._get_source())))
+        with ExitStack() as stack, captured_warnings():
+            sheets: Mapping[str, Sheet] = open_xlsx(request, stack) if is_workbook(request) else open_xls(request)
+            name = _choose_sheet(sheets, request)
+            table, has_gaps = _read(sheets[name], name, request)
+            if has_gaps and isinstance(sheet := sheets[name], XlsxSheet):
+                formulas = open_xlsx(request, stack, formulas=True)[name]
+                _refuse_uncalculated(sheet, formulas, request.positions(table.names), request)
+            return table
     except InputError:
         raise
     except Exception:  # the libraries raise whatever their parsers meet, and may quote cells
         raise request.damaged("an Excel workbook without a password") from None
 
 
-def _read(sheets: Sheets, request: Request) -> tuple[Table, str, list[int]]:
-    sheet = _choose_sheet(sheets, request)
-    top = _top(sheets[sheet])
+def _read(sheet: Sheet, name: str, request: Request) -> tuple[Table, bool]:
+    """The table, and whether any of its cells stores nothing."""
+    merges, hidden_rows = sheet.layout()
+    top = _top(without_hidden_cells(sheet.rows(), merges))
     header = grid.find_header(top, request.names)
     notes = grid.check_header(top, header, request)
-    body = islice(_rows(sheets[sheet], len(header.names)), header.position + 1, None)
+    body = islice(_rows(without_hidden_cells(sheet.rows(), merges), len(header.names)), header.position + 1, None)
     table = grid.collect(body, header.names, request, object, grid.SPREADSHEET_NUMBERING)
-    return table.noting(f"the sheet is {sheet}", *notes), sheet, request.positions(header.names)
+    table = table.noting(f"the sheet is {name}", *notes)
+    if hidden := int(np.isin(table.row_numbers, hidden_rows).sum()):
+        table = table.noting(f"{counted(hidden, 'hidden row')} count{'s' * (hidden == 1)} like the others")
+    return _with_scales(filled_down(table, merges)), bool(table.frame.isna().any(axis=None))
 
 
-def _choose_sheet(sheets: Sheets, request: Request) -> str:
+def _with_scales(table: Table) -> Table:
+    columns = dict(table.columns)
+    for name, cells in table.frame.items():
+        if (is_scaled := np.array([isinstance(cell, Scaled) for cell in cells.tolist()])).any():
+            columns[name] = replace(table.about(name), scaled_rows=table.row_numbers[is_scaled])
+    return replace(table, columns=columns)
+
+
+def _choose_sheet(sheets: Mapping[str, Sheet], request: Request) -> str:
     if stated := request.settings.sheet:
         if stated not in sheets:
             raise request.fault(f"has no sheet {stated}. {suggestion(stated, sheets)}", "sheet")
         return stated
-    tops = {name: top for name, rows in sheets.items() if (top := _top(rows))}
-    matches = {name: grid.find_header(top, request.names).matches for name, top in tops.items()}
+    tops = {name: top for name, sheet in sheets.items() if (top := _top(sheet.rows()))}
+    headers = {name: grid.find_header(top, request.names) for name, top in tops.items()}
+    matches = {name: header.matches for name, header in headers.items()}
+    as_typed = {name: len(request.names.intersection(header.names)) for name, header in headers.items()}
+    if max(as_typed.values(), default=0) == max(matches.values(), default=0):
+        matches = as_typed
     # A sheet that lacks a column or two may still be the one that was meant.
     likely = [name for name in tops if 2 * matches[name] >= max(matches.values())]
     if len(likely) > 1:
@@ -73,12 +86,12 @@ def _choose_sheet(sheets: Sheets, request: Request) -> str:
     return next(iter(likely or sheets))
 
 
-def _top(rows: Callable[[], Iterable[list[Any]]]) -> list[grid.Row]:
+def _top(rows: Iterable[list[Any]]) -> list[grid.Row]:
     return list(islice(_rows(rows, 0), grid.ROWS_SEARCHED))
 
 
-def _rows(rows: Callable[[], Iterable[list[Any]]], width: int) -> Iterator[grid.Row]:
-    for number, cells in enumerate(rows(), 1):
+def _rows(rows: Iterable[list[Any]], width: int) -> Iterator[grid.Row]:
+    for number, cells in enumerate(rows, 1):
         if number > _MOST_ROWS:
             raise ValueError("too many rows")
         if any(cell is not None and str(cell).strip() for cell in cells):
@@ -89,57 +102,13 @@ def _as_shown(cell: Any) -> Any:
     return cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell
 
 
-def _open(request: Request, stack: ExitStack, values: bool) -> dict[str, Any]:
-    import openpyxl
-
-    with zipfile.ZipFile(request.path) as archive:
-        parts = archive.infolist()
-    request.check_unpacked(sum(part.file_size for part in parts))
-    # Sheets are streamed, but the other parts are held in memory.
-    held = (part for part in parts if part.filename.endswith((".xml", ".rels")) and "/worksheets/" not in part.filename)
-    if sum(part.file_size for part in held if "/pivotCache/" not in part.filename) > limits.WORKBOOK_TEXT_BYTES:
-        raise request.fault(
-            f"holds over {limits.megabytes(limits.WORKBOOK_TEXT_BYTES)} of text and styles, the limit. Save it as CSV."
-        )
-    file = stack.enter_context(request.path.open("rb"))  # given a path, openpyxl would judge by the suffix
-    sheets = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False).worksheets
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs state too few rows, and openpyxl would stop there
-    return {as_text(sheet.title): sheet for sheet in sheets}
-
-
-def _refuse_uncalculated(request: Request, stack: ExitStack, sheet: str, positions: list[int]) -> None:
+def _refuse_uncalculated(values: XlsxSheet, formulas: XlsxSheet, positions: list[int], request: Request) -> None:
     """A formula that a program wrote, and no spreadsheet has opened, has no value and would pass for a gap."""
-    values, formulas = (_open(request, stack, stored)[sheet].iter_rows() for stored in (True, False))
-    for number, (value, formula) in enumerate(zip(values, formulas, strict=True), 1):
+    rows = zip(values.sheet.iter_rows(), formulas.sheet.iter_rows(), strict=True)
+    for number, (value, formula) in enumerate(rows, 1):
         for position in (each for each in positions if each < len(value)):
-            if (
-                formula[position].data_type == "f"
-                and value[position].value is None
-                and value[position].data_type == "n"
-            ):
+            stores_nothing = value[position].value is None and value[position].data_type == "n"
+            if stores_nothing and formula[position].data_type == "f":
                 raise request.fault(
                     f"has a formula without a stored result in row {number}. Open it in a spreadsheet, and save it."
                 )
-
-
-def _read_old(request: Request) -> Table:
-    import xlrd
-
-    request.check_unpacked(request.path.stat().st_size)
-    book = xlrd.open_workbook(  # merges are part of the formatting
-        file_contents=request.path.read_bytes(), logfile=io.StringIO(), ragged_rows=True, formatting_info=True
-    )
-    meanings: dict[int, Callable[[Any], Any]] = {
-        xlrd.XL_CELL_BOOLEAN: bool,
-        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
-        xlrd.XL_CELL_DATE: partial(xlrd.xldate_as_datetime, datemode=book.datemode),
-    }
-
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        for row in sheet.get_rows():
-            yield [meanings[cell.ctype](cell.value) if cell.ctype in meanings else cell.value for cell in row]
-
-    sheets = {as_text(sheet.name): sheet for sheet in book.sheets()}
-    table, name, _ = _read({name: partial(rows, sheet) for name, sheet in sheets.items()}, request)
-    return filled_down(table, (Merge(column, top + 1, end) for top, end, column, _ in sheets[name].merged_cells))

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from hashlib import file_digest
+from hashlib import file_digest, sha256
+from pathlib import Path
 from typing import NamedTuple
 
 from covadj_core.data.readers.dataset_json import read_dataset_json
 from covadj_core.data.readers.delimited import read_delimited
 from covadj_core.data.readers.excel import is_workbook, read_excel
-from covadj_core.data.readers.parquet import read_parquet
+from covadj_core.data.readers.parquet import parts_of, read_parquet, read_parquet_folder
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.statistical import KINDS, read_statistical
 from covadj_core.data.readers.streams import blocks, first_bytes
@@ -33,8 +34,9 @@ def _statistical(kind: str, start: bytes, suffix: str) -> Format:
 
 
 _TEXT = Format("delimited text", read_delimited, ("encoding", "separator", "decimal"))
-_JSON = Format("Dataset-JSON", read_dataset_json, ())
+_JSON = Format("Dataset-JSON", read_dataset_json, ("decimal",))
 _EXCEL = Format("an Excel workbook", read_excel, ("sheet", "decimal"), rb"\xd0\xcf\x11\xe0", ".xlsx")
+_FOLDER = Format("a folder of Parquet files", read_parquet_folder, ("decimal",))
 _BINARY = (
     _EXCEL,
     Format("a Parquet file", read_parquet, ("decimal",), rb"PAR1[\x15\x19]", ".parquet"),
@@ -48,15 +50,13 @@ _BINARY = (
 def read_file(request: Request) -> Table:
     path = request.path
     try:
-        if path.exists() and not path.is_file():
-            raise request.fault("is a folder or a device. Name a file.")
-        with path.open("rb") as file:
-            stamp = path.stat().st_mtime_ns
-            found = _recognize(request)
-            _refuse_idle_settings(found, request)
-            table = found.read(request)
-            digest = file_digest(file, "sha256").hexdigest()
-        if path.stat().st_mtime_ns != stamp:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise request.fault("is a device. Name a file.")
+        stamps = _stamps(request)
+        found = _FOLDER if path.is_dir() else _recognize(request)
+        _refuse_idle_settings(found, request)
+        table, digest = found.read(request), _digest(path, list(stamps))
+        if _stamps(request) != stamps:
             raise request.fault("changed while it was read. Try again once it is written.")
     except InputError:
         raise
@@ -68,6 +68,23 @@ def read_file(request: Request) -> Table:
         raise request.fault("has no rows of data. It needs a row a participant.")
     whole = partial(found.read, replace(request, whole=True))
     return replace(table, source=replace(table.source, sha256=digest), read_whole=whole)
+
+
+def _stamps(request: Request) -> dict[Path, tuple[int, int]]:
+    files = parts_of(request) if request.path.is_dir() else [request.path]
+    return {file: (file.stat().st_ino, file.stat().st_mtime_ns) for file in files}
+
+
+def _digest(path: Path, files: list[Path]) -> str:
+    """A folder's is that of the lines which sha256sum prints for its parts."""
+    digests = {}
+    for part in files:
+        with part.open("rb") as file:
+            digests[part] = file_digest(file, "sha256").hexdigest()
+    if path in digests:
+        return digests[path]
+    lines = (f"{digest}  {part.relative_to(path).as_posix()}\n" for part, digest in digests.items())
+    return sha256("".join(lines).encode(errors="surrogateescape")).hexdigest()
 
 
 def _recognize(request: Request) -> Format:

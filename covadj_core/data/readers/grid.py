@@ -35,9 +35,10 @@ def texts_of(cells: Sequence[Any]) -> tuple[str, ...]:
 def find_header(rows: Sequence[Row], names: frozenset[str]) -> Header:
     """The first row with the most of the plan's columns; failing that, the first that is too full for a title."""
     texts = [texts_of(cells) for _, cells in rows]
-    matches, filled = [len(names.intersection(row)) for row in texts], [_filled(row) for row in texts]
+    folded, filled = {name.casefold() for name in names}, [_filled(row) for row in texts]
+    matches = [max(len(folded.intersection(map(str.casefold, row))), len(names.intersection(row))) for row in texts]
     if any(matches):
-        index = matches.index(max(matches))
+        index = max(range(len(rows)), key=lambda index: (matches[index], len(names.intersection(texts[index]))))
     else:
         index = next((index for index, count in enumerate(filled) if 2 * count > max(filled)), 0)
     return Header(matches[index], index, texts[index]) if rows else Header(0, 0, ())

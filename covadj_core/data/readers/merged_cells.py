@@ -1,10 +1,9 @@
-"""A spreadsheet shows a merged cell's value beside each of its rows, and stores it in the first alone."""
+"""A spreadsheet shows a merged cell's first value beside each of its rows, and hides any others that it stores."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import IO, NamedTuple
-from xml.parsers import expat
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,22 +12,25 @@ from covadj_core.phrases import listing
 
 
 class Merge(NamedTuple):
-    """Rows count from 1, and the column from 0."""
+    """Rows count from 1, and columns from 0."""
 
     column: int
+    last_column: int
     first_row: int
     last_row: int
 
 
-def merges_in(sheet_xml: IO[bytes]) -> Iterator[Merge]:
-    """openpyxl gives these only for a sheet that it holds whole in memory."""
-    from openpyxl.utils import range_boundaries
-
-    ranges, parser = list[str](), expat.ParserCreate(namespace_separator=" ")
-    parser.StartElementHandler = lambda name, keys: ranges.append(keys["ref"]) if name.endswith(" mergeCell") else None
-    parser.ParseFile(sheet_xml)
-    for column, first_row, _, last_row in map(range_boundaries, ranges):
-        yield Merge(column - 1, first_row, last_row)
+def without_hidden_cells(rows: Iterable[list[Any]], merges: Iterable[Merge]) -> Iterator[list[Any]]:
+    starting, active = defaultdict(list), list[Merge]()
+    for merge in merges:
+        starting[merge.first_row].append(merge)
+    for number, cells in enumerate(rows, 1):
+        active = [merge for merge in active if merge.last_row >= number] + starting.get(number, [])
+        for merge in active:
+            first_hidden = merge.column + (number == merge.first_row)
+            for column in range(first_hidden, min(merge.last_column + 1, len(cells))):
+                cells[column] = None
+        yield cells
 
 
 def filled_down(table: Table, merges: Iterable[Merge]) -> Table:

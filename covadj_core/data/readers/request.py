@@ -1,7 +1,7 @@
 """What a reader is asked for, and how it refuses."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +19,13 @@ class Request:
     """The columns to read. They also show which row is the header, and which sheet is meant."""
     numbers: frozenset[str] = frozenset()
     """Those whose only use is as numbers, so that a reader need not keep their text."""
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Those that the plan types, by column."""
+    exact: frozenset[str] = frozenset()
+    """The names that no column in another case may stand for."""
+    companions: frozenset[str] = frozenset()
+    """Further columns to read if they are there, in upper case."""
+    is_filtered: bool = False
     whole: bool = False
     with_ids: bool = False
     """Also read the columns that are named like an id."""
@@ -36,8 +43,19 @@ class Request:
         """Of the columns to read. A name that occurs twice is not read, since either could be meant."""
         if len(header) > limits.FILE_COLUMNS:
             raise self.fault(f"has over {limits.FILE_COLUMNS:,} columns, the limit. Save those that you need.")
-        copies = Counter(header)
-        return [position for position, name in enumerate(header) if name and copies[name] == 1 and self._wants(name)]
+        copies, respelt = Counter(header), self.respellings(header)
+        return [
+            position
+            for position, name in enumerate(header)
+            if name and copies[name] == 1 and (name in respelt or self._wants(name))
+        ]
+
+    def respellings(self, header: Sequence[str]) -> dict[str, str]:
+        """The plan's name for each column that it spells in another case. SAS ignores case, and its exports differ."""
+        absent = {name.casefold(): name for name in self.names - self.exact - set(header)}
+        found = [name for name in header if name.casefold() in absent]
+        rivals = Counter(name.casefold() for name in found)
+        return {name: absent[name.casefold()] for name in found if rivals[name.casefold()] == 1}
 
     def check_size(self, rows: int, columns: int) -> None:
         if rows > limits.ROWS:
@@ -56,4 +74,5 @@ class Request:
         return self.fault(f"is damaged, cut short, or not {kind}{detail and f' ({detail})'}. Export or copy it again.")
 
     def _wants(self, name: str) -> bool:
-        return self.whole or name in self.names or (self.with_ids and names_an_id(name))
+        is_helpful = name.upper() in self.companions or (self.with_ids and names_an_id(name))
+        return self.whole or name in self.names or is_helpful

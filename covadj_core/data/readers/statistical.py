@@ -1,37 +1,34 @@
 """SAS, Stata and SPSS files, with pyreadstat. pandas' own reader takes a zero in a transport file for 5.4e-79."""
 
-import codecs
-import mmap
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import time
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from covadj_core import limits
+from covadj_core.data.readers import headers
 from covadj_core.data.readers.delimited import WESTERN_NOTE
 from covadj_core.data.readers.request import Request
+from covadj_core.data.readers.stored_text import BYTE_FOR_BYTE, TextDecoder
 from covadj_core.data.readers.typed import typed_table
 from covadj_core.data.table import Column, Table
-from covadj_core.decoding import WESTERN
 from covadj_core.errors import InputError
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.labels import as_text, label_key
+from covadj_core.phrases import counted
 
 KINDS = {"xport": "a SAS transport file", "sas7bdat": "a SAS data set", "dta": "a Stata file", "sav": "an SPSS file"}
-_RECORD = 80
+WESTERN_NAME = "WINDOWS-1252"
+_SECONDS_A_DAY = 86_400
 
 
 def read_statistical(kind: str, request: Request) -> Table:
-    stated = request.settings.encoding
     try:
-        try:
-            return _read(kind, request, stated and codecs.lookup(stated).name)
-        except UnicodeError:
-            # A transport file does not state its encoding, and SAS on Windows writes this one.
-            if stated or kind != "xport":
-                raise
-            return _read(kind, request, WESTERN).noting(WESTERN_NOTE.format(request.setting("encoding")))
+        return _File(kind, request).table()
     except InputError:
         raise
     except Exception as error:  # pyreadstat raises many kinds
@@ -42,49 +39,165 @@ def read_statistical(kind: str, request: Request) -> Table:
         raise request.damaged(KINDS[kind]) from None
 
 
-def _read(kind: str, request: Request, encoding: str | None) -> Table:
-    import pyreadstat
+@dataclass
+class _File:
+    kind: str
+    request: Request
+    decoder: TextDecoder | None = None
+    """None where the file's own encoding is trusted."""
+    row_limit: int = 0
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def read(**options: Any) -> tuple[Any, Any]:
-        with request.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            return getattr(pyreadstat, f"read_{kind}")(file, encoding=encoding, **options)
+    def table(self) -> Table:
+        request = self.request
+        self.decoder = self._choose_decoder()
+        about = self._read(metadataonly=True)[1]
+        stored, names = about.column_names, self._names(about)
+        wanted = {stored[position]: names[position] for position in request.positions(names)}
+        rows = self._count_rows(about)
+        request.check_size(rows, len(wanted))
+        self.row_limit = rows if self.kind == "xport" else 0 if rows else limits.ROWS + 1
+        self._heed_weights(stored)
+        frame, about = self._cells(wanted or {stored[0]: names[0]})
+        request.check_size(len(frame), len(wanted))
+        frame, columns = self._decoded(frame[list(wanted)], about, wanted)
+        table = typed_table(frame.rename(columns=wanted), request.path.name, names, columns).noting(*self.notes)
+        return table.warning(*self.warnings)
 
-    about = read(metadataonly=True)[1]
-    stored, rows = about.column_names, about.number_rows or 0
-    if kind == "xport":
-        rows = _transport_rows(request, sum(about.variable_storage_width.values()))
-    # pyreadstat renames the second of two columns with one name.
-    stems, present = [re.sub(r"_duplicated[0-9]+$", "", name) for name in stored], set(stored)
-    names = [as_text(stem if stem in present else name) for stem, name in zip(stems, stored, strict=True)]
-    wanted = {stored[position]: names[position] for position in request.positions(names)}
-    request.check_size(rows, len(wanted))
-    frame, about = read(usecols=list(wanted) or stored[:1], row_limit=0 if rows else limits.ROWS + 1)
-    request.check_size(len(frame), len(wanted))
-    columns = {}
-    for name, shown in wanted.items():
-        if about.readstat_variable_types[name] == "float":
-            frame[name] = frame[name].astype(np.float32)
-        label = as_text(about.column_names_to_labels.get(name) or "")
-        columns[shown] = Column(label, _value_labels(about.variable_value_labels.get(name, {})))
-    return typed_table(frame[list(wanted)].rename(columns=wanted), request.path.name, names, columns)
+    def _read(self, **options: Any) -> tuple[Any, Any]:
+        import pyreadstat
+
+        with self.request.path.open("rb") as file, captured_warnings():
+            read = getattr(pyreadstat, f"read_{self.kind}")
+            return read(file, encoding=BYTE_FOR_BYTE if self.decoder else None, row_limit=self.row_limit, **options)
+
+    def _choose_decoder(self) -> TextDecoder | None:
+        stated = self.request.settings.encoding
+        if stated or self.kind == "xport":
+            return TextDecoder(stated)
+        if self.kind == "dta":
+            return None if headers.stata_is_unicode(self.request) else TextDecoder(None)
+        own = self._read(metadataonly=True)[1].file_encoding
+        # A session in Windows-1252 marks its files so, whatever bytes it was given.
+        return TextDecoder(None) if (own or WESTERN_NAME).upper() == WESTERN_NAME else None
+
+    def _names(self, about: Any) -> list[str]:
+        stored = about.column_names
+        if self.decoder:
+            labels = (label for each in about.variable_value_labels.values() for label in each.values())
+            self.decoder.survey([*stored, *filter(None, about.column_labels), *labels])
+        # pyreadstat renames the second of two columns with one name.
+        stems, present = [re.sub(r"_duplicated[0-9]+$", "", name) for name in stored], set(stored)
+        return [self._description(stem if stem in present else name) for stem, name in zip(stems, stored, strict=True)]
+
+    def _count_rows(self, about: Any) -> int:
+        if self.kind != "xport":
+            return about.number_rows or 0
+        rows = headers.transport_rows(self.request, sum(about.variable_storage_width.values()))
+        zeros = counted(rows.zeros_at_end, "row")
+        if not rows.zeros_at_end:
+            return rows.total
+        if "string" in about.readstat_variable_types.values():  # a real row pads its texts with spaces
+            if rows.zeros_at_end == rows.total:
+                raise self.request.fault("has no rows of data. It needs a row a participant.")
+            self.notes.append(f"the zero bytes at the end are padding, and not {zeros}")
+            return rows.total - rows.zeros_at_end
+        doubt = f"ends in {zeros} of zeros, which could be padding or participants"
+        repair = "Export it with a column of text, such as the id, or in another format."
+        if not rows.has_zeros_earlier:
+            raise self.request.fault(f"{doubt}. {repair}")
+        self.warnings.append(f"{doubt}, and were taken for participants. {repair}")
+        return rows.total
+
+    def _heed_weights(self, stored: list[str]) -> None:
+        if self.kind == "dta":
+            for setting in headers.stata_settings(self.request):
+                self.warnings.append(
+                    f"{setting}, which covadj does not use: each row counts as one participant, with the values that "
+                    "it holds. If that is wrong, export a plain table with a row a participant."
+                )
+        weight = headers.spss_weight(self.request, stored) if self.kind == "sav" else None
+        if weight and not (weight in stored and (self._read(usecols=[weight])[0][weight] == 1).all()):
+            raise self.request.fault(
+                f"is weighted by {self._description(weight)}, so its rows are not single participants. If that counts "
+                "people, write a row for each. If it does not apply to this analysis, save the file after WEIGHT OFF."
+            )
+
+    def _cells(self, wanted: dict[str, str]) -> tuple[pd.DataFrame, Any]:
+        try:
+            frame, about = self._read(usecols=list(wanted))
+        except (OverflowError, ValueError) as error:
+            if isinstance(error, UnicodeError):
+                raise
+            frame, about = self._read(usecols=list(wanted), disable_datetime_conversion=True)
+            for name in (name for name in wanted if about.original_variable_types[name]):
+                frame[name] = self._as_dates(name, wanted[name], frame[name])
+        for name in wanted:
+            if frame[name].dtype == object and isinstance(next(iter(frame[name].dropna()), None), time):
+                frame[name] = self._as_times(name, wanted[name], frame[name])
+            elif about.readstat_variable_types[name] == "float" and frame[name].dtype.kind == "f":
+                frame[name] = frame[name].astype(np.float32)
+        return frame, about
+
+    def _as_dates(self, name: str, shown: str, stored: pd.Series) -> pd.Series:
+        """One date that no calendar holds stops pyreadstat, so each column is tried on its own."""
+        try:
+            return self._read(usecols=[name])[0][name]
+        except (OverflowError, ValueError):
+            self.warnings.append(
+                f"holds an impossible date in column {shown}, so that column was read as the numbers that it stores. "
+                "Correct that date."
+            )
+            return stored
+
+    def _as_times(self, name: str, shown: str, times: pd.Series) -> pd.Series:
+        """As times of day they start again after 24 hours, so a length of time needs the stored number."""
+        seconds = self._read(usecols=[name], disable_datetime_conversion=True)[0][name]
+        seconds = seconds / 1000 if self.kind == "dta" else seconds
+        if shown.casefold() not in map(str.casefold, self.request.numbers) and seconds.abs().max() < _SECONDS_A_DAY:
+            return times
+        self.notes.append(f"column {shown} holds times, which were read in seconds")
+        return seconds
+
+    def _decoded(
+        self, frame: pd.DataFrame, about: Any, wanted: dict[str, str]
+    ) -> tuple[pd.DataFrame, dict[str, Column]]:
+        decode: Callable[[str], str] = str
+        if decoder := self.decoder:
+            texts = {name: frame[name].dropna().unique() for name in wanted if _is_text(about, name)}
+            decoder.survey(text for distinct in texts.values() for text in distinct)
+            decoder.used_western, decode, frame = False, decoder.decode, frame.copy(deep=False)
+            for name, distinct in texts.items():
+                if decoder.stated or not "".join(distinct).isascii():
+                    frame[name] = frame[name].map({text: decode(text) for text in distinct})
+        columns = {}
+        for name, shown in wanted.items():
+            labels = {
+                decode(code) if isinstance(code, str) else code: decode(label)
+                for code, label in about.variable_value_labels.get(name, {}).items()
+            }
+            columns[shown] = Column(self._description(about.column_names_to_labels.get(name) or ""), _distinct(labels))
+        if decoder and decoder.used_western:
+            self.notes.append(WESTERN_NOTE.format(self.request.setting("encoding")))
+        return frame, columns
+
+    def _description(self, text: str) -> str:
+        """A column's name or label, which is not worth a refusal."""
+        try:
+            return as_text(self.decoder.decode(text) if self.decoder else text)
+        except UnicodeError:
+            return as_text(text)
 
 
-def _value_labels(labels: Mapping[Any, str]) -> dict[str, str]:
+def _is_text(about: Any, name: str) -> bool:
+    return about.readstat_variable_types[name] == "string"
+
+
+def _distinct(labels: Mapping[Any, str]) -> dict[str, str]:
     """Codes that share a label stay different levels."""
     named = {label_key(as_text(code)): as_text(label) for code, label in labels.items() if as_text(label)}
     if len(set(named.values())) < len(named):
         texts = list(named.values())
         return {code: text if texts.count(text) == 1 else f"{text} ({code})" for code, text in named.items()}
     return named
-
-
-def _transport_rows(request: Request, row_bytes: int) -> int:
-    """The format states no count of rows, so pyreadstat reads a cut file, or a second data set, without complaint."""
-    with request.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        start = content.find(b"HEADER RECORD*******OBS") + _RECORD
-        if content.find(b"HEADER RECORD*******MEMB", start) >= 0:
-            raise request.fault("holds several data sets. Export the one that you need to a file of its own.")
-        rows, rest = divmod(len(content) - start, row_bytes)
-        if len(content) % _RECORD or content[len(content) - rest :].strip(b" \0"):
-            raise request.damaged(KINDS["xport"], "it ends inside a row")
-    return rows

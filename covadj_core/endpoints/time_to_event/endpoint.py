@@ -6,6 +6,7 @@ import numpy as np
 
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.cells import read_numbers
+from covadj_core.data.rounding import merged_times
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, SurvivalCurves
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
@@ -14,7 +15,7 @@ from covadj_core.endpoints.time_to_event.hazard_ratio import HazardRatio, derive
 from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk, pseudo_values
 from covadj_core.endpoints.time_to_event.resampling import ProportionalHazards
 from covadj_core.endpoints.time_to_event.status import read_status
-from covadj_core.errors import Findings
+from covadj_core.errors import Findings, Scope
 from covadj_core.inference.measures import Mean, Measure, difference
 from covadj_core.labels import label_key
 from covadj_core.phrases import counted
@@ -23,6 +24,7 @@ from covadj_core.sample import Sample
 
 FEW_AT_RISK = 10
 MOST_STEPS_DRAWN = 1000
+_AT_HORIZON = ("survival", "rmst", "survival_difference", "rmst_difference")
 _ELSEWHERE = "or restrict this analysis with `outcomes`"
 
 
@@ -47,7 +49,8 @@ class TimeToEvent(Endpoint):
         if outcome.status is None or outcome.event is None:
             return None
         time = read_numbers(table, outcome.column, key, findings)
-        event = read_status(table, outcome.status, outcome.event, outcome.censored, key, findings)
+        has_time = np.ones(len(table), dtype=bool) if time is None else ~np.isnan(time)
+        event = read_status(table, outcome.status, outcome.event, outcome.censored, has_time, key, findings)
         if time is not None and (negative := time < 0).any():
             findings.refuse(
                 key,
@@ -55,7 +58,7 @@ class TimeToEvent(Endpoint):
                 "Count time from randomization, and list marks for gaps in `data.missing_values`.",
             )
             return None
-        return None if time is None or event is None else np.array([time, event])
+        return None if time is None or event is None else np.array([merged_times(time, outcome.horizon), event])
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
@@ -82,6 +85,7 @@ class TimeToEvent(Endpoint):
             name="survival",
             title=f"Survival at {horizon:g}",
             noun="survival",
+            of_risks=True,
             limits=(0, 1),
             at_limits=ends,
             remedy=simpler,
@@ -105,10 +109,10 @@ class TimeToEvent(Endpoint):
         return ProportionalHazards(observations, effects, shares, self.outcome.horizon)
 
     def estimand(self) -> list[str]:
-        outcome = self.outcome
-        sentences = [marginal(f"time to the event ({outcome.column}, with {outcome.status} = {outcome.event})")]
+        outcome, event = self.outcome, self.outcome.event or "blank"
+        sentences = [marginal(f"time to the event ({outcome.column}, with {outcome.status} = {event})")]
         if "hazard_ratio" in outcome.contrasts:
-            test = "Wald test against the margin" if "hazard_ratio" in outcome.margin else "log-rank test"
+            test = "test against the margin" if "hazard_ratio" in outcome.margin else "log-rank test"
             sentences.append(
                 "The hazard ratio is marginal: it is that of a Cox model with the arm alone, estimated more precisely. "
                 "It differs from an adjusted Cox model's, which compares people with the same covariates and usually "
@@ -147,23 +151,28 @@ class TimeToEvent(Endpoint):
         if self.outcome.horizon is None:
             return
         (time, event), column = observations[:, members], self.outcome.column
-        if not (at_risk := int((time >= self.outcome.horizon).sum())):
+        at_risk = int((time >= self.outcome.horizon).sum())
+        if not _is_known_until(time, event, self.outcome.horizon):
             longest = members & (observations[0] == time.max())
             findings.refuse(
                 f"{key}.horizon",
-                f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is in "
-                f"{table.cite(longest, column)}. Choose an earlier horizon, in that column's unit.",
+                f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is "
+                f"censored, in {table.cite(longest, column)}. Choose an earlier horizon, in that column's unit.",
             )
         elif at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (event == 0)).any():
             findings.warn(
                 f"{key}.horizon",
-                f"{who} has only {counted(at_risk, 'participant')} still at risk then, "
-                "so its intervals may be too narrow.",
+                f"{who} has only {counted(at_risk, 'participant')} still at risk then, so the intervals of survival "
+                "and of the restricted mean may be too narrow. An earlier horizon is safer.",
+                Scope(key.removeprefix("outcomes."), _AT_HORIZON),
             )
 
     def unusable(self, observations: Floats, arm: Ints) -> str | None:
-        followed = np.bincount(arm, observations[0] >= (self.outcome.horizon or 0))
-        return None if followed.all() else "the horizon is past an arm's follow-up"
+        for each in np.unique(arm) if self.outcome.horizon else ():
+            time, event = observations[:, arm == each]
+            if not _is_known_until(time, event, self.outcome.horizon or 0):
+                return "the horizon is past an arm's follow-up"
+        return None
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         assert sample.observations is not None
@@ -186,6 +195,11 @@ class TimeToEvent(Endpoint):
 
     def _compared(self, arm_count: int) -> range:
         return range(1, arm_count if "hazard_ratio" in self.outcome.contrasts else 1)
+
+
+def _is_known_until(time: Floats, event: Floats, horizon: float) -> bool:
+    """A curve that has reached 0 stays there."""
+    return bool(time.max() >= horizon or event[time == time.max()].all())
 
 
 def _round_ticks(longest: float) -> Floats:

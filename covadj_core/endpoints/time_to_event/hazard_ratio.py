@@ -10,6 +10,8 @@ import numpy as np
 
 from covadj_core.arrays import Floats, Ints
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets
+from covadj_core.endpoints.time_to_event.score_test import LogRankScore
+from covadj_core.inference.doubts import FEW_EVENTS, UNRELIABLE, describe_few_events
 from covadj_core.inference.draws import Draw, Solved
 from covadj_core.inference.inputs import Baseline, Predictions
 from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Quantity
@@ -19,7 +21,10 @@ _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the 
 _TOO_SMALL = (
     "the hazards do not seem proportional, which makes this variance too small; `small_sample: auto` allows for that"
 )
+_NEGATIVE = "the variance is not estimable: its formula came out negative; use `small_sample: auto`"
 TOLERATED_SHORTFALL = 1.25
+_AT_NULL, _AT_ROOT = 0, 1
+"""A comparison's two responses."""
 
 
 def derived_outcomes(time: Floats, event: Floats, arm: Ints, compared: int) -> Floats:
@@ -44,31 +49,70 @@ class HazardRatio(Solved):
         pair = _on_two_arms(draw, arm)
         assert pair.sample.observations is not None
         time, event = pair.sample.observations
-        sets, n = RiskSets.of(time, event, pair.sample.arm == 1), len(time)
-        events = pair.sample.membership @ event
-        doubts = tuple(
-            f"there are no events in {where}, so large-sample intervals and tests are unreliable"
-            for count, where in ((events[1], THIS_ARM), (events[0], CONTROL_ARM))
-            if not count
-        )
-        test, at_root = _adjusted_score(pair, 0), _adjusted_score(pair, 1)
-        is_auto, removed = draw.method.small_sample == "auto", _variance_removed(pair, 0)
-        spread = (sets.null_variance() - removed) / n * test.factor
-        spread = max(spread, test.variance) if is_auto and removed else spread
-        score = (test.value, spread) if spread > 0 else None
-        log_ratio = nan if isnan(root := sets.root()) else sets.root(sets.score(root) - at_root.value)
-        if isnan(log_ratio):
-            return Quantity(nan, nan, nan, test.degrees_of_freedom, (*doubts, _INFINITE), score)
-        if isnan(at_root.variance):
-            return Quantity(log_ratio, nan, nan, test.degrees_of_freedom, at_root.warnings, score)
-        information = sets.information(log_ratio)
-        # The first trusts proportional hazards, and the second, from the influence values, does not.
-        modelled, robust = (information - _variance_removed(pair, 1)) / n * at_root.factor, at_root.variance
-        warnings = at_root.warnings + (_TOO_SMALL,) * (not is_auto and robust > TOLERATED_SHORTFALL * modelled)
-        variance = (max(modelled, robust) if is_auto else modelled) / information**2
-        if not variance > 0:
-            variance, warnings = nan, ("the variance is not estimable: its formula came out negative", *warnings)
-        return at_root._replace(value=log_ratio, variance=variance, warnings=warnings, score=score)
+        sets = RiskSets.of(time, event, pair.sample.arm == 1)
+        at_null, at_root = _adjusted_score(pair, _AT_NULL), _adjusted_score(pair, _AT_ROOT)
+        found = _estimate(pair, sets, at_root)
+        found = found._replace(warnings=(*_doubts(pair.sample.membership @ event), *found.warnings))
+        if isnan(found.variance):
+            found = found._replace(degrees_of_freedom=at_null.degrees_of_freedom)
+        null_variance = _null_variance(pair, sets, at_null)
+        if not null_variance > 0:
+            return found
+        if not draw.method.evens_tails:
+            return found._replace(score=(at_null.value, null_variance))
+        return found._replace(pivot=_score_pivot(sets, found, at_null.value, null_variance))
+
+
+def _doubts(events: Floats) -> tuple[str, ...]:
+    return tuple(
+        f"{describe_few_events(int(count), where)}, {UNRELIABLE}; confirm the result with an exact log-rank test"
+        for count, where in ((events[1], THIS_ARM), (events[0], CONTROL_ARM))
+        if count < FEW_EVENTS
+    )
+
+
+def _null_variance(pair: Draw, sets: RiskSets, at_null: Quantity) -> float:
+    """That of U − Adj with no effect."""
+    removed = _variance_removed(pair, _AT_NULL)
+    modelled = (sets.null_variance() - removed) / sets.n * at_null.factor
+    return max(modelled, at_null.variance) if pair.method.small_sample == "auto" and removed else modelled
+
+
+def _estimate(pair: Draw, sets: RiskSets, at_root: Quantity) -> Quantity:
+    """The log hazard ratio that solves U(b) = Adj, with its variance."""
+    unadjusted = sets.root()
+    log_ratio = nan if isnan(unadjusted) else sets.root(sets.score(unadjusted) - at_root.value)
+    if isnan(log_ratio):
+        return Quantity(warnings=(_INFINITE,))
+    if isnan(at_root.variance):
+        return Quantity(log_ratio, warnings=at_root.warnings)
+    information, warnings = sets.information(log_ratio), at_root.warnings
+    # The first trusts proportional hazards, and the second, from the influence values, does not.
+    modelled = (information - _variance_removed(pair, _AT_ROOT)) / sets.n * at_root.factor
+    robust = at_root.variance
+    if pair.method.small_sample == "auto":
+        modelled = max(modelled, robust)
+    elif robust > TOLERATED_SHORTFALL * modelled:
+        warnings += (_TOO_SMALL,)
+    if not modelled > 0:
+        return Quantity(log_ratio, warnings=(_NEGATIVE, *warnings))
+    return at_root._replace(value=log_ratio, variance=modelled / information**2, warnings=warnings)
+
+
+def _score_pivot(sets: RiskSets, found: Quantity, score_at_null: float, null_variance: float) -> LogRankScore:
+    adjustment = sets.score(0.0) - score_at_null
+    share = null_variance * sets.n / sets.information(0.0)
+    if isnan(found.variance):
+        return LogRankScore(nan, nan, sets, adjustment, adjustment, share, share)
+    return LogRankScore(
+        found.value,
+        found.variance,
+        sets,
+        adjustment_at_null=adjustment,
+        adjustment_at_estimate=sets.score(found.value),
+        variance_share_at_null=share,
+        variance_share_at_estimate=found.variance * sets.n * sets.information(found.value),
+    )
 
 
 def _on_two_arms(draw: Draw, arm: int) -> Draw:

@@ -8,7 +8,7 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats
 from covadj_core.endpoints.time_to_event.kaplan_meier import number_at_risk
 
-_LARGEST_LOG_RATIO = 40
+LARGEST_LOG_RATIO = 40
 
 
 class RiskSets(NamedTuple):
@@ -36,6 +36,13 @@ class RiskSets(NamedTuple):
         share = self._treated_share(log_ratio)
         return float(self.events @ (share * (1 - share))) / self.n
 
+    def moments(self, log_ratio: float) -> tuple[float, float, float]:
+        """The score, its variance and its third moment, each as a sum over n."""
+        share = self._treated_share(log_ratio)
+        spread = self.events * share * (1 - share)
+        score = (self.treated_events - self.events * share).sum()
+        return float(score) / self.n, float(spread.sum()) / self.n, float(spread @ (1 - 2 * share)) / self.n
+
     def null_variance(self) -> float:
         """That of the log-rank test, which allows for ties."""
         share, at_risk = self._treated_share(0.0), self.treated + self.controls
@@ -52,7 +59,7 @@ class RiskSets(NamedTuple):
         lowest = -(self.events - self.treated_events)[self.treated > 0].sum() / self.n
         if not lowest + 1e-9 / self.n < target < highest - 1e-9 / self.n:
             return nan
-        return brentq(lambda each: self.score(each) - target, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, xtol=1e-13)
+        return brentq(lambda each: self.score(each) - target, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO, xtol=1e-13)
 
     def derived_outcomes(self, time: Floats, event: Floats, treated: Bools, log_ratio: float) -> Floats:
         """O of Ye, Shao and Yi: the score is the sum of the treated's, less that of the controls', over n."""

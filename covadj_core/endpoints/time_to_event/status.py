@@ -1,47 +1,88 @@
 """Read the column that tells events from censoring."""
 
+import re
+
 import numpy as np
 
-from covadj_core.arrays import Floats
-from covadj_core.data.cells import Labels, means_missing, read_labels
-from covadj_core.data.table import Table
+from covadj_core.arrays import Bools, Floats
+from covadj_core.data.cells import Labels, read_labels
+from covadj_core.data.table import Column, Table
+from covadj_core.endpoints.flags import UNEXPLAINED, Flag
 from covadj_core.errors import Findings
 from covadj_core.labels import label_key, loose_key
 
+_CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e))"
+_SAYS_CENSORED = re.compile(_CENSORING, re.IGNORECASE)
+_SAYS_NOT_CENSORED = re.compile(rf"(?:\b|_)(?:un|not?|non|nicht)[\W_]*{_CENSORING}", re.IGNORECASE)
+_ZERO_IS_CENSORED = re.compile(
+    rf"\b0\s*(?:[=:-]|if|for|is)?\s*{_CENSORING}|{_CENSORING}[a-z]*\s*(?:[=:]\s*0|\(0\))(?!\s*[=:])"
+    r"|\b1\s*[=:]\s*(?:event|dea[dt]|died|fail)",
+    re.IGNORECASE,
+)
+_YES = ("1", "y", "yes", "true", "t", "x", "ja", "oui", "si")
+
 
 def read_status(
-    table: Table, column: str, event: str, censored: tuple[str, ...] | None, key: str, findings: Findings
+    table: Table,
+    column: str,
+    event: str,
+    censored: tuple[str, ...] | None,
+    has_time: Bools,
+    key: str,
+    findings: Findings,
 ) -> Floats | None:
     """1 for an event, 0 for censoring, and NaN for a gap; None once refused."""
-    labels = read_labels(table, column)
-    holds, is_adam = f"column {column} holds {labels.describe()}", "CNSR" in column.upper()
-    others = [name for name in labels.names if label_key(name) != label_key(event) and not means_missing(name)]
+    flag = Flag(key, column, read_labels(table, column), event, "censored", "censoring")
+    others, marks_censoring = flag.others, _marks_censoring(column, table.about(column))
     # ADaM gives each reason for censoring its own positive number.
-    numbered = is_adam and label_key(event) == "0" and any(label_key(name).isdecimal() for name in others)
-    if labels.find(event) is None and censored is None:
+    numbered = marks_censoring and label_key(event) == "0" and any(label_key(name).isdecimal() for name in others)
+    if censored is None and flag.refuse_one_sided(table, has_time, findings):
+        return None
+    if flag.labels.find(event) is None and censored is None:
         if (len(others) > 1 and not numbered) or loose_key(event) in map(loose_key, others):
-            findings.refuse(f"{key}.event", f"nobody has {event!r}; {holds}. Use one of them.")
+            findings.refuse(f"{key}.event", f"nobody has {event!r}; {flag.holds}. Use one of them.")
             return None
-        findings.warn(f"{key}.event", f"nobody has {event!r}; {holds}. Check that there were no events.")
-    if is_adam and label_key(event) == "1":
-        findings.warn(f"{key}.event", f"in ADaM, 0 in {column} marks the event, and 1 censoring. Check this.")
-    if censored is None:
-        censored = (
-            tuple(name for name in others if label_key(name).isdecimal()) if numbered else _commonest(labels, others)
-        )
-    meanings = dict.fromkeys(map(label_key, censored), 0.0) | {label_key(event): 1.0}
-    codes = [meanings.get(label_key(name), np.nan if means_missing(name) else -1) for name in labels.names]
-    values = np.array(codes)[labels.codes]
-    if (unknown := values < 0).any():
+        flag.warn_of_no_events(findings)
+    _warn_of_reversal(flag, marks_censoring, findings)
+    inferred = [name for name in others if label_key(name).isdecimal()] if numbered else _commonest(flag.labels, others)
+    values = flag.values(table, censored or tuple(inferred))
+    if (unknown := values == UNEXPLAINED).any():
         findings.refuse(
             f"{key}.status",
-            f"the status in {table.cite(unknown, column)} is unknown; {holds}, and {event!r} is the event. Correct it, "
-            "or list every label of censoring in `censored`. A competing event is no censoring: count it as an event.",
+            f"the status in {table.cite(unknown, column)} is unknown; {flag.holds}, and {event!r} is the event. "
+            "Correct it, or list every label of censoring in `censored`. A competing event is no censoring: count it "
+            "as an event.",
         )
         return None
+    flag.report(censored or tuple(inferred), censored is not None, findings)
     return values
 
 
-def _commonest(labels: Labels, names: list[str]) -> tuple[str, ...]:
+def _marks_censoring(name: str, column: Column) -> bool:
+    """By its name, here or in its file, or by its variable label. A label that explains the codes decides."""
+    if _ZERO_IS_CENSORED.search(column.label):
+        return False
+    return any(map(_says_censored, (name, column.name_in_file, column.label)))
+
+
+def _says_censored(text: str) -> bool:
+    return bool(_SAYS_CENSORED.search(_SAYS_NOT_CENSORED.sub(" ", text)))
+
+
+def _warn_of_reversal(flag: Flag, marks_censoring: bool, findings: Findings) -> None:
+    if _says_censored(flag.event):
+        doubt = f"{flag.event!r} reads like censoring"
+    elif marks_censoring and label_key(flag.event).casefold() in _YES:
+        doubt = f"column {flag.column} seems to mark censoring, so that {flag.event} would mean censored, as in ADaM"
+    else:
+        return
+    findings.warn(
+        f"{flag.key}.event",
+        f"{doubt}, and it was taken for the event. If it is censoring, every result of this outcome is wrong: "
+        "set `event` to the other value.",
+    )
+
+
+def _commonest(labels: Labels, names: list[str]) -> list[str]:
     counts = dict(zip(labels.names, np.bincount(labels.codes).tolist(), strict=True))
-    return tuple(sorted(names, key=counts.__getitem__)[-1:])
+    return sorted(names, key=counts.__getitem__)[-1:]

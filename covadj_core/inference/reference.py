@@ -1,4 +1,4 @@
-"""Wald intervals and tests. Infinite degrees of freedom mean normal quantiles."""
+"""The distribution that a statistic is held against. Infinite degrees of freedom mean normal quantiles."""
 
 from functools import lru_cache
 from math import erfc, inf, sqrt

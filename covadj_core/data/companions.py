@@ -1,0 +1,85 @@
+"""The columns by which CDISC's tables qualify a value: its unit, and whether it was imputed."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from covadj_core.arrays import Bools
+from covadj_core.data.cells import Labels, means_missing, read_labels, read_texts
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings
+from covadj_core.labels import loose_key, may_identify
+from covadj_core.phrases import listing
+
+IMPUTATION = "DTYPE"
+_OF_A_PARAMETER = ("AVAL", "BASE", "CHG")
+
+
+def companions_of(numeric: Iterable[str]) -> frozenset[str]:
+    """In upper case."""
+    return frozenset((IMPUTATION, *(unit for column in numeric for unit in _unit_columns(column))))
+
+
+def _unit_columns(column: str) -> list[str]:
+    name = column.upper()
+    units = [f"{name}{ending}" for ending in ("U", "UNIT", "_U", "_UNIT", "_UNITS")]
+    if name in _OF_A_PARAMETER:
+        return [*units, "AVALU", "PARAMU", "PARAM"]  # ADaM names the unit in the parameter
+    if standard := re.fullmatch(r"([A-Z]{2}STRES)[NC]", name):
+        return [*units, f"{standard[1]}U"]
+    if re.fullmatch(r"[A-Z]{2}DOSE", name):
+        return [*units, f"{name[:-1]}U"]
+    return units
+
+
+def check_companions(table: Table, numeric: Iterable[str], key: str, findings: Findings) -> None:
+    """`table` holds the rows of one file that are used, and `numeric` names its columns that are read as numbers."""
+    present = {name.upper(): name for name in table.frame.columns if name not in table.joined}
+    numeric = set(numeric)
+    for column in sorted(numeric.intersection(present.values())):
+        units = (present[name] for name in _unit_columns(column) if name in present and present[name] not in numeric)
+        for unit in units:
+            if _warn_of_units(table, column, unit, key, findings):
+                break
+    if IMPUTATION in present:
+        _count_imputed(table, read_labels(table, present[IMPUTATION]), findings)
+
+
+def _warn_of_units(table: Table, column: str, unit: str, key: str, findings: Findings) -> bool:
+    labels = read_labels(table, unit)
+    is_stated = np.array([not means_missing(name) for name in labels.names])[labels.codes]
+    counts = np.bincount(labels.codes[is_stated & _has_value(table, column)], minlength=len(labels.names))
+    usual = labels.names[counts.argmax()]
+    others = [name for name, count in zip(labels.names, counts, strict=True) if count and _differ(name, usual)]
+    if not others or may_identify(len(labels.names), len(table)):
+        return False
+    findings.warn(
+        key,
+        f"the unit of {column} varies: column {unit} of {table.source.name} is {usual!r} in most rows, and "
+        f"{listing(map(repr, others), 'or')} in {table.cite(labels.among(tuple(others)) & _has_value(table, column))}. "
+        "The numbers were used as they stand, so the results mix those units. Convert them to one.",
+    )
+    return True
+
+
+def _differ(unit: str, other: str) -> bool:
+    return loose_key(unit) != loose_key(other)
+
+
+def _has_value(table: Table, column: str) -> Bools:
+    if table.frame[column].dtype.kind in "iufb":
+        return table.frame[column].notna().to_numpy()
+    codes, texts = read_texts(table, column)
+    return np.array([not means_missing(text) for text in texts], dtype=bool)[codes]
+
+
+def _count_imputed(table: Table, labels: Labels, findings: Findings) -> None:
+    counts = dict(zip(labels.names, np.bincount(labels.codes).tolist(), strict=True))
+    derived = {name: count for name, count in sorted(counts.items()) if not means_missing(name)}
+    if derived:
+        kinds = listing(f"{name} in {count:,}" for name, count in derived.items())
+        findings.remark(
+            f"{sum(derived.values()):,} of the {len(table):,} rows used from {table.source.name} were imputed or "
+            f"derived: {IMPUTATION} is {kinds}. They count as observed."
+        )

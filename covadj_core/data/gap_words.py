@@ -1,0 +1,36 @@
+"""Labels that say "nothing is known", in the words of people and of export programs."""
+
+import re
+
+_UNKNOWN = re.compile(
+    r"unk?|ukn|unkn|unknown|unsure|uncertain|undetermined|indeterminate|blank|empty|null|nan|tbd|pending|refused"
+    r"|n[adekr]|nav|nask|asku|dk|dont ?know|do not know|no (data|answer|information|response recorded)|ltfu"
+    r"|not ?(done|known|applicable|assessed|assessable|available|evaluable|evaluated|recorded|reported|collected|asked)"
+    r"|(un|non ?)(evaluable|assessable|available)|sysmis"
+    r"|(user |system |sys )?miss(ing)?( .*)?|.* missing( value| data)?"
+    r"|unbekannt|fehlend|inconnu|manquant|desconocido|9{2,}|[89]{3,}"
+)
+_NEVER_RANDOMIZED = re.compile(
+    r"screen(ing)? ?fail\w*|scrnfail|run ?in ?fail\w*|unplanned( treatment)?|unplan|ineligible|nottrt"
+    r"|(not|non|never) ?(randomi[sz]ed|assigned|assgn|allocated|treated|dosed|enrolled|eligible|included)"
+    r"|un(randomi[sz]ed|assigned|allocated)|no (arm|group|assignment|allocation)"
+)
+
+
+def _words(label: str) -> str:
+    """Without case, brackets or other marks, so that <Missing> and ##USER_MISSING_99## are plain words."""
+    return " ".join(re.sub(r"[\W_]+", " ", re.sub(r"['\u2019./]", "", label.casefold())).split())
+
+
+def reads_as_unknown(label: str) -> bool:
+    words = _words(label)
+    if not words:
+        return label.strip("?*_ ") == "" or label.startswith("--")  # a lone − or + is a test's result
+    is_negative_code = re.fullmatch(r"-[0-9]{2,}|-[5-9]", label) is not None
+    is_spreadsheet_error = re.fullmatch(r"#[A-Z/0]+[!?]", label) is not None
+    return is_negative_code or is_spreadsheet_error or _UNKNOWN.fullmatch(words) is not None
+
+
+def reads_as_never_randomized(label: str) -> bool:
+    """`No treatment` and `Untreated` name real controls, and are not among these."""
+    return _NEVER_RANDOMIZED.fullmatch(_words(label)) is not None

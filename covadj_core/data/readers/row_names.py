@@ -1,0 +1,35 @@
+"""R's row names have no name of their own. Before an empty last column they would shift every cell unnoticed."""
+
+from collections.abc import Iterable
+
+from covadj_core.data.readers.grid import Row
+from covadj_core.data.readers.request import Request
+from covadj_core.labels import as_text, label_key, names_an_id
+
+
+def refuse_row_names(header: tuple[str, ...], rows: Iterable[Row], request: Request) -> None:
+    """For a file whose first row has more cells than its header, which a separator at each row's end also causes."""
+    named = {
+        position: set(map(label_key, typed))
+        for position, name in enumerate(header)
+        if (typed := request.labels.get(name))
+    }
+    firsts, seconds, count, ends_filled = set[str](), set[str](), 0, 0
+    in_place, shifted = set[int](), set[int]()
+    for _, cells in rows:
+        if len(cells) <= len(header):
+            return  # a row of another length, which is refused by its number
+        count, ends_filled = count + 1, ends_filled + bool(cells[-1].strip())
+        firsts.add(cells[0])
+        seconds.add(cells[1])
+        for position, labels in named.items():
+            in_place |= {position} if label_key(as_text(cells[position])) in labels else set()
+            shifted |= {position} if label_key(as_text(cells[position + 1])) in labels else set()
+    could_be_row_names = len(firsts) == count
+    # Shifted, the second cells would be the ids, which repeat only in a file that needs a filter.
+    starts_with_ids = names_an_id(header[0]) and len(seconds) < count and not request.is_filtered
+    if could_be_row_names and (ends_filled or not (in_place - shifted or starts_with_ids)):
+        raise request.fault(
+            "has one cell more in each row than in its header, and the first seems to be R's row name. "
+            "Write it with row.names = FALSE, or give every column a name."
+        )

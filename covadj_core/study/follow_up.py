@@ -1,0 +1,125 @@
+"""Catch a covariate whose presence depends on follow-up.
+
+Its missing indicator is then measured after randomization, and adjusting for that removes part of the effect.
+"""
+
+import os
+from collections.abc import Mapping
+from math import lgamma, log
+
+import numpy as np
+
+from covadj_core.arrays import Bools, Ints
+from covadj_core.data.cells import means_missing
+from covadj_core.data.covariates import Covariate
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings, Scope
+from covadj_core.phrases import counted
+from covadj_core.plan.columns import join_keys
+from covadj_core.plan.schema import Join, Outcome, Plan
+from covadj_core.study.analyses import ResolvedAnalysis
+
+COINCIDING_SHARE, BY_CHANCE = 0.75, 1e-3
+"""Gaps coincide when this share of a covariate's fall among an outcome's, and chance would so seldom do that."""
+_KEEPING = ("non_response", "weighted")
+
+
+def check_follow_up(
+    plan: Plan,
+    table: Table,
+    covariates: tuple[Covariate, ...],
+    analyses: Mapping[str, ResolvedAnalysis],
+    rows: Ints,
+    gaps: Mapping[str, Bools],
+    findings: Findings,
+) -> None:
+    """`rows` are the members of the population who are analysed. `gaps` are theirs, for each outcome that was read."""
+    for covariate in covariates:
+        users = [name for name in plan.outcomes if _is_used(covariate.name, name, analyses)]
+        if users and not _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
+            _warn_of_coinciding_gaps(plan, covariate, users, rows, gaps, findings)
+
+
+def gaps_of(covariate: Covariate) -> Bools:
+    if covariate.levels is None:
+        return np.isnan(covariate.values)
+    return np.array([means_missing(level) for level in covariate.levels])[covariate.values.astype(np.int64)]
+
+
+def coincide(own: Bools, outcome: Bools) -> bool:
+    count, shared, among = int(own.sum()), int((own & outcome).sum()), int(outcome.sum())
+    if shared == 0 or shared < COINCIDING_SHARE * count:
+        return False
+    # A bound on the hypergeometric tail: the chance that some set of that many falls among the outcome's gaps.
+    chance = _log_choose(count, shared) + _log_choose(among, shared) - _log_choose(len(own), shared)
+    return chance < log(BY_CHANCE)
+
+
+def _log_choose(total: int, chosen: int) -> float:
+    return lgamma(total + 1) - lgamma(chosen + 1) - lgamma(total - chosen + 1)
+
+
+def _is_used(covariate: str, outcome: str, analyses: Mapping[str, ResolvedAnalysis]) -> bool:
+    terms = (
+        term for each in analyses.values() if outcome in each.outcomes for part in each.terms.values() for term in part
+    )
+    return any(factor.covariate == covariate for term in terms for factor in term.factors)
+
+
+def _refuse_shared_row(
+    plan: Plan, table: Table, name: str, users: list[str], rows: Ints, gaps: Mapping[str, Bools], findings: Findings
+) -> bool:
+    if name not in table.joined:
+        return False
+    key, join = next((key, join) for key, join in join_keys(plan) if name in join.columns)
+    in_that_row = [each for each, outcome in plan.outcomes.items() if _is_in_row(outcome, join, plan)]
+    lacks_row = table.rows_in_file(name)[rows] == 0
+    for user in users if in_that_row else ():
+        rule = plan.outcomes[user].missing
+        if rule in _KEEPING or (rule == "error" and user not in in_that_row):
+            kept = lacks_row
+        else:
+            kept = lacks_row & ~gaps.get(user, lacks_row)
+        if kept.any():
+            findings.refuse(
+                key,
+                f"the covariate {name} comes from the same row as the outcome {in_that_row[0]}, and outcome {user} "
+                f"keeps {counted(int(kept.sum()), 'participant')} who lack that row. Whether {name} is known then "
+                "depends on follow-up, which biases every adjusted result. Take the baseline from its own row, in "
+                "another join, or from the main table.",
+            )
+            return True
+    return False
+
+
+def _is_in_row(outcome: Outcome, join: Join, plan: Plan) -> bool:
+    same_rows = (other for other in plan.data.join if _rows_of(other) == _rows_of(join))
+    return any(column in other.columns for other in same_rows for column in outcome.columns.values())
+
+
+def _rows_of(join: Join) -> tuple[object, ...]:
+    return (
+        os.path.normpath(join.path),
+        join.sheet,
+        {name.casefold(): set(labels) for name, labels in join.where.items()},
+    )
+
+
+def _warn_of_coinciding_gaps(
+    plan: Plan, covariate: Covariate, users: list[str], rows: Ints, gaps: Mapping[str, Bools], findings: Findings
+) -> None:
+    if not any(each.any() for each in gaps.values()):
+        return
+    own = gaps_of(covariate)[rows]
+    for followed in (name for name in gaps if coincide(own, gaps[name])):
+        shared = own & gaps[followed]
+        for user in (name for name in users if name in gaps):
+            kept = shared if plan.outcomes[user].missing in _KEEPING else shared & ~gaps[user]
+            if 2 * kept.sum() > shared.sum():
+                findings.warn(
+                    f"outcomes.{user}",
+                    f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
+                    f"{int(shared.sum()):,} of them lack the outcome {followed} too. If it was recorded only at "
+                    "follow-up, adjusting for it biases the result: take it from the baseline record, or leave it out.",
+                    Scope(user),
+                )

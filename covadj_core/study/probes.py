@@ -1,0 +1,84 @@
+"""Before any fit, probe the learners that covadj does not ship, and take the digest of their files."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from covadj_core.data.design import Design
+from covadj_core.data.prepare import Prepared
+from covadj_core.endpoints import endpoint_of
+from covadj_core.errors import Findings
+from covadj_core.learners import Learner
+from covadj_core.learners.own_files import digest_of, own_files
+from covadj_core.learners.probe import KEEPS_STATE, UNSEEDED, WRITES, Probe
+from covadj_core.learners.registry import Plugin
+from covadj_core.modelling.design_terms import DesignTerms
+from covadj_core.plan.schema import Plan
+from covadj_core.study.analyses import ResolvedAnalysis
+
+SHIPPED = "covadj"
+_BREACHES = {
+    KEEPS_STATE: "keeps its model on `self`, or shares it between fits, so one fold or arm would be predicted by "
+    "another's model. A learner must keep no state: return all that `predict` needs in a new `Fit.model`.",
+    WRITES: "writes into `x` or `y`, which later fits and predictions use too. They are read-only: change a copy.",
+    UNSEEDED: "gives other predictions for the same rows and seed, so no run of this analysis can be repeated. "
+    "A learner must take all its randomness from `training.seed`, and keep no state.",
+}
+
+
+def probe_learners(
+    plan: Plan, analyses: dict[str, ResolvedAnalysis], prepared: Prepared, in_process: bool, findings: Findings
+) -> dict[str, ResolvedAnalysis]:
+    """The analyses, with those digests in their plugins."""
+    probed, known = dict(analyses), dict[tuple[str, str], tuple[str | None, str]]()
+    for name, analysis in analyses.items():
+        if not (analysis.plugin and analysis.learner and analysis.outcomes):
+            continue
+        digests = []
+        for plugin, learner in _strangers(analysis.plugin, analysis.learner):
+            if (identity := (plugin.name, repr(learner.options))) not in known:
+                probe = _probe_for(plan, analysis, prepared, plugin.name, learner)
+                known[identity] = _examine(probe, learner, plugin.distribution, in_process)
+            breach, digest = known[identity]
+            digests.append(digest)
+            if breach:
+                report = findings.warn if breach == UNSEEDED else findings.refuse
+                report(f"analyses.{name}.learner", f"the learner {plugin.name} {_BREACHES[breach]}")
+        probed[name] = replace(analysis, plugin=replace(analysis.plugin, file_digests=tuple(digests)))
+    return probed
+
+
+def _strangers(plugin: Plugin, learner: Learner) -> Iterator[tuple[Plugin, Learner]]:
+    if plugin.distribution != SHIPPED:
+        yield plugin, learner
+    for member, delegate in zip(plugin.delegates, learner.delegates(), strict=True):
+        yield from _strangers(member, delegate.learner)
+
+
+def _probe_for(plan: Plan, analysis: ResolvedAnalysis, prepared: Prepared, name: str, learner: Learner) -> Probe:
+    """With the analysis's own columns, which a learner may expect."""
+    assert analysis.model
+    terms = Design(prepared, analysis.model.candidates, analysis.model.forced).terms
+    if analysis.model.layout == "pooled":
+        terms = DesignTerms(np.empty((1, 0)), None).with_terms(terms)
+    responses = endpoint_of(plan.outcomes[analysis.outcomes[0]]).responses(("", ""))
+    return Probe(name, learner.options, terms, responses[0].family if responses else "gaussian")
+
+
+def _examine(probe: Probe, learner: Learner, distribution: str, in_process: bool) -> tuple[str | None, str]:
+    """The rule that is broken, and the digest. A file that a fit writes is no input, and would refit every run."""
+    before = _stamps(own_files(learner, distribution))
+    breach = probe.run() if in_process else probe.run_apart()
+    unchanged = before.items() & _stamps(set(before)).items()
+    return breach, digest_of(path for path, _ in unchanged)
+
+
+def _stamps(files: set[Path]) -> dict[Path, tuple[int, int]]:
+    stamps = {}
+    for path in files:
+        with suppress(OSError):
+            stamps[path] = path.stat().st_size, path.stat().st_mtime_ns
+    return stamps

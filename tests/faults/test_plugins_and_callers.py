@@ -1,0 +1,291 @@
+"""Learners that break the contract or die, and programs that call `analyze()`."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from covadj_core import LearnerError, analyze
+from covadj_core.cli.main import main
+from covadj_core.heard_warnings import captured_warnings
+from covadj_core.study.open import open_study
+from tests.commands import BIN, command, install_plugin, read_estimates, stamps, write_study
+from tests.files import write
+from tests.simulations import SCORE, simulate, simulation_plan
+from tests.trials import aipw, make_plan, make_trial, refusal, row, standardization
+
+SOURCE = """
+import ctypes, os, signal, time, warnings
+from pathlib import Path
+import numpy as np
+from covadj_core.learners import Fit, Learner, LearnerOptions
+SHARED, RANDOM = {{}}, np.random.default_rng(1)
+
+class Odd(Learner):
+    class Options(LearnerOptions):
+        file: str = ""
+
+    def fit(self, training):
+        model = np.linalg.lstsq(training.x - training.x.mean(axis=0), training.y)[0]
+        {fit}
+        return Fit(model=model)
+
+    def predict(self, model, x):
+        {predict}
+        return x @ model
+    {more}
+"""
+PLAN = make_plan(aipw("odd", folds=2), outcomes=SCORE)
+
+
+def source(fit="", predict="", more=""):
+    return SOURCE.format(fit=fit, predict=predict, more=more)
+
+
+@pytest.mark.parametrize(
+    ("fault", "rule"),
+    [
+        ({"fit": "self.model = model", "predict": "model = self.model"}, "must keep no state"),
+        ({"fit": "SHARED['m'] = model; model = SHARED", "predict": "model = model['m']"}, "must keep no state"),
+        ({"fit": "self.scale = 1.0", "predict": "model = model * self.scale"}, "must keep no state"),
+        ({"fit": "training.x.flags.writeable = True; training.x[:] *= 2"}, "writes into `x`"),
+        ({"predict": "x.flags.writeable = True; x -= 1"}, "writes into `x`"),
+    ],
+)
+def test_a_learner_that_keeps_state_or_writes_is_refused_before_any_fit(add_plugin, fault, rule):
+    add_plugin("odd_plugin", source(**fault), {"odd": "Odd"})
+    assert rule in refusal(PLAN)
+    ensemble = aipw("ensemble", options={"members": ["glm", {"learner": "odd", "min_rows": 100}]})
+    assert "the learner odd " in refusal(make_plan(ensemble, outcomes=SCORE))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"fit": "model += np.random.normal(size=len(model))"},
+        {"fit": "model *= RANDOM.random()"},
+        {"predict": "model = model * np.random.random()"},
+    ],
+)
+def test_a_learner_that_ignores_the_seed_is_warned_of(add_plugin, fault):
+    add_plugin("odd_plugin", source(**fault), {"odd": "Odd"})
+    assert "randomness from `training.seed`" in row(analyze(PLAN, make_trial()).estimates).warnings
+
+
+def test_a_command_probes_in_a_process_of_its_own(add_plugin, tmp_path, capsys):
+    add_plugin("odd_plugin", source("self.model = model; print('writes')", "model = self.model"), {"odd": "Odd"})
+    assert main(["check", str(write_study(tmp_path, PLAN, make_trial()))]) == 2
+    assert "must keep no state" in capsys.readouterr().err
+
+
+def test_a_warning_in_predict_reaches_the_estimates_and_a_simulation_counts_it(add_plugin):
+    add_plugin("odd_plugin", source(predict="warnings.warn(f'{len(x)} rows are odd')"), {"odd": "Odd"})
+    assert "UserWarning: 60 rows are odd (2 of 2 fits)" in row(analyze(PLAN, make_trial()).estimates).warnings
+    table = simulate(simulation_plan(aipw("odd"), outcomes=SCORE, n=53), make_trial())
+    assert table.warnings.iloc[-1] == "in 20 of 20 replicates, a fit warned: UserWarning: … rows are odd"
+
+
+def test_separation_names_its_term_and_a_simulation_counts_it_as_one_kind():
+    trial = make_trial(200).assign(cured=lambda trial: trial.cured.mask(trial.site == "west", 1))
+    assert "(chiefly site)" in row(analyze(make_plan(standardization()), trial).estimates, "cured").warnings
+    assert (
+        simulate(simulation_plan(standardization()), trial)
+        .warnings.iloc[-1]
+        .count("of 20 replicates, a fit warned: separation")
+        == 1
+    )
+
+
+@pytest.mark.parametrize("where", ["fit", "predict"])
+def test_a_learner_is_not_blamed_for_the_memory(add_plugin, where):
+    add_plugin("odd_plugin", source(**{where: "np.empty(2**58)"}), {"odd": "Odd"})
+    with pytest.raises(
+        LearnerError, match=r"outcome score, analysis a, fold 1: The memory ran out while .* odd"
+    ) as caught:
+        analyze(PLAN, make_trial())
+    assert "authors" not in str(caught.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "death", "message"),
+    [
+        ("run", "ctypes.string_at(0)", "signal 11 (SIGSEGV)"),
+        (
+            "run",
+            "os.kill(os.getpid(), signal.SIGKILL)",
+            "signal 9 (SIGKILL), which the system sends when memory runs out",
+        ),
+        ("run", "os._exit(0)", "exit status 0"),
+        ("simulate", "os.abort()", "signal 6 (SIGABRT)"),
+    ],
+)
+def test_a_death_names_the_outcome_the_analysis_the_learner_and_the_signal(tmp_path, words, death, message):
+    install_plugin(tmp_path / "site", "odd_plugin", source(death), {"odd": "Odd"})
+    plan = write_study(tmp_path, simulation_plan(aipw("odd", folds=2), outcomes=SCORE), make_trial())
+    said = command("covadj", words, plan, "--cores", 2, cwd=tmp_path, status=1, PYTHONPATH=str(tmp_path / "site"))
+    assert all(part in said for part in ("outcome score, analysis a", "learner odd", message))
+
+
+@pytest.mark.slow
+def test_a_long_job_says_what_it_is_waiting_for(tmp_path):
+    install_plugin(tmp_path / "site", "odd_plugin", source("time.sleep(90 * (len(training.y) == 30))"), {"odd": "Odd"})
+    words, environment = (
+        [BIN / "covadj", "run", write_study(tmp_path, PLAN, make_trial())],
+        {"PYTHONPATH": str(tmp_path / "site")},
+    )
+    with subprocess.Popen(words, cwd=tmp_path, env=os.environ | environment, stderr=subprocess.PIPE, text=True) as run:
+        line = next(line for line in run.stderr if "jobs done" in line)
+        run.terminate()
+    assert "Waiting for the fit job (outcome score, analysis a, fold " in line
+
+
+def identity(folder):
+    for module in ("odd_helper", "odd_deeper"):
+        sys.modules.pop(module, None)
+    plan = make_plan(aipw("odd", options={"file": str(folder / "by option.txt")}), outcomes=SCORE)
+    return open_study(plan, make_trial(), in_process=True).plugins["a"].identity()
+
+
+@pytest.mark.parametrize(
+    ("changed", "counts"),
+    [
+        *(
+            (name, True)
+            for name in ("site/weights.txt", "site/data/w.bin", "site/odd_helper.py", "site/odd_deeper/table.csv")
+        ),
+        *((name, True) for name in ("by option.txt", "declared/any.txt")),
+        *((name, False) for name in ("site/unrelated.py", "site/calls.txt", "site/odd_deeper/fits.log")),
+    ],
+)
+def test_the_digest_sees_a_learners_files_and_modules_but_not_what_it_writes(add_plugin, tmp_path, changed, counts):
+    files = {"site/odd_helper.py": "import odd_deeper\n", "site/odd_deeper/__init__.py": "\n"}
+    others = (
+        "site/weights.txt",
+        "site/data/w.bin",
+        "site/odd_deeper/table.csv",
+        "by option.txt",
+        "declared/any.txt",
+        "site/calls.txt",
+    )
+    for name, text in (files | dict.fromkeys(others, "1\n")).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    uses = "import odd_helper; here = Path(__file__).parent; (here / 'weights.txt', here / 'data' / 'w.bin'); "
+    declares = "def input_files(self): return [Path(__file__).parents[1] / 'declared']"
+    add_plugin(
+        "odd_plugin",
+        source(uses + "(here / 'calls.txt').write_text(str(time.time_ns()))", more=declares),
+        {"odd": "Odd"},
+    )
+    before = identity(tmp_path)
+    with (tmp_path / changed).open("a") as file:
+        file.write("2\n")
+    assert (identity(tmp_path) != before) == counts
+
+
+@pytest.mark.slow
+def test_changed_weights_refit_and_deviate_from_the_lock(tmp_path):
+    scaled = source("model *= float(Path(__file__).with_name('w.txt').read_text())")
+    install_plugin(tmp_path / "site", "odd_plugin", scaled, {"odd": "Odd"})
+    plan, environment = (
+        write_study(tmp_path, PLAN, make_trial()),
+        {"cwd": tmp_path, "PYTHONPATH": str(tmp_path / "site")},
+    )
+    (tmp_path / "site" / "w.txt").write_text("1")
+    command("covadj", "lock", plan, **environment)
+    assert "This matches" in command("covadj", "run", plan, **environment)
+    first = row(read_estimates(tmp_path / "results")).estimate
+    (tmp_path / "site" / "w.txt").write_text("0.5")
+    assert "code of odd: changed" in command("covadj", "run", plan, **environment)
+    assert (len(stamps(tmp_path / "results", "fit")), row(read_estimates(tmp_path / "results")).estimate != first) == (
+        4,
+        True,
+    )
+
+
+def test_a_lock_of_format_1_keeps_its_rule(add_plugin, tmp_path):
+    from covadj_core.errors import Findings
+    from covadj_core.study.lock import make_locks
+
+    add_plugin("odd_plugin", source("'w.txt'"), {"odd": "Odd"})
+    plan, weights = write_study(tmp_path, PLAN, make_trial()), tmp_path / "site" / "w.txt"
+    weights.write_text("1")
+    locks = make_locks(plan, Findings())
+    weights.write_text("2")
+    for version, deviations in ((1, 0), (2, 1)):
+        plan.with_suffix(".lock.json").write_text(json.dumps(locks[version]))
+        assert len(open_study(plan, in_process=True).overview.lock.deviations) == deviations
+
+
+def test_analyses_on_several_threads_leave_the_process_as_it_was(tmp_path):
+    plans = [
+        make_plan(aipw(folds=3), data={"path": str(write(make_trial(), tmp_path, suffix))})
+        for suffix in ("csv", "xlsx", "sav")
+    ]
+    alone = analyze(plans[0]).estimates.estimate
+    with threadpool_limits(2):
+        before = threadpool_info(), list(warnings.filters), warnings.showwarning
+        with ThreadPoolExecutor(3) as pool:
+            for result in pool.map(analyze, plans * 3):
+                np.testing.assert_array_equal(result.estimates.estimate, alone)
+        assert (threadpool_info(), warnings.filters, warnings.showwarning) == before
+
+
+def test_the_callers_warnings_keep_their_filters_while_another_thread_listens():
+    listening, done = threading.Event(), threading.Event()
+
+    def listen():
+        with captured_warnings() as heard:
+            listening.set()
+            done.wait()
+            warnings.warn("a fit's", RuntimeWarning, stacklevel=1)
+        return heard
+
+    with warnings.catch_warnings(record=True) as shown, ThreadPoolExecutor(1) as pool:
+        heard = pool.submit(listen)
+        listening.wait()
+        try:
+            warnings.warn("the caller's", UserWarning, stacklevel=1)
+            with pytest.raises(RuntimeWarning):  # as pyproject.toml asks
+                warnings.warn("the caller's error", RuntimeWarning, stacklevel=1)
+        finally:
+            done.set()
+        assert heard.result() == ["RuntimeWarning: a fit's"]
+    assert [str(each.message) for each in shown] == ["the caller's"]
+
+
+@pytest.mark.parametrize("infinity", ["inf", ".inf", float("inf")])
+def test_sklearn_takes_an_infinite_parameter(infinity):
+    options = {"estimator": "LogisticRegression", "parameters": {"C": infinity, "tol": 1e-8}}
+    plan = make_plan(
+        analyses={"a": aipw("sklearn", options=options), "b": aipw()},
+        outcomes={"y": {"column": "cured", "type": "binary"}},
+    )
+    estimates = analyze(plan, make_trial(400)).estimates
+    assert row(estimates, "y").estimate == pytest.approx(row(estimates, "y", "b").estimate, rel=1e-4)
+    assert '"C": "inf"' in json.dumps(open_study(plan, make_trial()).overview.plan_json(), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameters", "lowest"),
+    [
+        ("GammaRegressor", {}, 0),
+        ("PoissonRegressor", {}, -1),
+        ("TweedieRegressor", {"power": 2}, 0),
+        ("HistGradientBoosting", {"loss": "gamma"}, 0),
+        ("RandomForest", {"criterion": "poisson"}, -1),
+    ],
+)
+def test_sklearn_refuses_an_outcome_that_its_estimator_cannot_take(estimator, parameters, lowest):
+    plan = make_plan(aipw("sklearn", options={"estimator": estimator, "parameters": parameters}), outcomes=SCORE)
+    trial = make_trial().assign(score=lambda trial: trial.score - trial.score.min() + lowest)
+    assert "1 are " in refusal(plan, trial.assign(score=trial.score.mask(trial.score > lowest, trial.score + 2)))
+    assert open_study(plan, trial.assign(score=trial.score + 1)).tasks
