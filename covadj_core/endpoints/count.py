@@ -43,7 +43,7 @@ class Count(Endpoint):
             )
         if counts is None or len(findings.problems) > before:
             return None
-        if np.isnan(counts).any() and (counts == 1).any() and not (counts == 0).any():
+        if _lacks_its_zeros(counts):
             (findings.refuse if self.outcome.missing == "error" else findings.warn)(
                 key,
                 f"column {column} has gaps, and nobody with a count of 0. If a gap means none, write 0 there: "
@@ -81,6 +81,12 @@ class Count(Endpoint):
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         return dict(zip(("Events", "Exposure"), sample.responses @ sample.membership.T, strict=False))
+
+
+def _lacks_its_zeros(counts: Floats) -> bool:
+    """Where a fifth have a count of 1, some would have 0."""
+    known = counts[~np.isnan(counts)]
+    return 0 < len(known) < len(counts) and known.min() == 1 and np.mean(known == 1) >= 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,7 @@ from covadj_core.inference.measures import (
     THIS_ARM,
     Comparison,
     Gradient,
+    Means,
     Measure,
     Quantity,
     Smooth,
@@ -27,6 +28,7 @@ from covadj_core.inference.skewness import MOST_SKEWNESS, Hall, hall_pivot
 from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
 
+_NO_RISK = 1e-9
 _OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
 _TOO_SKEWED = f"the outcome is too skewed for so small an arm, {UNRELIABLE}; analyse another scale, such as its log"
 _BLOCKS_LEFT_NOTHING = (
@@ -59,7 +61,7 @@ class Draw(NamedTuple):
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
         if not measure.is_defined(raw, arm):
             return Quantity(warnings=(*doubts, f"not estimable: {measure.requirement}"))
-        if not measure.is_defined(means, arm):
+        if not measure.is_defined(self._without_rounding_noise(means, measure), arm):
             return Quantity(warnings=(*doubts, _OUT_OF_RANGE))
         value, gradient = measure.evaluate(means, arm)
         arms = (0, arm) if measure.compares else (arm,)
@@ -70,6 +72,12 @@ class Draw(NamedTuple):
         if isinstance(pivot, Hall) and abs(pivot.skewness) >= MOST_SKEWNESS:
             quantity = quantity._replace(warnings=(*quantity.warnings, _TOO_SKEWED))
         return quantity._replace(pivot=pivot)
+
+    def _without_rounding_noise(self, means: Means, measure: Smooth) -> Means:
+        """Under separation an adjusted risk can be 0 or 1 but for rounding, and a ratio would magnify that noise."""
+        if not (measure.of_risks and measure.is_ratio and self.method.evens_tails):
+            return means
+        return [[round(risk) if abs(risk - round(risk)) < _NO_RISK else risk for risk in by_arm] for by_arm in means]
 
     def _pivot(self, wald: Pivot, measure: Smooth, gradient: Gradient, arm: int) -> Pivot:
         """The one with which `auto` holds each tail."""

@@ -39,7 +39,7 @@ def searched_limit(pivot: Pivot, critical: float, start: float, furthest: float)
 
     if excess(start) >= 0:
         return start
-    error = sqrt(pivot.variance)
+    error = min(sqrt(pivot.variance), 1.0)  # a risk that is adjusted to nearly 0 makes that of a log enormous
     inner, step = start, -critical * error
     for _ in range(_DOUBLINGS):
         outer = min(max(inner + step, -furthest), furthest)

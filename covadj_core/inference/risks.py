@@ -59,9 +59,10 @@ class RiskScore(Pivot):
         return unskewed(score / sqrt(variance), third_moment / variance**1.5)
 
     def limit(self, critical: float) -> float:
-        if self.scale == "identity":
-            return searched_limit(self, critical, self.treated - self.control, 1.0)
-        return searched_limit(self, critical, self.value, _LARGEST_LOG_RATIO)
+        # With repeats, the average of the contrasts is not quite the contrast of the average risks.
+        centre = on_scale(self.treated, self.scale)[0] - on_scale(self.control, self.scale)[0]
+        furthest = 1.0 if self.scale == "identity" else _LARGEST_LOG_RATIO
+        return searched_limit(self, critical, min(max(centre, -furthest), furthest), furthest)
 
     def _risks_at(self, null: float) -> tuple[float, float]:
         """The likeliest risks, of the arm and of the control, that have this contrast."""

@@ -50,7 +50,7 @@ def test_the_score_for_risks_is_gart_and_nams():
     score, z = RiskScore(5 / 56, 0.002, "identity", 5 / 56, 0.0, 56.0, 29.0), stats.norm.ppf(0.975)
     assert [score.limit(z), score.limit(-z)] == pytest.approx([-0.0172, 0.1859], abs=5e-5)
     # Its SCAS multiplies the variance by 85/84, but not the third moment, so it agrees only roughly.
-    ratio = RiskScore(2.0, 1.0, "log", 5 / 56, 0.0, 56 * 84 / 85, 29 * 84 / 85)
+    ratio = RiskScore(2.0, 1.0, "log", 5 / 56, 1e-9, 56 * 84 / 85, 29 * 84 / 85)
     assert np.exp(ratio.limit(z)) == pytest.approx(0.7696, rel=0.01)
 
 
@@ -199,6 +199,22 @@ def test_a_risks_interval_stays_between_0_and_1_and_few_events_name_the_exact_te
     assert len(limits) >= 2
     assert ((limits >= 0) & (limits <= 1)).all(axis=None)
     assert rows[rows.reference != ""].warnings.str.contains("exact test .Fisher's").all()
+
+
+@pytest.mark.parametrize("scale", ["log", "logit"])
+def test_the_interval_agrees_with_the_test_when_a_repeat_adjusts_a_risk_to_nearly_zero(scale):
+    score = RiskScore(13.0, 1e29, scale, 0.07, 0.01, 30.0, 30.0)
+    assert [score.statistic(score.limit(each)) for each in (2, -2)] == pytest.approx([2, -2])
+
+
+def test_a_risk_that_is_zero_but_for_rounding_gives_no_ratio():
+    endpoint, arm = endpoint_of(Outcome(column="y", type="binary", contrasts=["ratio"])), np.arange(60) % 2
+    sample = make_sample(endpoint, (np.arange(60) < 3)[None] * 1.0, np.arange(60), arm, 2)
+    predictions = Predictions.constant(sample)
+    predictions.values[0, 1] = sample.responses[0] * arm - (1 - arm) / 30 * (1 - 1e-12)
+    row = estimate([Draw.of(sample, predictions, Method("aipw", endpoint.measures()), Baseline())])[-1]
+    assert np.isnan(row.estimate)
+    assert "adjustment took a mean out of the range" in row.warnings[-1]
 
 
 def test_five_events_need_no_exact_test():
