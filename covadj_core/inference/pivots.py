@@ -5,7 +5,7 @@ A row's p-value and its interval both come from its pivot, so they cannot disagr
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from math import copysign, sqrt
+from math import copysign, inf, sqrt
 from statistics import fmean
 from typing import ClassVar
 
@@ -30,7 +30,7 @@ class Pivot:
 
 
 def searched_limit(pivot: Pivot, critical: float, start: float, furthest: float) -> float:
-    """For a pivot with no formula for its limit. `start` is not rejected, and no limit passes ±`furthest`."""
+    """For a pivot with no formula for its limit. It is infinite if nothing from `start` to ±`furthest` is rejected."""
     from scipy.optimize import brentq
 
     def excess(null: float) -> float:
@@ -46,7 +46,7 @@ def searched_limit(pivot: Pivot, critical: float, start: float, furthest: float)
         if excess(outer) > 0:
             return brentq(excess, inner, outer, xtol=1e-11 * error)
         inner, step = outer, 2 * step
-    return copysign(furthest, step)
+    return copysign(inf, step)
 
 
 def unskewed(score: float, skewness: float) -> float:

@@ -61,8 +61,9 @@ class RiskScore(Pivot):
     def limit(self, critical: float) -> float:
         # With repeats, the average of the contrasts is not quite the contrast of the average risks.
         centre = on_scale(self.treated, self.scale)[0] - on_scale(self.control, self.scale)[0]
-        furthest = 1.0 if self.scale == "identity" else _LARGEST_LOG_RATIO
-        return searched_limit(self, critical, min(max(centre, -furthest), furthest), furthest)
+        if self.scale == "identity":
+            return min(max(searched_limit(self, critical, centre, 1.0), -1), 1)
+        return searched_limit(self, critical, centre, _LARGEST_LOG_RATIO)
 
     def _risks_at(self, null: float) -> tuple[float, float]:
         """The likeliest risks, of the arm and of the control, that have this contrast."""

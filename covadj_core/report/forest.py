@@ -35,7 +35,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, margin: float | None, measure: Measure
     for position, row in enumerate(rows.itertuples()):
         plain = row.analysis == UNADJUSTED
         colour = _PLAIN if plain else _ADJUSTED
-        if isfinite(row.ci_lower) and isfinite(row.ci_upper):
+        if isfinite(row.ci_lower) and isfinite(row.ci_upper) and (row.ci_lower > 0 or not measure.is_ratio):
             axes.plot([row.ci_lower, row.ci_upper], [position] * 2, color=colour, linewidth=2, solid_capstyle="butt")
             if plain:
                 axes.axvspan(row.ci_lower, row.ci_upper, color=_PLAIN, alpha=0.13, linewidth=0)

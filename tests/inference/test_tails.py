@@ -204,7 +204,8 @@ def test_a_risks_interval_stays_between_0_and_1_and_few_events_name_the_exact_te
 @pytest.mark.parametrize("scale", ["log", "logit"])
 def test_the_interval_agrees_with_the_test_when_a_repeat_adjusts_a_risk_to_nearly_zero(scale):
     score = RiskScore(13.0, 1e29, scale, 0.07, 0.01, 30.0, 30.0)
-    assert [score.statistic(score.limit(each)) for each in (2, -2)] == pytest.approx([2, -2])
+    assert score.statistic(score.limit(2)) == pytest.approx(2)
+    assert (score.statistic(25) > -2, score.limit(-2)) == (True, np.inf)
 
 
 def test_a_risk_that_is_zero_but_for_rounding_gives_no_ratio():

@@ -13,7 +13,7 @@ def predictions(plan, trial, outcome):
     modeller = build_modeller(model, study.prepared)
     values = np.empty((2, len(sample)))
     for split in splits(sample, model):
-        values[:, split.held_out] = modeller.predict(sample, split, modeller.fit(sample, split))[0]
+        values[:, split.held_out] = modeller.predict(sample, split, modeller.fit(sample, split))[0][0]
     return values
 
 

@@ -18,7 +18,7 @@ def test_it_names_the_primary_analysis_and_only_the_covariates_that_were_used():
     assert "The primary analysis (a) used augmented inverse probability weighting" in text
     assert "working models of age and site," in text
     assert VALID in text
-    assert "that of every other analysis does" in text
+    assert "Every other variance allows for it" in text
     assert "missing covariates" not in text
     assert "missing covariates" in paragraph(aipw())
 

@@ -71,7 +71,7 @@ def test_the_last_long_fold_fits_its_arms_side_by_side_and_alike(tmp_path):
     model, sample = study.tasks[1].model, study.samples["score"]
     modeller, split = build_modeller(model, study.prepared), splits(sample, model)[0]
     alone, together = (modeller.predict(sample, split, modeller.fit(sample, split, threads)) for threads in (1, 2))
-    assert alone.tolist() == together.tolist()
+    assert alone[0].tolist() == together[0].tolist()
 
 
 def test_only_what_is_needed_or_forced_is_pending(graph):
