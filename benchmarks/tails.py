@@ -53,6 +53,7 @@ TRUTHS = {
         Truth("shifted lognormal", 1, 1.3),
         *(Truth(law, *means) for law in ("lognormal", "gamma") for means in ((1, 1.25), (1.25, 1))),
     ],
+    "doubled": [Truth("lognormal", 1, 2), Truth("lognormal", 2, 1)],
     "counts": [Truth("count", *means) for means in ((1.4, 1.4), (0.3, 0.3), (1.4, 1.82), (1.82, 1.4))],
     "risks": [
         *(Truth("risk", risk, risk) for risk in (0.05, 0.1, 0.2, 0.5)),
@@ -126,7 +127,8 @@ def analysers_for(truth: Truth, x: np.ndarray, versions: list[int]) -> dict[tupl
     stand_in = pd.DataFrame(x, columns=["x0", "x1", "x2"]).assign(arm=rows % 2, y=rows // 2 % 2, status=rows // 4 % 2)
     study, analysers = open_study(plan, stand_in), dict[tuple[str, int], Analyser]()
     for task, version in product(study.tasks, versions):
-        versioned = replace(task, method=replace(task.method, auto_version=version))
+        contrasts = tuple(measure for measure in task.method.measures if measure.compares)
+        versioned = replace(task, method=replace(task.method, measures=contrasts, auto_version=version))
         analysers[task.analysis, version] = Analyser(versioned, study.prepared, list(analysers.values()))
     return analysers
 
@@ -152,7 +154,7 @@ def run_cell(cell: Cell, trials: int, seed: int) -> list[dict[str, Any]]:
             drawn = [draw_trial(cell, x, endpoint, seed, number) for number in numbers]
             for key, analyser in analysers.items():
                 found = (row for rows in analyser.analyse(drawn) if not isinstance(rows, Failure) for row in rows)
-                for row in (row for row in found if row.compares):
+                for row in found:
                     counts.update((*key, row.contrast, event) for event in events_of(row))
     return [
         {"truth": cell.truth.title, "n": cell.n, "allocation": f"{cell.treated_per_control}:1"}

@@ -86,13 +86,14 @@ class Findings:
         """For checks whose problems may turn out to be no more than doubts. Its other findings are shared."""
         return Findings([], self.warnings, self.remarks, self.scopes)
 
-    def join(self, fork: "Findings", doubt: str | None) -> None:
-        """With a `doubt`, the fork's problems become warnings that end with it."""
-        if doubt:
-            self.warnings += [f"{problem} {doubt}" for problem in fork.problems]
-        else:
-            self.problems += fork.problems
-            self._refused_keys += fork._refused_keys
+    def join(self, fork: "Findings", doubt: str | None, certain: tuple[str, ...] = ()) -> None:
+        """With a `doubt`, the fork's problems become warnings that end with it, but for keys that end in `certain`."""
+        for problem, key in zip(fork.problems, fork._refused_keys, strict=True):
+            if doubt and key[-1] not in certain:
+                self.warnings.append(f"{problem} {doubt}")
+            else:
+                self.problems.append(problem)
+                self._refused_keys.append(key)
 
     def error(self) -> InputError:
         return InputError(*dict.fromkeys(self.problems))

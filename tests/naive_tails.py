@@ -21,13 +21,17 @@ def row_from(statistic, value, error, freedom, contrast, null=0, reach=20):
 def hall(value, error, freedom, contrast, treated, controls):
     """`treated` and `controls` are the arms' residuals, on the scale of the contrast."""
     both = np.concatenate([treated - treated.mean(), controls - controls.mean()])
-    k = (len(treated) ** -2.0 - len(controls) ** -2.0) / (1 / len(treated) + 1 / len(controls)) ** 1.5
-    gamma = k * stats.skew(both)
-    a = gamma / 3 - (k * both.std() / 2 if contrast == "ratio" else 0)
+    s, sigma, n1, n0 = stats.skew(both), both.std(), len(treated), len(controls)
+    deviations = [np.abs(each - each.mean()).mean() for each in (treated, controls)]
 
     def statistic(null):
-        t = (value - null) / error
-        return t + a * t**2 + a**2 * t**3 / 3 + gamma / 6
+        t, rho = (value - null) / error, 1
+        if contrast == "difference" and abs(s) > 1:
+            b, truth = s / sigma / 2, value - 2 * error * np.sign(t)
+            rho = np.exp(np.median([0, b * truth, np.log(deviations[0] / deviations[1]) + b * (truth - value)]))
+        k = (rho**3 * n1**-2.0 - n0**-2.0) / (rho**2 / n1 + 1 / n0) ** 1.5
+        a = k * s / 3 - (k * sigma / 2 if contrast == "ratio" else 0)
+        return t + a * t**2 + a**2 * t**3 / 3 + k * s / 6
 
     return row_from(statistic, value, error, freedom, contrast)
 

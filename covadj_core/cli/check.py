@@ -16,6 +16,7 @@ from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
+from covadj_core.study.follow_up import comes_with_an_outcome
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Overview, Provenance, Study
 
@@ -44,7 +45,11 @@ def main(arguments: Namespace) -> int:
     for problem in unready:
         say(f"Before `covadj run`: {problem}")
     if dummy and not arguments.dummy:
-        say("`data.where` names an outcome, so the arms' sizes would unblind, and dummy arms were used.")
+        say("An outcome or its row decides who is analysed, so the arms' sizes would unblind. Dummy arms were used.")
+    elif study and not study.overview.outcomes:
+        say(
+            "A filter names the treatment, so the outcomes were not read. They wait for `covadj run`, or for --unblind."
+        )
     elif study and not (dummy or arguments.unblind):
         say("The checks of the outcomes within each arm wait for `covadj run`, or for --unblind.")
     ready = [
@@ -64,7 +69,9 @@ def _plan_if_readable(path: Path) -> Plan | None:
 def _selects_by_outcome(plan: Plan | None) -> bool:
     if plan is None:
         return False
-    return any(column in plan.data.where for outcome in plan.outcomes.values() for column in outcome.columns.values())
+    outcomes = {column for outcome in plan.outcomes.values() for column in outcome.columns.values()}
+    selecting = (*plan.data.where, plan.treatment.column)
+    return any(column in outcomes or comes_with_an_outcome(plan, column) for column in selecting)
 
 
 def _open(plan: Path, simulates: bool, blind: bool) -> tuple[Study | None, SimulationStudy | None, list[str]]:
@@ -106,7 +113,8 @@ def _show_study(study: Study, shows_arms: bool) -> None:
         print_table("Participants", ["", *headings], sizes + _counts(overview, overview.arms.order))
     else:
         print_table("Participants", ["", *headings], sizes)
-        print_table("Outcomes", ["", "all arms together"], _counts(overview, (0,)))
+        if overview.outcomes:
+            print_table("Outcomes", ["", "all arms together"], _counts(overview, (0,)))
     if study.prepared.variables:
         print_table("Covariates", ["name", "kind", "note", "missing"], map(_covariate, study.prepared.variables), 3)
     say(f"{describe_design(overview)}\n")

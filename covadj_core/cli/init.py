@@ -121,7 +121,7 @@ def _quoted(text: str) -> str:
 
 def _describe(table: Table, column: str) -> str:
     if not table.has(column):
-        return "several columns have this name"
+        return "several columns have this name" if table.names.count(column) > 1 else "lists or records"
     labels, numbers = read_labels(table, column), read_numbers(table, column, "", Findings())
     missing = int((labels.among(("",)) if numbers is None else np.isnan(numbers)).sum())
     if column.upper() in adam.KEYS_OF_A_RECORD:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Bools, Floats, Ints
-from covadj_core.data.codes import warn_of_codes, warn_of_mixed_scales
+from covadj_core.data.codes import warn_of_codes, warn_of_mixed_scales, warn_of_strays
 from covadj_core.data.numerals import MARK_NAMES, in_doubt, plain
 from covadj_core.data.rounding import intended_labels
 from covadj_core.data.table import Column, Table
@@ -20,6 +20,8 @@ from covadj_core.phrases import listing
 # Squares of larger numbers would come close to overflow.
 LARGEST_NUMBER = 1e100
 
+DECLARED_GAP = "<NA>"
+"""Stands for a value that was declared missing, in a column where a blank has a meaning."""
 _MISSING = re.compile(r"|NA|#?N/A|<NA>|NaN|NULL|\.[A-Z_]?", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}|([0-9]+ days?,? )?[0-9]{1,2}:[0-9]{2}")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+")
@@ -45,8 +47,8 @@ def read_texts(table: Table, column: str) -> tuple[Ints, list[str]]:
     return codes.astype(np.int64), texts
 
 
-def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Floats | None:
-    """The column with NaN for gaps, or None once it is refused."""
+def read_numbers(table: Table, column: str, key: str, findings: Findings, has_one_shape: bool = True) -> Floats | None:
+    """The column with NaN for gaps, or None once it is refused. Values far from a column's one shape are doubted."""
     cells, about = table.frame[column], table.about(column)
     if cells.dtype.kind in "iufb":
         values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -78,7 +80,8 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings) -> Flo
         )
     if doubtful.any() or faulty.any():
         return None
-    warn_of_codes(values, table, column, key, findings)
+    if not warn_of_codes(values, table, column, key, findings) and has_one_shape:
+        warn_of_strays(values, table, column, key, findings)
     warn_of_mixed_scales(values, table, column, key, findings)
     # -0.0 would hash differently from 0.0. Any other column needs no copy.
     return values + 0.0 if np.signbit(values[values == 0]).any() else values

@@ -20,7 +20,8 @@ FAR = 10
 _GAP_LABEL = re.compile(r"\b(missing|unknown|refused|not (done|known|applicable|assessed)|don.t know|n/?a)\b", re.I)
 
 
-def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
+def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings: Findings) -> bool:
+    """Whether it found a code for a gap."""
     labels = table.about(column).value_labels
     if all(map(is_number, labels.values())) and any(code != label_key(label) for code, label in labels.items()):
         findings.warn(
@@ -44,7 +45,11 @@ def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings:
             f"column {column} holds a run of nines far from its other values, and it was read as a number. "
             "If it marks a gap, list it in `data.missing_values`.",
         )
-    elif len(findings.warnings) == before and (apart := values_apart(values)).any():
+    return len(findings.warnings) > before
+
+
+def warn_of_strays(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
+    if (apart := values_apart(values)).any():
         findings.warn(
             key,
             f"column {column} lies far outside its other values in {table.cite(apart, column)}. Those were read as "

@@ -13,7 +13,9 @@ from covadj_core.labels import loose_key, may_identify
 from covadj_core.phrases import listing
 
 IMPUTATION = "DTYPE"
-_OF_A_PARAMETER = ("AVAL", "BASE", "CHG")
+_OF_A_PARAMETER = ("AVAL", "AVALC", "BASE", "CHG")
+_FINDINGS = ("EG", "FT", "LB", "PC", "QS", "RE", "VS")
+_KINDS_OF_IMPUTATION = re.compile(r"[A-Z]OCF|[BW]OV|LOV|NRI|AVERAGE|M(IN|AX)IMUM|PHANTOM", re.IGNORECASE)
 
 
 def companions_of(numeric: Iterable[str]) -> frozenset[str]:
@@ -25,7 +27,8 @@ def _unit_columns(column: str) -> list[str]:
     name = column.upper()
     units = [f"{name}{ending}" for ending in ("U", "UNIT", "_U", "_UNIT", "_UNITS")]
     if name in _OF_A_PARAMETER:
-        return [*units, "AVALU", "PARAMU", "PARAM"]  # ADaM names the unit in the parameter
+        # ADaM names the unit in the parameter. SDTM's standard unit often comes along.
+        return [*units, "AVALU", "PARAMU", "PARAM", *(f"{domain}STRESU" for domain in _FINDINGS)]
     if standard := re.fullmatch(r"([A-Z]{2}STRES)[NC]", name):
         return [*units, f"{standard[1]}U"]
     if re.fullmatch(r"[A-Z]{2}DOSE", name):
@@ -43,7 +46,9 @@ def check_companions(table: Table, numeric: Iterable[str], key: str, findings: F
             if _warn_of_units(table, column, unit, key, findings):
                 break
     if IMPUTATION in present:
-        _count_imputed(table, read_labels(table, present[IMPUTATION]), findings)
+        labels = read_labels(table, present[IMPUTATION])
+        if present[IMPUTATION] == IMPUTATION or any(map(_KINDS_OF_IMPUTATION.fullmatch, labels.names)):
+            _count_imputed(table, labels, findings)
 
 
 def _warn_of_units(table: Table, column: str, unit: str, key: str, findings: Findings) -> bool:

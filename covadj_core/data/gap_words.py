@@ -4,7 +4,8 @@ import re
 
 _UNKNOWN = re.compile(
     r"unk?|ukn|unkn|unknown|unsure|uncertain|undetermined|indeterminate|blank|empty|null|nan|tbd|pending|refused"
-    r"|n[adekr]|nav|nask|asku|dk|dont ?know|do not know|no (data|answer|information|response recorded)|ltfu"
+    r"|unknown .*|lost( to follow ?up)?|n[adeikr]|nav|nask|asku|dk|dont ?know|do not know"
+    r"|no (data|answer|information|response recorded)|ltfu"
     r"|not ?(done|known|applicable|assessed|assessable|available|evaluable|evaluated|recorded|reported|collected|asked)"
     r"|(un|non ?)(evaluable|assessable|available)|sysmis"
     r"|(user |system |sys )?miss(ing)?( .*)?|.* missing( value| data)?"
@@ -14,6 +15,7 @@ _NEVER_RANDOMIZED = re.compile(
     r"screen(ing)? ?fail\w*|scrnfail|run ?in ?fail\w*|unplanned( treatment)?|unplan|ineligible|nottrt"
     r"|(not|non|never) ?(randomi[sz]ed|assigned|assgn|allocated|treated|dosed|enrolled|eligible|included)"
     r"|un(randomi[sz]ed|assigned|allocated)|no (arm|group|assignment|allocation)"
+    r"|.*\b(screen(ing)? ?fail|(not|never|before|prior to) randomi[sz]).*|(randomi[sz]ed|assigned)( but)? not \w+"
 )
 
 
@@ -28,7 +30,9 @@ def reads_as_unknown(label: str) -> bool:
         return label.strip("?*_ ") == "" or label.startswith("--")  # a lone − or + is a test's result
     is_negative_code = re.fullmatch(r"-[0-9]{2,}|-[5-9]", label) is not None
     is_spreadsheet_error = re.fullmatch(r"#[A-Z/0]+[!?]", label) is not None
-    return is_negative_code or is_spreadsheet_error or _UNKNOWN.fullmatch(words) is not None
+    parts = [_words(part) for part in re.split(r"[/(),;]", label) if part.strip()]  # as in Unknown/Not done
+    is_in_words = _UNKNOWN.fullmatch(words) is not None or all(map(_UNKNOWN.fullmatch, parts))
+    return is_negative_code or is_spreadsheet_error or is_in_words
 
 
 def reads_as_never_randomized(label: str) -> bool:

@@ -28,7 +28,8 @@ def join_ids(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Each file's ids, as they are matched. Stata's `encode` and R's factors number each file's ids afresh."""
     codes = read_ids(main, main_column), read_ids(other, other_column)
-    own, theirs = main.about(main_column).stored_labels, other.about(other_column).stored_labels
+    own = _renumbering(codes[0], main.about(main_column).stored_labels)
+    theirs = _renumbering(codes[1], other.about(other_column).stored_labels)
     if not (own or theirs):
         return codes
     labels = _labelled(codes[0], own), _labelled(codes[1], theirs)
@@ -46,6 +47,12 @@ def join_ids(
         "Store the id itself in both.",
     )
     return codes
+
+
+def _renumbering(ids: np.ndarray, labels: Mapping[str, str]) -> Mapping[str, str]:
+    """The labels, if most ids have one. A few are only remarks on those people."""
+    distinct = set(ids.tolist()) if labels else set()
+    return labels if 2 * sum(label_key(text) in labels for text in distinct) > len(distinct) else {}
 
 
 def _labelled(ids: np.ndarray, labels: Mapping[str, str]) -> np.ndarray:

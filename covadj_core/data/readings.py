@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.arrays import Bools
-from covadj_core.data.cells import label_of, means_missing
+from covadj_core.data.cells import DECLARED_GAP, label_of, means_missing
 from covadj_core.data.marks import Tokens, find_marks
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
 from covadj_core.plan.columns import Use, uses_of
 from covadj_core.plan.schema import Plan
 
-LISTED_GAP = "<NA>"
 _LOOKS_MISSING = re.compile(r"none|nil|missing|unknown|unk|nd|n\.a\.|\?+|-+|#[A-Z/0]+[!?]", re.IGNORECASE)
 
 
@@ -55,7 +54,7 @@ def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, t
 
 def _blanked(cells: pd.Series, is_listed: Bools, use: Use) -> pd.Series:
     if "" in use.labels:  # a blank has a meaning here, which a listed mark must not get
-        return cells.astype(object).mask(is_listed, LISTED_GAP)
+        return cells.astype(object).mask(is_listed, DECLARED_GAP)
     return (cells if cells.dtype == np.float64 else cells.astype(object)).mask(is_listed, None)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from covadj_core.arrays import Bools
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import loose_key, may_identify, names_an_id
+from covadj_core.labels import is_number, loose_key, may_identify, names_an_id
 from covadj_core.phrases import listing
+
+_DECIMALS_TYPED = 5
 
 
 class Step(NamedTuple):
@@ -56,6 +59,12 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
         labels.warn_of_merged(key, column, findings)
     loose = {loose_key(label) for label in wanted}
     near = np.array([loose_key(name) in loose for name in labels.names], dtype=bool)[labels.codes] & ~matches
+    almost = labels.among(tuple(name for name in labels.names if _is_almost(name, wanted))) & ~matches
+    if matches.any() and almost.any():
+        findings.warn(
+            key,
+            f"{table.cite(almost, column)} would match but for rounding, and so were left out. Round that column.",
+        )
     if matches.any() and near.any():
         findings.warn(
             key,
@@ -63,6 +72,13 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
             "Correct the data, or list that spelling too.",
         )
     return matches
+
+
+def _is_almost(name: str, wanted: tuple[str, ...]) -> bool:
+    """As when a program computed it in single precision."""
+    if len(name.partition(".")[2]) < _DECIMALS_TYPED or not is_number(name):
+        return False
+    return any(isclose(float(name), float(label), rel_tol=1e-5) for label in wanted if is_number(label))
 
 
 def _nearest(label: str, labels: Labels) -> str:

@@ -58,6 +58,7 @@ def _request(path: Path, settings: FileSettings, wanted: Wanted, key: str) -> Re
         wanted.names,
         wanted.only_numeric,
         labels=wanted.labels,
+        meanings=wanted.meanings,
         exact=wanted.exact,
         companions=companions_of(wanted.numeric & wanted.names),
         is_filtered=wanted.is_filtered,

@@ -13,9 +13,12 @@ from covadj_core.labels import as_text
 from covadj_core.plan.columns import uses_of
 from covadj_core.plan.schema import Plan
 
-LAST_ROWS_SEARCHED = 3
+LAST_ROWS_SEARCHED = 8
+_LEAST_IN_AN_ARM = 4
 _ROWS_COMPARED = 200
-_SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|gesamt|mean|average|overall|median)\b.{0,12}", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"\W*(grand |sub)?(totals?|sum|summe|gesamt|mean|average|overall|median|sd)\b.{0,12}", re.IGNORECASE
+)
 
 
 def check_stray_rows(table: Table, file_rows: np.ndarray, plan: Plan, may_read_all: bool, findings: Findings) -> bool:
@@ -51,11 +54,13 @@ def check_stray_rows(table: Table, file_rows: np.ndarray, plan: Plan, may_read_a
 def _is_a_participant(table: Table, row: int, plan: Plan) -> bool:
     """By an id with a digit in it, or by an arm that others have too."""
     if plan.data.id and table.has(plan.data.id):
-        text = _cell(table, plan.data.id, row)
-        if any(map(str.isdigit, text)) and not (_SUMMARY.fullmatch(text) or _is_the_sum(table, plan.data.id, row)):
+        text, middle = (_cell(table, plan.data.id, each) for each in (row, len(table) // 2))
+        if _SUMMARY.fullmatch(text) and not _SUMMARY.fullmatch(middle):
+            return False
+        if any(map(str.isdigit, text)) and not _is_the_sum(table, plan.data.id, row):
             return True
     column = plan.treatment.column
-    return table.has(column) and _cell(table, column, row) != "" and _copies(table, column, row) > LAST_ROWS_SEARCHED
+    return table.has(column) and _cell(table, column, row) != "" and _copies(table, column, row) >= _LEAST_IN_AN_ARM
 
 
 def _views(table: Table, row: int, numeric: list[str], may_read_all: bool) -> list[tuple[Table, int, list[str]]]:

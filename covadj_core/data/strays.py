@@ -7,7 +7,7 @@ import numpy as np
 from covadj_core.arrays import Bools, Floats
 
 LEAST_OTHERS, LEAST_DISTINCT = 15, 5
-"""Fewer show no shape."""
+"""Fewer show no shape, and only a far wider gap counts."""
 TAILS_APART = 6
 """A long tail thins out gradually, so a gap must be this many times as wide as the outer tenth before it."""
 
@@ -19,7 +19,8 @@ def values_apart(values: Floats) -> Bools:
     lowest_high = _first_apart(ordered[ordered > highest_low])
     # Codes at the top widen the range against which the bottom was judged.
     highest_low = max(highest_low, -_first_apart(-ordered[ordered < lowest_high][::-1]))
-    return (values <= highest_low) | (values >= lowest_high)
+    # Between 0 and the others lies real data, such as no days out of hospital for those who died.
+    return ((values <= highest_low) & (values < 0)) | (values >= lowest_high)
 
 
 def _first_apart(ordered: Floats) -> float:
@@ -38,15 +39,18 @@ def _first_apart(ordered: Floats) -> float:
 def _lies_apart(usual: Floats, beyond: Floats) -> bool:
     """Both rise."""
     distinct = usual[np.append(True, np.diff(usual) > 0)]
-    if len(distinct) < LEAST_DISTINCT:
-        return False
     last, gap, count = usual[-1], beyond[0] - usual[-1], len(usual)
-    outer_tenth = last - min(usual[-1 - max(count // 10, 3)], distinct[-2])
+    whole_range, middle_half = last - usual[0], usual[3 * count // 4] - usual[count // 4]
+    if len(distinct) < LEAST_DISTINCT:
+        return bool(0 < whole_range < gap / (2 if last <= 0 else 20))
     # A measurement that is never negative may have a wide range, so a value of the other sign needs less distance.
     changes_sign = last <= 0 < beyond[0] and usual[count // 2] < 0
-    spread = usual[3 * count // 4] - usual[count // 4] if changes_sign else last - usual[0]
+    is_a_cluster = len(beyond) >= 3 and beyond[-1] - beyond[0] < gap / 10
+    if is_a_cluster and (gap > middle_half if changes_sign else usual[0] < 0 and gap > 0.75 * whole_range):
+        return True
+    outer_tenth = last - min(usual[-1 - max(count // 10, 3)], distinct[-2])
     lone = 2 if len(beyond) == 1 else 1  # one outlier is common
-    if gap <= lone * spread or gap <= TAILS_APART * outer_tenth:
+    if gap <= lone * (middle_half if changes_sign else whole_range) or gap <= TAILS_APART * outer_tenth:
         return False
     if changes_sign:
         return bool(gap > abs(distinct[len(distinct) // 2] - last))

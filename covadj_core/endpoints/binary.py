@@ -10,7 +10,7 @@ from covadj_core.arrays import Floats, Ints
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
-from covadj_core.endpoints.flags import UNEXPLAINED, Flag
+from covadj_core.endpoints.flags import UNEXPLAINED, Flag, gaps_outnumber_the_rest
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
@@ -40,7 +40,9 @@ class Binary(Endpoint):
         event = (
             outcome.event if outcome.event is not None else _evident_event(present - set(map(label_key, named or ())))
         )
-        flag = Flag(key, outcome.column, labels, event or "", "no_event", "no event")
+        flag = Flag(
+            key, outcome.column, labels, event or "", table.about(outcome.column).stored_labels, is_status=False
+        )
         if named is None and (len(present) > 2 or len(set(map(loose_key, present))) < len(present)):
             findings.refuse(
                 key,
@@ -75,6 +77,11 @@ class Binary(Endpoint):
         if flag.others and (self.outcome.event is not None or len(flag.labels.names) > 1):
             flag.warn_of_no_events(findings)
         return True
+
+    def doubt_of_gaps(self, observations: Floats) -> str | None:
+        if self.outcome.no_event or not np.nansum(observations) or not gaps_outnumber_the_rest(observations[0]):
+            return None
+        return 'nearly all the others have the event. If a gap means no event, add "" to the labels in `no_event`'
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         return (Response(self.outcome.column, "binomial"),)

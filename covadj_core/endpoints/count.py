@@ -43,16 +43,18 @@ class Count(Endpoint):
             )
         if counts is None or len(findings.problems) > before:
             return None
-        if _lacks_its_zeros(counts):
-            (findings.refuse if self.outcome.missing == "error" else findings.warn)(
-                key,
-                f"column {column} has gaps, and nobody with a count of 0. If a gap means none, write 0 there: "
-                "treating those people as missing makes every mean too large.",
-            )
         warn_of_outliers(counts, table, column, key, findings)
         if exposure and times is not None:
             warn_of_outliers(times, table, exposure, f"{key}.exposure", findings)
         return np.array([counts] if times is None else [counts, times])
+
+    def doubt_of_gaps(self, observations: Floats) -> str | None:
+        """Where a fifth have a count of 1, a good many would have 0."""
+        counts = observations[0]
+        gaps, ones = np.count_nonzero(np.isnan(counts)), np.count_nonzero(counts == 1)
+        if (counts == 0).any() or not 0 < 0.2 * (len(counts) - gaps) <= ones <= 3 * gaps:
+            return None
+        return "nobody has a count of 0. If a gap means none, write 0 there"
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         count, exposure = Response(self.outcome.column, "poisson"), self.outcome.exposure
@@ -81,12 +83,6 @@ class Count(Endpoint):
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         return dict(zip(("Events", "Exposure"), sample.responses @ sample.membership.T, strict=False))
-
-
-def _lacks_its_zeros(counts: Floats) -> bool:
-    """Where a fifth have a count of 1, some would have 0."""
-    known = counts[~np.isnan(counts)]
-    return 0 < len(known) < len(counts) and known.min() == 1 and np.mean(known == 1) >= 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

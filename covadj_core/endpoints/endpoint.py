@@ -66,6 +66,10 @@ class Endpoint(ABC):
                 f"{self.outcome.type}. Use influence, or restrict this analysis with `outcomes`.",
             )
 
+    def doubt_of_gaps(self, observations: Floats) -> str | None:
+        """Why the gaps may have a meaning, so that treating them as missing would be wrong; with the repair."""
+        return None
+
     def check_arm(
         self, observations: Floats, table: Table, members: Bools, who: str, key: str, findings: Findings
     ) -> None:

@@ -1,5 +1,6 @@
 """Read a column that tells events from the rest: a binary outcome, or the status of a time to event."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from covadj_core.labels import label_key
 from covadj_core.phrases import counted, listing
 
 UNEXPLAINED = -1.0
+_MANY_GAPS = 5
 
 
 class Flag(NamedTuple):
@@ -22,9 +24,27 @@ class Flag(NamedTuple):
     column: str
     labels: Labels
     event: str
-    others_key: str
-    """The plan's key for the labels that mark no event."""
-    others_mean: str
+    value_labels: Mapping[str, str]
+    is_status: bool
+
+    @property
+    def others_key(self) -> str:
+        """The plan's key for the labels that mark no event."""
+        return "censored" if self.is_status else "no_event"
+
+    @property
+    def others_mean(self) -> str:
+        return "censoring" if self.is_status else "no event"
+
+    def meaning(self, name: str) -> str:
+        """The value label of a code, where the plan names the column by its codes."""
+        is_a_label = label_key(name) in map(label_key, self.value_labels.values())
+        return name if is_a_label else self.value_labels.get(label_key(name), name)
+
+    def shown(self, name: str) -> str:
+        if not name:
+            return "a blank"
+        return repr(name) if self.meaning(name) == name else f"{name} ({self.meaning(name)!r})"
 
     @property
     def holds(self) -> str:
@@ -42,18 +62,20 @@ class Flag(NamedTuple):
         codes = [
             meanings.get(label_key(name), np.nan if means_missing(name) else UNEXPLAINED) for name in self.labels.names
         ]
-        # A blank may have a meaning, but somebody without a row in a joined file has no cell at all.
-        return np.where(table.rows_in_file(self.column) > 0, np.array(codes)[self.labels.codes], np.nan)
+        values = np.array(codes)[self.labels.codes]
+        # No row in a joined file is no blank cell, unless the person's time shows that they were followed.
+        return values if self.is_status else np.where(table.rows_in_file(self.column) > 0, values, np.nan)
 
     def refuse_one_sided(self, table: Table, relevant: Bools, findings: Findings) -> bool:
         """Where only events are marked, leaving out the gaps would leave out everybody else."""
         gaps = np.isnan(self.values(table, ())) & relevant
-        if not all(map(reads_as_unknown, self.others)) or self.labels.find(self.event) is None or not gaps.any():
+        has_others = not all(reads_as_unknown(self.meaning(name)) for name in self.others)
+        if has_others or self.labels.find(self.event) is None or not gaps.any():
             return False
-        has_row = table.rows_in_file(self.column) > 0
-        marks = sorted({self.labels.names[code] for code in np.unique(self.labels.codes[gaps & has_row])})
-        quoted = ", ".join(f'"{mark}"' for mark in marks)
-        repair = f"`{self.others_key}: [{quoted}]`" if marks else "`missing: non_response`"
+        has_cell = self.is_status | (table.rows_in_file(self.column) > 0)
+        marks = {self.labels.names[code] for code in np.unique(self.labels.codes[gaps & has_cell])}
+        # Beside blanks, a mark such as NA means something else.
+        repair = f'`{self.others_key}: ["{min(marks, key=len)}"]`' if marks else "`missing: non_response`"
         findings.refuse(
             self.key,
             f"column {self.column} marks only the event, {self.event!r}, and has a gap for "
@@ -69,19 +91,26 @@ class Flag(NamedTuple):
             f"{self.key}.event", f"nobody has {self.event!r}; {self.holds}. Check that there were no events.{hint}"
         )
 
-    def report(self, others: tuple[str, ...], were_named: bool, findings: Findings) -> None:
+    def report(
+        self, others: tuple[str, ...], were_named: bool, findings: Findings, doubted: Sequence[str] = ()
+    ) -> None:
         """Say what each label was taken for, and doubt one that reads like a gap."""
-        present = [name for name in self.labels.names if label_key(name) in map(label_key, others)]
-        rest = f"{listing(map(_shown, sorted(present)), 'or')} means" if present else "no label means"
-        findings.remark(f"In column {self.column}, {_shown(self.event)} is the event, and {rest} {self.others_mean}.")
-        for name in filter(reads_as_unknown, () if were_named else present):
-            findings.warn(
-                self.key,
-                f"in column {self.column}, {name!r} reads like a mark for an unknown outcome, and was taken to mean "
-                f"{self.others_mean}. If it is unknown, list it in `data.missing_values`; if that is right, confirm it "
-                f"in `{self.others_key}`.",
-            )
+        present = sorted(name for name in self.labels.names if label_key(name) in map(label_key, others))
+        rest = f"{listing(map(self.shown, present), 'or')} means" if present else "no label means"
+        findings.remark(
+            f"In column {self.column}, {self.shown(self.event)} is the event, and {rest} {self.others_mean}."
+        )
+        for name in () if were_named else present:
+            if name in doubted or reads_as_unknown(self.meaning(name)):
+                findings.warn(
+                    self.key,
+                    f"in column {self.column}, {self.shown(name)} reads like a mark for an unknown outcome, and was "
+                    f"taken to mean {self.others_mean}. If it is unknown, list it in `data.missing_values`; if that is "
+                    f"right, confirm it in `{self.others_key}`.",
+                )
 
 
-def _shown(label: str) -> str:
-    return repr(label) if label else "a blank"
+def gaps_outnumber_the_rest(events: Floats) -> bool:
+    """Whether those without an event are probably among the gaps. `events` is NaN for a gap."""
+    gaps, without_event = int(np.isnan(events).sum()), int((events == 0).sum())
+    return bool(gaps >= _MANY_GAPS * max(without_event, 1) and np.nansum(events) >= _MANY_GAPS * without_event)

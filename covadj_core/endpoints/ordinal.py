@@ -105,10 +105,10 @@ class Ordinal(Endpoint):
 
 
 def _is_out_of_order(levels: tuple[str, ...]) -> bool:
-    """Among levels that differ only in a number, such as Grade 1 and Grade 10."""
+    """Among levels with a number after the same words, such as Grade 1 and Grade 10, or 1-Mild and 10-Worst."""
     numbers_by_wording = defaultdict(list)
     for parts in filter(None, map(_NUMBERED.fullmatch, levels)):
-        numbers_by_wording[parts[1], parts[3]].append(float(parts[2]))
+        numbers_by_wording[parts[1]].append(float(parts[2]))
     return any(numbers not in (sorted(numbers), sorted(numbers)[::-1]) for numbers in numbers_by_wording.values())
 
 

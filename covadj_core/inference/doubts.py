@@ -12,20 +12,34 @@ _PERMUTATIONS = "`estimator: strong_null` with `permutations`"
 
 def arm_doubts(sample: Sample, means: Means, method: Method, measure: Smooth, arm: int, where: str) -> tuple[str, ...]:
     """`where` names the arm."""
-    outcomes, family = sample.outcome_summary, sample.families[measure.responses[0]]
-    has_events = family == "poisson" or (family == "binomial" and measure.of_risks)
-    exact_test = f"Fisher's, or {_PERMUTATIONS}" if family == "binomial" else _PERMUTATIONS
-    needs_exact_test = has_events and not method.permutations
-    remedy = f"; confirm the result with an exact test ({exact_test})" if needs_exact_test else ""
+    outcomes, exact_test = sample.outcome_summary, _exact_test(sample, method, measure)
+    remedy = f"; confirm the result with an exact test ({exact_test})" if exact_test else ""
     if all(outcomes.constant[response][arm] for response in measure.responses):
         return (f"{measure.describe_constant(outcomes.raw, arm)} in {where}, {UNRELIABLE}{remedy}",)
     doubts = [measure.doubt(means, arm, where)]
-    if needs_exact_test and (few := _few_events(sample, arm, where)):
+    if exact_test and (few := _few_events(sample, measure, arm, where)):
         doubts.append(f"{few}, {UNRELIABLE}{remedy}")
     return tuple(filter(None, doubts))
 
 
-def _few_events(sample: Sample, arm: int, where: str) -> str | None:
+def _exact_test(sample: Sample, method: Method, measure: Smooth) -> str | None:
+    """The one to advise, if the measure counts events and has no exact test yet."""
+    if measure.horizon:
+        return "such as Fisher's, on the events by the horizon"
+    family = sample.families[measure.responses[0]]
+    if method.permutations or not (family == "poisson" or (family == "binomial" and measure.of_risks)):
+        return None
+    can_permute = method.scheme != "minimization" and not method.margins and sample.observed is None
+    redrawn = _PERMUTATIONS if can_permute else "one that redraws the arms, in other software"
+    return f"Fisher's, or {redrawn}" if family == "binomial" else redrawn
+
+
+def _few_events(sample: Sample, measure: Smooth, arm: int, where: str) -> str | None:
+    if measure.horizon:
+        assert sample.observations is not None
+        time, event = sample.observations[:, sample.arm == arm]
+        events = int(event[time <= measure.horizon].sum())
+        return f"{describe_few_events(events, where)} by the horizon" if events < FEW_EVENTS else None
     size = sample.outcome_counts[arm]
     events = round(sample.outcome_summary.raw[0][arm] * size)
     if events < FEW_EVENTS:

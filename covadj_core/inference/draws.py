@@ -24,7 +24,7 @@ from covadj_core.inference.measures import (
 )
 from covadj_core.inference.pivots import Pivot
 from covadj_core.inference.risks import jeffreys_pivot, score_pivot
-from covadj_core.inference.skewness import MOST_SKEWNESS, Hall, hall_pivot
+from covadj_core.inference.skewness import Hall, hall_pivot
 from covadj_core.inference.small_sample import Correction, correction
 from covadj_core.sample import Sample
 
@@ -69,7 +69,7 @@ class Draw(NamedTuple):
         if isnan(quantity.variance) or not self.method.evens_tails or self._is_classical:
             return quantity
         pivot = self._pivot(Pivot(value, quantity.variance), measure, gradient, arm)
-        if isinstance(pivot, Hall) and abs(pivot.skewness) >= MOST_SKEWNESS:
+        if isinstance(pivot, Hall) and pivot.is_at_its_bound:
             quantity = quantity._replace(warnings=(*quantity.warnings, _TOO_SKEWED))
         return quantity._replace(pivot=pivot)
 
@@ -92,7 +92,7 @@ class Draw(NamedTuple):
             )
         if not measure.compares or (measure.is_ratio and not measure.is_ratio_of_means):
             return wald
-        return hall_pivot(wald, self.sample, self.found.residuals, gradient, (0, arm), measure.is_ratio)
+        return hall_pivot(wald, self.sample, self.found.residuals, measure, gradient, arm)
 
     def with_variance(
         self,

@@ -49,6 +49,8 @@ class Smooth(Measure, ABC):
     requirement: str = ""
     of_risks: bool = False
     """Whether its one response's mean is a probability."""
+    horizon: float | None = None
+    """For a time to event: only the events up to then bear on it."""
 
     @property
     def is_ratio_of_means(self) -> bool:
@@ -152,6 +154,7 @@ def difference(of: Mean, title: str, name: str = "difference") -> Comparison:
         scale="identity",
         responses=of.responses,
         of_risks=of.of_risks,
+        horizon=of.horizon,
         limits=(-widest, widest),
         requirement=of.requirement,
     )

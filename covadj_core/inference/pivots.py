@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from math import copysign, inf, sqrt
 from statistics import fmean
-from typing import ClassVar
 
 _DOUBLINGS = 60
 
@@ -18,7 +17,10 @@ class Pivot:
 
     value: float
     variance: float
-    method: ClassVar[str] = "wald"
+
+    @property
+    def method(self) -> str:
+        return "wald"
 
     def statistic(self, null: float) -> float:
         """It falls as the null value rises."""
@@ -50,7 +52,10 @@ def searched_limit(pivot: Pivot, critical: float, start: float, furthest: float)
 
 
 def unskewed(score: float, skewness: float) -> float:
-    """The z that solves score = z + γ (z² − 1)/6: Cornish and Fisher's expansion, as Gart and Nam use it."""
+    """The z that solves score = z + γ (z² − 1)/6: Cornish and Fisher's expansion, as Gart and Nam use it.
+
+    Where no z does, the square root is taken as 0.
+    """
     shifted = score + skewness / 6
     return 2 * shifted / (1 + sqrt(max(1 + 4 * shifted * skewness / 6, 0)))
 

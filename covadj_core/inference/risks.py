@@ -5,8 +5,8 @@ The symbols are those of the section "Risks" in docs/methods.md.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import acos, copysign, cos, exp, pi, sqrt
-from typing import ClassVar
 
 from scipy.special import betaincinv, ndtr
 
@@ -21,17 +21,21 @@ _TINY = 1e-15
 class Jeffreys(Pivot):
     """One arm's risk. It has an interval, and no test."""
 
-    size: float
-    method: ClassVar[str] = "jeffreys"
+    variance_of_one: float
+    """That of one participant's outcome."""
+
+    @property
+    def method(self) -> str:
+        return "jeffreys"
 
     def limit(self, critical: float) -> float:
-        risk = _as_risk(self.value)
-        quantile = float(betaincinv(self.size * risk + 0.5, self.size * (1 - risk) + 0.5, ndtr(-critical)))
+        risk, size = _as_risk(self.value), self.variance_of_one / self.variance
+        quantile = float(betaincinv(size * risk + 0.5, size * (1 - risk) + 0.5, ndtr(-critical)))
         return min(quantile, risk) if critical > 0 else max(quantile, risk)
 
 
 def jeffreys_pivot(wald: Pivot, raw_risk: float) -> Pivot:
-    return Jeffreys(wald.value, wald.variance, raw_risk * (1 - raw_risk) / wald.variance)
+    return Jeffreys(wald.value, wald.variance, raw_risk * (1 - raw_risk))
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,22 @@ class RiskScore(Pivot):
     scale: str
     treated: float
     control: float
-    treated_size: float
-    control_size: float
-    method: ClassVar[str] = "score"
+    treated_count: int
+    control_count: int
+    variance_share: float = 1.0
+    """The estimated variance over that of plain risks. Repeats average this, and not the sizes."""
+
+    @property
+    def method(self) -> str:
+        return "score"
+
+    @cached_property
+    def treated_size(self) -> float:
+        return self.treated_count / self.variance_share
+
+    @cached_property
+    def control_size(self) -> float:
+        return self.control_count / self.variance_share
 
     def statistic(self, null: float) -> float:
         score = variance = third_moment = 0.0
@@ -108,15 +125,15 @@ def score_pivot(wald: Pivot, scale: str, adjusted: list[float], raw: list[float]
     binomial = 0.0
     for adjusted_risk, raw_risk, size in zip(adjusted, raw, sizes, strict=True):
         binomial += on_scale(adjusted_risk, scale)[1] ** 2 * raw_risk * (1 - raw_risk) / size
-    efficiency = binomial / wald.variance
     return RiskScore(
         wald.value,
         wald.variance,
         scale,
         treated=_as_risk(adjusted[1]),
         control=_as_risk(adjusted[0]),
-        treated_size=efficiency * sizes[1],
-        control_size=efficiency * sizes[0],
+        treated_count=sizes[1],
+        control_count=sizes[0],
+        variance_share=wald.variance / binomial,
     )
 
 

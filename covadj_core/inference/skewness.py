@@ -1,58 +1,70 @@
-"""Hall's (1992) transformation, which evens out the two tails of a t statistic when a skewed outcome has unequal arms.
+"""Hall's (1992) transformation, which evens out the two tails of a t statistic when the outcome is skewed.
 
 The symbols are those of the section "Skewed outcomes" in docs/methods.md.
 """
 
 from dataclasses import dataclass
-from math import cbrt, sqrt
-from typing import ClassVar
+from math import cbrt, exp, log, sqrt
 
 import numpy as np
 
 from covadj_core.arrays import Floats
-from covadj_core.inference.measures import Gradient
+from covadj_core.inference.measures import Comparison, Gradient, Smooth
 from covadj_core.inference.pivots import Pivot
 from covadj_core.sample import Sample
 
 MOST_SKEWNESS = 1.0
 """That of a mean which one participant decides. Past it, the transformation would narrow the interval again."""
+CLEARLY_SKEWED = 1.0
+"""An outcome with less skewness is given one spread in both arms, so that equal arms keep the plain t test."""
 
 
 @dataclass(frozen=True)
 class Hall(Pivot):
-    skewness: float
-    """γ: that of the estimate."""
-    bend: float
-    """a: γ/3, less what a log scale has straightened already."""
-    method: ClassVar[str] = "hall"
+    skewness_below: float
+    """γ: that of the estimate, if the truth lies below it."""
+    skewness_above: float
+    straightened: float
+    """What a log scale has taken from the bend, a, already."""
+
+    @property
+    def method(self) -> str:
+        return "hall" if self.skewness_below or self.skewness_above or self.straightened else "wald"
+
+    @property
+    def is_at_its_bound(self) -> bool:
+        return max(abs(self.skewness_below), abs(self.skewness_above)) >= MOST_SKEWNESS
 
     def statistic(self, null: float) -> float:
-        t, a = super().statistic(null), self.bend
-        return t * (1 + a * t + a * t * a * t / 3) + self.skewness / 6
+        t = super().statistic(null)
+        skewness, a = self._skewness_and_bend(t)
+        return t * (1 + a * t + a * t * a * t / 3) + skewness / 6
 
     def limit(self, critical: float) -> float:
+        skewness, a = self._skewness_and_bend(critical)
         # The root t = (∛(1 + 3ax) − 1)/a, written so that it stays exact as a nears 0.
-        x = critical - self.skewness / 6
-        root = cbrt(1 + 3 * self.bend * x)
+        x = critical - skewness / 6
+        root = cbrt(1 + 3 * a * x)
         return super().limit(3 * x / (root * root + root + 1))
 
+    def _skewness_and_bend(self, t: float) -> tuple[float, float]:
+        skewness = self.skewness_below if t > 0 else self.skewness_above
+        return skewness, skewness / 3 - self.straightened
 
-def hall_pivot(
-    wald: Pivot, sample: Sample, residuals: Floats, gradient: Gradient, arms: tuple[int, int], on_log_scale: bool
-) -> Pivot:
-    """For the second of `arms` against the first. `residuals` are by response, arm and participant."""
-    controls, treated = (sample.outcome_counts[arm] for arm in arms)
-    if controls == treated:
-        return wald
-    inequality = (1 / treated**2 - 1 / controls**2) / (1 / treated + 1 / controls) ** 1.5
-    pooled = np.concatenate(
-        [-_contributions(sample, residuals, gradient, arms[0]), _contributions(sample, residuals, gradient, arms[1])]
-    )
-    spread = sqrt(pooled @ pooled / len(pooled))
-    pooled = pooled / spread if spread else pooled
-    skewness = _bounded(inequality * float((pooled * pooled) @ pooled) / len(pooled))
-    straightened = _bounded(inequality * spread) / 2 if on_log_scale else 0.0
-    return Hall(wald.value, wald.variance, skewness, skewness / 3 - straightened)
+
+def hall_pivot(wald: Pivot, sample: Sample, residuals: Floats, measure: Smooth, gradient: Gradient, arm: int) -> Hall:
+    """For `arm` against the control. `residuals` are by response, arm and participant."""
+    controls = -_contributions(sample, residuals, gradient, 0)
+    treated = _contributions(sample, residuals, gradient, arm)
+    spread, shape = _spread_and_skewness(np.concatenate([controls, treated]))
+    error, stretches = sqrt(wald.variance), [1.0, 1.0]
+    is_difference_in_means = isinstance(measure, Comparison) and not measure.is_ratio
+    if is_difference_in_means and abs(shape) > CLEARLY_SKEWED:
+        growth = shape / (2 * spread)
+        stretches = [_stretch(controls, treated, growth, wald.value, step) for step in (-2 * error, 2 * error)]
+    below, above = (_bounded(shape * _inequality(len(controls), len(treated), each)) for each in stretches)
+    straightened = _bounded(spread * _inequality(len(controls), len(treated))) / 2 if measure.is_ratio else 0.0
+    return Hall(wald.value, wald.variance, below, above, straightened)
 
 
 def _contributions(sample: Sample, residuals: Floats, gradient: Gradient, arm: int) -> Floats:
@@ -60,6 +72,32 @@ def _contributions(sample: Sample, residuals: Floats, gradient: Gradient, arm: i
     slopes = [gradient.get(response * sample.arm_count + arm, 0.0) for response in range(len(residuals))]
     own = (np.array(slopes) @ residuals[:, arm])[sample.with_outcome[arm] > 0]
     return (own - own.sum() / len(own)) * (len(own) / len(sample))
+
+
+def _spread_and_skewness(centred: Floats) -> tuple[float, float]:
+    """σ and s."""
+    spread = sqrt(centred @ centred / len(centred))
+    standard = centred / spread if spread else centred
+    return spread, float((standard * standard) @ standard) / len(centred)
+
+
+def _stretch(controls: Floats, treated: Floats, growth: float, estimate: float, step: float) -> float:
+    """ρ: the arm's spread over the control's, if the true difference is the estimate plus `step`.
+
+    `growth` is b, by which the log of a skewed outcome's spread rises with its mean.
+    """
+    control_spread, treated_spread = (float(np.abs(each).sum()) / len(each) for each in (controls, treated))
+    if not (control_spread and treated_spread):
+        return 1.0
+    seen = log(treated_spread / control_spread) + growth * step
+    if_it_only_shifts, if_it_multiplies = 0.0, growth * (estimate + step)
+    least, most = sorted((if_it_only_shifts, if_it_multiplies))
+    return exp(min(max(seen, least), most))
+
+
+def _inequality(controls: int, treated: int, stretch: float = 1.0) -> float:
+    """k: the share of the outcome's skewness that the two arms' means do not cancel."""
+    return (stretch**3 / treated**2 - 1 / controls**2) / (stretch**2 / treated + 1 / controls) ** 1.5
 
 
 def _bounded(skewness: float) -> float:

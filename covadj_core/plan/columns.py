@@ -35,6 +35,8 @@ class Wanted:
     exact: frozenset[str] = frozenset()
     """The names that no column in another case may stand for."""
     is_filtered: bool = False
+    meanings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The labels that say what an outcome's cells mean."""
 
 
 def named_columns(plan: Plan) -> list[tuple[str, str]]:
@@ -60,7 +62,9 @@ def uses_of(plan: Plan) -> dict[str, Use]:
     """By column. A column with several roles is read as the first of them asks."""
     found: dict[str, Use] = {}
     for column, use in _every_use(plan):
-        found[column] = replace(found[column], role=f"{found[column].role}, {use.role}") if column in found else use
+        if first := found.get(column):
+            use = replace(first, role=f"{first.role}, {use.role}", labels=(*first.labels, *use.labels))
+        found[column] = use
     return found
 
 
@@ -100,8 +104,9 @@ def wanted_columns(plan: Plan) -> Wanted:
         labels[column] += use.labels
     numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
     as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
+    meanings = {name: use.labels for name, use in uses.items()}
     exact = _equal_but_for_case(uses) | frozenset(plan.data.joined_names)
-    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where))
+    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where), meanings)
 
 
 def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
@@ -118,6 +123,7 @@ def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
         frozenset(join.columns.values()) - as_labels,
         _equal_but_for_case(names),
         bool(join.where),
+        {old: wanted.meanings.get(new, ()) for new, old in join.columns.items()},
     )
 
 
@@ -143,6 +149,10 @@ def unblinding_joins(plan: Plan) -> list[str]:
         if treatment.casefold() in others or (others and not names.isdisjoint(map(str.casefold, join.where))):
             keys.append(key)
     return keys
+
+
+def selects_by_arm(plan: Plan) -> bool:
+    return plan.treatment.column in plan.data.where or bool(unblinding_joins(plan))
 
 
 def check_data_section(plan: Plan, findings: Findings) -> None:

@@ -72,14 +72,17 @@ def describe_design(overview: Overview) -> str:
 
 def _allowance_for_design(overview: Overview) -> str:
     analyses = overview.plan.analyses
-    ignoring = [name for name, each in analyses.items() if not each.learner or each.variance == "delta"]
-    sentences = [f"The variance of {listing(ignoring)} does not allow for that, which makes it conservative"]
+    plain = [name for name, each in analyses.items() if not each.learner]
+    by_model = [name for name, each in analyses.items() if each.learner and each.variance == "delta"]
+    sentences = [f"The variance of {listing(plain)} does not allow for that, which makes it conservative"]
     pooled = overview.outcomes_without_strata
     allowing = [name for name, each in analyses.items() if set(each.outcomes or ()) - set(pooled.get(name, ()))]
     if pooled:
         places = listing(f"{name} (for {listing(outcomes)})" for name, outcomes in pooled.items())
         sentences.append(f"Nor does that of {places}, since the strata were too small and were all pooled")
-    if set(allowing) - set(ignoring):
+    if by_model:
+        sentences.append(f"That of {listing(by_model)} allows for it only as far as the strata are in the model")
+    if set(allowing) - {*plain, *by_model}:
         sentences.append("Every other variance allows for it")
     return ". ".join(sentences)
 
@@ -92,7 +95,8 @@ def analysis_parts(analysis: Analysis) -> list[str]:
     """The estimator, and then each of its settings."""
     variance = [*filter(None, [_VARIANCES.get(analysis.variance)]), SMALL_SAMPLE[analysis.small_sample or "auto"]]
     if analysis.variance == "delta" and analysis.small_sample == "auto":
-        variance[-1] = f"for a continuous outcome the classical ANCOVA's t test, and otherwise {variance[-1]}"
+        test = "the classical ANCOVA's t test" if analysis.model == "pooled" else "t with Welch's degrees of freedom"
+        variance[-1] = f"for a continuous outcome {test}, and otherwise {variance[-1]}"
     if analysis.estimator == "unadjusted":
         return ["Plain comparison of the arms", *variance]
     models = "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"

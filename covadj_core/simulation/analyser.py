@@ -107,7 +107,9 @@ def _attempt(step: Callable[..., Result], given: object, *more: Trial) -> Result
 def _kind_of(warning: str) -> str:
     """Without what varies between fits: the terms that it names, and a library's own figures."""
     library, found, text = warning.partition("Warning: ")
-    return library + found + re.sub(r"[0-9][0-9.e+-]*", "…", text) if found else re.sub(r" \(chiefly .*\)", "", warning)
+    return (
+        library + found + re.sub(r"-?[0-9][0-9.e+-]*", "…", text) if found else re.sub(r" \(chiefly .*\)", "", warning)
+    )
 
 
 def _stored(modeller: Modeller) -> Modeller:

@@ -34,11 +34,9 @@ def check_data(
     findings: Findings,
 ) -> None:
     plan, table = study.plan, study.population.table
-    rows, gaps = np.arange(len(table)), {name: is_missing(values) for name, values in observed.items()}
-    check_follow_up(plan, table, study.covariates, analyses, rows, gaps, findings)
+    check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), observed, findings)
     if table.has(plan.treatment.column) and (arms := read_arms(table, plan.treatment, Findings())):
-        sealed = study.follow_up_covariates(rows, gaps)
-        check_arm_leakage(tuple(each for each in study.covariates if each.name not in sealed), arms, findings)
+        check_arm_leakage(study.covariates, arms, findings, with_gaps=False)
         sizes = np.bincount(arms.codes)
         if not plan.randomization.allocation and departs(sizes, np.full(len(sizes), 1 / len(sizes))):
             findings.warn(

@@ -1,13 +1,13 @@
 """The part of a study that needs no arms and no outcomes: the plan, the population and its prepared covariates."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from covadj_core.arrays import Bools, Ints
+from covadj_core.arrays import Ints
 from covadj_core.data.companions import check_companions
 from covadj_core.data.covariates import Covariate, read_covariates
 from covadj_core.data.join import read_joins
@@ -27,7 +27,6 @@ from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.feasibility import check_terms
-from covadj_core.study.follow_up import coincide, gaps_of
 from covadj_core.study.plan_checks import check_plan
 from covadj_core.study.probes import probe_learners
 from covadj_core.study.samples import read_given_folds
@@ -56,13 +55,6 @@ class BlindedStudy:
             if check_terms(f"analyses.{name}", analysis.terms, *data, findings)
         }
         return probe_learners(self.plan, analyses, self.prepared, in_process, findings)
-
-    def follow_up_covariates(self, rows: Ints, gaps: Mapping[str, Bools]) -> set[str]:
-        """Those whose gaps by arm would give away an outcome's. `gaps` are by outcome, for these rows."""
-        if not any(each.any() for each in gaps.values()):
-            return set()
-        own = {covariate.name: gaps_of(covariate)[rows] for covariate in self.covariates}
-        return {name for name in own if any(coincide(own[name], each) for each in gaps.values())}
 
     def given_folds(self, findings: Findings) -> Ints | None:
         """For the whole population."""

@@ -5,11 +5,11 @@ Its missing indicator is then measured after randomization, and adjusting for th
 
 import os
 from collections.abc import Mapping
-from math import lgamma, log
+from math import exp, lgamma
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Ints
+from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.cells import means_missing
 from covadj_core.data.covariates import Covariate
 from covadj_core.data.table import Table
@@ -20,7 +20,7 @@ from covadj_core.plan.schema import Join, Outcome, Plan
 from covadj_core.study.analyses import ResolvedAnalysis
 
 COINCIDING_SHARE, BY_CHANCE = 0.75, 1e-3
-"""Gaps coincide when this share of a covariate's fall among an outcome's, and chance would so seldom do that."""
+"""Gaps coincide when this share of the fewer are shared, and chance would so seldom share that many."""
 _KEEPING = ("non_response", "weighted")
 
 
@@ -30,14 +30,31 @@ def check_follow_up(
     covariates: tuple[Covariate, ...],
     analyses: Mapping[str, ResolvedAnalysis],
     rows: Ints,
-    gaps: Mapping[str, Bools],
+    observed: Mapping[str, Floats],
     findings: Findings,
 ) -> None:
-    """`rows` are the members of the population who are analysed. `gaps` are theirs, for each outcome that was read."""
+    """`rows` are the members of the population who are analysed. `observed` is theirs, by outcome."""
+    gaps = {name: np.isnan(values.sum(axis=0)) for name, values in observed.items()}
     for covariate in covariates:
-        users = [name for name in plan.outcomes if _is_used(covariate.name, name, analyses)]
-        if users and not _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
-            _warn_of_coinciding_gaps(plan, covariate, users, rows, gaps, findings)
+        own = gaps_of(covariate)[rows]
+        users = [name for name in plan.outcomes if own.any() and _is_used(covariate.name, name, analyses)]
+        if not users or _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
+            continue
+        for user in (name for name in users if name in observed):
+            if sign := _sign_of_follow_up(plan, own, user, observed, gaps):
+                findings.warn(
+                    f"outcomes.{user}",
+                    f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
+                    f"{sign}. If it was recorded only at follow-up, adjusting for it biases the result: take it from "
+                    "the baseline record, or leave it out.",
+                    Scope(user),
+                )
+
+
+def comes_with_an_outcome(plan: Plan, column: str) -> bool:
+    """Whether it is joined from the same row as one."""
+    joins = (join for join in plan.data.join if column in join.columns)
+    return any(_is_in_row(outcome, join, plan) for join in joins for outcome in plan.outcomes.values())
 
 
 def gaps_of(covariate: Covariate) -> Bools:
@@ -46,13 +63,16 @@ def gaps_of(covariate: Covariate) -> Bools:
     return np.array([means_missing(level) for level in covariate.levels])[covariate.values.astype(np.int64)]
 
 
-def coincide(own: Bools, outcome: Bools) -> bool:
-    count, shared, among = int(own.sum()), int((own & outcome).sum()), int(outcome.sum())
-    if shared == 0 or shared < COINCIDING_SHARE * count:
+def _coincide(own: Bools, other: Bools) -> bool:
+    count, among, shared = int(own.sum()), int(other.sum()), int((own & other).sum())
+    if shared == 0 or shared < COINCIDING_SHARE * min(count, among):
         return False
-    # A bound on the hypergeometric tail: the chance that some set of that many falls among the outcome's gaps.
-    chance = _log_choose(count, shared) + _log_choose(among, shared) - _log_choose(len(own), shared)
-    return chance < log(BY_CHANCE)
+    everybody = len(own)
+    tail = (
+        _log_choose(among, each) + _log_choose(everybody - among, count - each) - _log_choose(everybody, count)
+        for each in range(shared, min(count, among) + 1)
+    )
+    return sum(map(exp, tail)) < BY_CHANCE
 
 
 def _log_choose(total: int, chosen: int) -> float:
@@ -105,21 +125,19 @@ def _rows_of(join: Join) -> tuple[object, ...]:
     )
 
 
-def _warn_of_coinciding_gaps(
-    plan: Plan, covariate: Covariate, users: list[str], rows: Ints, gaps: Mapping[str, Bools], findings: Findings
-) -> None:
-    if not any(each.any() for each in gaps.values()):
-        return
-    own = gaps_of(covariate)[rows]
-    for followed in (name for name in gaps if coincide(own, gaps[name])):
-        shared = own & gaps[followed]
-        for user in (name for name in users if name in gaps):
-            kept = shared if plan.outcomes[user].missing in _KEEPING else shared & ~gaps[user]
-            if 2 * kept.sum() > shared.sum():
-                findings.warn(
-                    f"outcomes.{user}",
-                    f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
-                    f"{int(shared.sum()):,} of them lack the outcome {followed} too. If it was recorded only at "
-                    "follow-up, adjusting for it biases the result: take it from the baseline record, or leave it out.",
-                    Scope(user),
-                )
+def _sign_of_follow_up(
+    plan: Plan, own: Bools, user: str, observed: Mapping[str, Floats], gaps: Mapping[str, Bools]
+) -> str | None:
+    """`own` are a covariate's gaps, and `user` is an outcome that is adjusted for it."""
+    outcome = plan.outcomes[user]
+    is_kept = np.ones_like(own) if outcome.missing in _KEEPING else ~gaps[user]
+    for followed, lacking in gaps.items():
+        shared = own & lacking
+        if 2 * (shared & is_kept).sum() > shared.sum() and _coincide(own, lacking):
+            return f"{int(shared.sum()):,} of them lack the outcome {followed} too"
+    # Those who left may count as having no event already, by a blank or by an imputation in the data.
+    if outcome.type == "binary":
+        without_event = observed[user][0, is_kept] != 1
+        if without_event[own[is_kept]].all() and _coincide(own[is_kept], without_event):
+            return "none of them has the event, as if they had left and counted as having none"
+    return None

@@ -5,7 +5,9 @@ import pandas as pd
 
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.errors import Findings
+from covadj_core.plan.columns import selects_by_arm
 from covadj_core.plan.load import PlanSource
+from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
@@ -34,7 +36,10 @@ def open_study(
         in_process: Probe other people's learners in this process, and not in one of their own.
     """
     findings = Findings()
-    blinded = open_with_dummy_arms(source, frame, findings) if dummy else open_blinded(source, frame, findings)
+    if dummy:
+        blinded = open_with_dummy_arms(source, frame, findings)
+    else:
+        blinded = open_blinded(source, frame, findings, sees=lambda plan, key: not (blind and _is_sealed(plan, key)))
     plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
@@ -71,6 +76,11 @@ def open_study(
     )
 
 
+def _is_sealed(plan: Plan, key: str) -> bool:
+    """Where the arms select the rows, the outcomes' totals would be those of real arms."""
+    return key.startswith("outcomes") and selects_by_arm(plan)
+
+
 def _check_plausibility(
     study: BlindedStudy,
     analyses: dict[str, ResolvedAnalysis],
@@ -80,10 +90,9 @@ def _check_plausibility(
     findings: Findings,
 ) -> None:
     plan, table, own = study.plan, study.population.table, findings.fork()
-    check_follow_up(plan, table, study.covariates, analyses, outcomes.rows, outcomes.gaps, own)
+    check_follow_up(plan, table, study.covariates, analyses, outcomes.rows, outcomes.observed, own)
     findings.join(own, doubt_of(arms) if blind else None)
-    sealed = study.follow_up_covariates(outcomes.rows, outcomes.gaps) if blind else set()
-    check_arm_leakage(tuple(each for each in study.covariates if each.name not in sealed), arms, findings)
+    check_arm_leakage(study.covariates, arms, findings, with_gaps=not blind)
     if plan.data.id is None:
         check_repeated_people(table, study.prepared, arms, findings)
     for name, sample in outcomes.responses.items():

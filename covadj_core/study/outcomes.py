@@ -31,7 +31,7 @@ class Outcomes:
     rows: Ints
     """The members of the population whose outcomes were read."""
     given_folds: int | None = None
-    gaps: dict[str, Bools] = field(default_factory=dict)
+    observed: dict[str, Floats] = field(default_factory=dict)
     counts: dict[str, OutcomeCounts] = field(default_factory=dict)
     responses: dict[str, Sample] = field(default_factory=dict)
     """For the checks that need outcomes, but no real arms."""
@@ -48,7 +48,7 @@ def read_by_arm(plan: Plan, table: Table, arms: Arms | None, strata: Ints | None
         observations = read_observations(key, endpoint, table, arms, findings)
         if observations is None or arms is None:
             continue
-        found.gaps[name] = is_missing(observations)
+        found.observed[name] = observations
         if read := sample_by_arm(key, endpoint, observations, table, arms, folds, strata, findings):
             found.samples[name], found.counts[name] = read
     return replace(found, responses=found.samples)
@@ -63,11 +63,14 @@ def read_blind(plan: Plan, table: Table, arms: Arms, strata: Ints | None, findin
         key = f"outcomes.{name}"
         if (observations := read_observations(key, endpoint, table, None, own)) is None:
             continue
-        found.gaps[name] = is_missing(observations)
+        found.observed[name] = observations
         if pooled := _pooled_sample(key, endpoint, with_rule_applied(endpoint, observations), table, found.rows, own):
-            found.responses[name], found.counts[name] = pooled, _pooled_counts(endpoint, pooled, found.gaps[name])
+            found.responses[name], found.counts[name] = (
+                pooled,
+                _pooled_counts(endpoint, pooled, is_missing(observations)),
+            )
             found.samples[name] = _design_alone(endpoint, arms, folds, strata)
-    findings.join(own, doubt_of(arms))
+    findings.join(own, doubt_of(arms), certain=("event",))
     return found
 
 

@@ -17,6 +17,7 @@ from covadj_core.inference.regression import basis
 from covadj_core.labels import names_an_id
 from covadj_core.plan.terms import Factor, Term
 from covadj_core.sample import Sample
+from covadj_core.study.follow_up import gaps_of
 
 # Rare enough that a trial with a thousand baseline covariates is hardly ever warned.
 IMPLAUSIBLE = 1e-6
@@ -65,16 +66,19 @@ def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, finding
         )
 
 
-def check_arm_leakage(covariates: tuple[Covariate, ...], arms: Arms, findings: Findings) -> None:
+def check_arm_leakage(covariates: tuple[Covariate, ...], arms: Arms, findings: Findings, with_gaps: bool) -> None:
+    """A covariate's gaps may be those of dropout, so a check that must stay blind leaves them out."""
     for covariate in covariates:
         values = covariate.values if len(arms.rows) == len(covariate.values) else covariate.values[arms.rows]
         levels = covariate.levels or ()
         gaps = values == levels.index("") if "" in levels else np.isnan(values)
+        gaps = gaps if with_gaps else gaps_of(covariate)[arms.rows]
         if not gaps.any():
             _check_against_arm(covariate.name, values, arms.codes, bool(levels), True, findings)
             continue
         _check_against_arm(covariate.name, values[~gaps], arms.codes[~gaps], bool(levels), False, findings)
-        _check_against_arm(f"lacking {covariate.name}", gaps.astype(np.float64), arms.codes, True, True, findings)
+        if with_gaps:
+            _check_against_arm(f"lacking {covariate.name}", gaps.astype(np.float64), arms.codes, True, True, findings)
 
 
 def _check_against_arm(

@@ -115,7 +115,8 @@ def design_warnings(plan: Plan, method: Method, model: ModelSpec | None, sample:
         terms = model.candidates + model.forced if model else ()
         used = {factor.covariate for term in terms for factor in term.factors}
         if absent := [column for column in plan.randomization.strata if column not in used]:
-            yield f"the strata ({listing(absent)}) are not among the terms; add them, or set `calibrate`, for precision"
+            repair = "add them" if method.estimator == "strong_null" else "add them, or set `calibrate`,"
+            yield f"the strata ({listing(absent)}) are not among the terms; {repair} for precision"
     if method.scheme != "simple" or method.calibrate:
         yield from _small_strata(method, sample)
 

@@ -100,10 +100,16 @@ def is_missing(observations: Floats) -> Bools:
 def read_observations(
     key: str, endpoint: Endpoint, table: Table, arms: Arms | None, findings: Findings
 ) -> Floats | None:
-    before = len(findings.problems)
-    if (observations := endpoint.read(table, key, findings)) is None or len(findings.problems) > before:
+    if (observations := endpoint.read(table, key, findings)) is None:
         return None
-    if endpoint.outcome.missing != "error":
+    rule = endpoint.outcome.missing
+    if rule != "non_response" and (doubt := endpoint.doubt_of_gaps(observations)):
+        lacking = f"{counted(int(is_missing(observations).sum()), 'participant')} lack this outcome, and {doubt}."
+        if rule == "error":
+            findings.refuse(key, f"{lacking} Only if their outcomes are truly unknown, choose a rule in `missing`.")
+            return None
+        findings.warn(key, f"{lacking} They were treated as missing, which would then bias every result.")
+    if rule != "error":
         _warn_of_many_missing(key, endpoint, is_missing(observations), findings)
         return observations
     for column, missing in zip(endpoint.outcome.columns.values(), np.isnan(observations), strict=False):

@@ -13,6 +13,7 @@ from covadj_core.errors import Findings
 from covadj_core.inference.inputs import Method
 from covadj_core.learners.guard import GuardedLearner
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
+from covadj_core.plan.terms import Term
 from covadj_core.sample import Sample
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
@@ -81,7 +82,7 @@ class TaskChecker:
         if task.model:
             check_objections(task, analysis, responses, self.findings)
             yield from check_folds(task, task.model, sample, self.arms, self.findings)
-        if task.propensity_terms:
+        if task.propensity_terms and (self.counts is not None or not self._has_gaps(task.propensity_terms)):
             yield from check_propensity(task, sample, self.prepared, self.findings)
         if responses.observed is not None and task.model is None:
             yield "with no terms to predict who is missing, weighting gives the complete-case result"
@@ -90,6 +91,11 @@ class TaskChecker:
         if task.method.variance == "delta" and task.model is None:
             self.findings.refuse(f"analyses.{task.analysis}.variance", "delta needs a term to model. Use influence.")
         yield from design_warnings(self.plan, task.method, task.model, sample)
+
+    def _has_gaps(self, terms: tuple[Term, ...]) -> bool:
+        """If they do, a model of the arm could show dropout by arm."""
+        used = {factor.covariate for term in terms for factor in term.factors}
+        return any(variable.missing for variable in self.prepared.variables if variable.covariate in used)
 
     def _check_dropout(self, task: Task, counts: OutcomeCounts) -> Iterator[str]:
         """Leaving people out changes the arms' probabilities, and the variance is off by about twice that change."""

@@ -92,7 +92,9 @@ def test_several_labels_may_mean_no_event_once_they_are_listed():
         ("flag", "Status (1 = censored, 0 = event)", True),
         *((name, "", False) for name in ("uncensored", "not_censored", "census", "licensed")),
         ("flag", "Status (0 = censored, 1 = dead)", False),
-        ("censor", "1=death, 0=alive", False),
+        ("censor", "1=death, 0=alive", True),
+        *(("flag", label, True) for label in ("Censored: 0 no, 1 yes", "Event=0 Censored=1", "Censor: 0/1")),
+        ("OSCEN", "", True),
     ],
 )
 def test_a_status_that_says_censored_is_doubted_as_the_event(tmp_path, name, label, doubted):

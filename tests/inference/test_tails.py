@@ -13,7 +13,8 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import estimate
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.inference.risks import RiskScore
+from covadj_core.inference.pivots import average_pivot
+from covadj_core.inference.risks import Jeffreys, RiskScore
 from covadj_core.plan.schema import Outcome
 from covadj_core.study.samples import make_sample
 from tests import naive_tails
@@ -47,10 +48,10 @@ def tails(rows):
 
 def test_the_score_for_risks_is_gart_and_nams():
     """5/56 against 0/29, from the vignette "Basic contrasts" of Laud's R package ratesci."""
-    score, z = RiskScore(5 / 56, 0.002, "identity", 5 / 56, 0.0, 56.0, 29.0), stats.norm.ppf(0.975)
+    score, z = RiskScore(5 / 56, 0.002, "identity", 5 / 56, 0.0, 56, 29), stats.norm.ppf(0.975)
     assert [score.limit(z), score.limit(-z)] == pytest.approx([-0.0172, 0.1859], abs=5e-5)
     # Its SCAS multiplies the variance by 85/84, but not the third moment, so it agrees only roughly.
-    ratio = RiskScore(2.0, 1.0, "log", 5 / 56, 1e-9, 56 * 84 / 85, 29 * 84 / 85)
+    ratio = RiskScore(2.0, 1.0, "log", 5 / 56, 1e-9, 56, 29, 85 / 84)
     assert np.exp(ratio.limit(z)) == pytest.approx(0.7696, rel=0.01)
 
 
@@ -65,9 +66,10 @@ def test_one_arms_interval_nears_jeffreys():
 
 
 @pytest.mark.parametrize("contrast", ["difference", "ratio"])
-def test_skewed_outcomes_equal_the_naive_rewrite(contrast):
+@pytest.mark.parametrize(("factor", "shift"), [(1, 0), (3, 0), (0.4, 0), (1, 2), (1.5, 1)])
+def test_skewed_outcomes_equal_the_naive_rewrite(contrast, factor, shift):
     random = np.random.default_rng(0)
-    controls, treated = random.lognormal(size=25), random.lognormal(size=70)
+    controls, treated = random.lognormal(size=25), factor * random.lognormal(size=70) + shift
     found = tester(type="continuous", contrasts=contrast)(controls, treated)
     link, _, slope = naive_tails.LINKS[contrast]
     arms, sizes = [each * slope(each.mean()) for each in (treated, controls)], np.array([70, 25])
@@ -153,6 +155,34 @@ def test_each_tail_holds_in_a_simulation_where_the_first_rule_did_not(outcome, d
     assert second.max() <= 0.03 + 2 * (0.025 * 0.975 / len(trials)) ** 0.5 < first.max()
 
 
+@pytest.mark.parametrize(("sizes", "factor"), [((75, 75), 2), ((38, 112), 2), ((38, 112), 0.5)])
+def test_each_limit_of_a_difference_holds_when_the_effect_multiplies_a_skewed_outcome(sizes, factor):
+    random, test, trials = np.random.default_rng(0), tester(type="continuous"), 2500
+    rows = [
+        test(random.lognormal(-0.5, size=sizes[0]), factor * random.lognormal(-0.5, size=sizes[1]))
+        for _ in range(trials)
+    ]
+    misses = np.mean([(each.ci_lower > factor - 1, each.ci_upper < factor - 1) for each in rows], axis=0)
+    assert misses.max() <= 0.03 + 2 * (0.025 * 0.975 / trials) ** 0.5
+
+
+def test_repeats_average_the_variances_of_risks_and_not_their_precisions():
+    precise, vague = (RiskScore(0.2, share / 100, "identity", 0.6, 0.4, 48, 48, share) for share in (1.0, 99.0))
+    score = average_pivot([precise, vague, precise])
+    assert score.statistic(0) == pytest.approx(0.2 / score.variance**0.5, rel=0.03)
+    one_arm = average_pivot([Jeffreys(0.5, 0.0001, 0.25), Jeffreys(0.5, 0.0049, 0.25)])
+    assert one_arm.limit(2) == pytest.approx(0.5 - 2 * 0.05, abs=0.003)
+
+
+@pytest.mark.parametrize("contrast", ["survival_difference", "rmst_difference"])
+@pytest.mark.parametrize(("early", "warned"), [(1, True), (4, True), (5, False)])
+def test_few_events_by_the_horizon_name_the_exact_test(contrast, early, warned):
+    test = tester(type="time_to_event", status="s", event=1, horizon=10, contrasts=[contrast])
+    controls, treated = ([np.where(np.arange(80) < count, 3, 12), np.ones(80)] for count in (6, early))
+    warnings = " ".join(test(controls, treated).warnings)
+    assert (f"this arm has only {early} event" in warnings and "exact test" in warnings) == warned
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_margin_at_either_limit_of_the_interval_has_the_p_value_of_its_level(seed):
     trial = (
@@ -203,7 +233,7 @@ def test_a_risks_interval_stays_between_0_and_1_and_few_events_name_the_exact_te
 
 @pytest.mark.parametrize("scale", ["log", "logit"])
 def test_the_interval_agrees_with_the_test_when_a_repeat_adjusts_a_risk_to_nearly_zero(scale):
-    score = RiskScore(13.0, 1e29, scale, 0.07, 0.01, 30.0, 30.0)
+    score = RiskScore(13.0, 1e29, scale, 0.07, 0.01, 30, 30)
     assert score.statistic(score.limit(2)) == pytest.approx(2)
     assert (score.statistic(25) > -2, score.limit(-2)) == (True, np.inf)
 

@@ -38,7 +38,9 @@ def read_excel(request: Request) -> Table:
             table, has_gaps = _read(sheets[name], name, request)
             if has_gaps and isinstance(sheet := sheets[name], XlsxSheet):
                 formulas = open_xlsx(request, stack, formulas=True)[name]
-                _refuse_uncalculated(sheet, formulas, request.positions(table.names), request)
+                _refuse_uncalculated(
+                    sheet, formulas, replace(request, companions=frozenset()).positions(table.names), request
+                )
             return table
     except InputError:
         raise

@@ -30,7 +30,8 @@ def read_frame(frame: Any, source: str, request: Request) -> Table:
 
 def _of_pandas(frame: pd.DataFrame, request: Request) -> tuple[list[str], pd.DataFrame]:
     """An index with a name is a column like any other."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    names_in_index = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    levels = [name for name in names_in_index if names_in_index.count(name) == 1]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     names = [as_text(name) for name in frame.columns]
     return names, frame.set_axis(names, axis="columns").iloc[:, request.positions(names)]
@@ -39,7 +40,14 @@ def _of_pandas(frame: pd.DataFrame, request: Request) -> tuple[list[str], pd.Dat
 def _of_arrow(frame: Any, request: Request) -> tuple[list[str], pd.DataFrame]:
     import pyarrow
 
-    # polars' own stream has types of view, which Arrow cannot always hand to pandas.
-    table = frame.to_arrow() if hasattr(frame, "to_arrow") else pyarrow.table(frame)
-    names = [as_text(name) for name in table.column_names]
-    return names, frame_of_arrow(table.rename_columns(names).select(request.positions(names)))
+    if hasattr(frame, "to_arrow"):  # polars', whose own stream has types that Arrow cannot always hand to pandas
+        names = [as_text(name) for name in frame.columns]
+        positions = request.positions(names)
+        table = (
+            frame[[frame.columns[position] for position in positions]].to_arrow() if positions else pyarrow.table({})
+        )
+    else:
+        table = pyarrow.table(frame)
+        names = [as_text(name) for name in table.column_names]
+        table = table.select(positions := request.positions(names))
+    return names, frame_of_arrow(table.rename_columns([names[position] for position in positions]))

@@ -32,7 +32,7 @@ class TransportRows(NamedTuple):
 
 
 def transport_rows(request: Request, row_bytes: int) -> TransportRows:
-    """The format states no count of rows, so pyreadstat reads a cut file, or a second data set, without complaint."""
+    """Version 5 states no count of rows, and pyreadstat reads a cut file, or a second data set, without complaint."""
     with _content(request) as content:
         start = content.find(b"HEADER RECORD*******OBS") + _RECORD
         if content.find(b"HEADER RECORD*******MEMB", start) >= 0:
@@ -41,6 +41,12 @@ def transport_rows(request: Request, row_bytes: int) -> TransportRows:
         padding = content[len(content) - rest :]
         if len(content) % _RECORD or padding.strip(b" \0"):
             raise request.damaged("a SAS transport file", "it ends inside a row")
+
+        stated = re.match(
+            rb"HEADER RECORD\*{7}OBSV8 +HEADER RECORD!{7} *([0-9]{1,15})", content[start - _RECORD : start]
+        )
+        if stated and 0 < int(stated[1]) <= rows:
+            return TransportRows(int(stated[1]), 0, False)
 
         def is_zero(row: int) -> bool:
             return content[start + row * row_bytes : start + (row + 1) * row_bytes] == bytes(row_bytes)

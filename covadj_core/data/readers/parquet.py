@@ -18,6 +18,8 @@ from covadj_core.labels import as_text, natural_order
 from covadj_core.phrases import counted
 
 _PART = re.compile(r"part[-.][0-9]+\b.*")
+_PARTITION = re.compile(r"\w+=.*")
+_ONE_PART = "is one part of several, so participants may be left out. Name the whole table's folder."
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 # Such a folder holds parts that are no longer the table's, or not yet all of them.
 _NOT_PLAIN = {
@@ -30,8 +32,8 @@ _NOT_PLAIN = {
 def read_parquet(request: Request) -> Table:
     table, path = _read_file(request), request.path
     is_part = _PART.fullmatch(path.name) and sum(bool(_PART.fullmatch(each.name)) for each in path.parent.iterdir()) > 1
-    if is_part or ("=" in path.parent.name and _PART.fullmatch(path.name)):
-        return table.warning("is one part of several, so participants may be left out. Name the table's folder.")
+    if is_part or _PARTITION.fullmatch(path.parent.name):
+        return table.warning(_ONE_PART)
     return table
 
 
@@ -67,6 +69,7 @@ def read_parquet_folder(request: Request) -> Table:
     filled = [table for table in tables if len(table)] or tables
     frame = pd.concat([table.frame for table in filled], ignore_index=True)
     whole = typed_table(frame, request.path.name, filled[0].names, filled[0].columns)
+    whole = whole.warning(_ONE_PART) if _PARTITION.fullmatch(request.path.name) else whole
     return whole.noting(f"the rows are those of its {counted(len(tables), 'part')}")
 
 
@@ -90,13 +93,15 @@ def _read(request: Request, folder_keys: dict[str, str]) -> Table:
         names = [as_text(name) for name in (*schema.names, *unstored)]
         positions = request.positions(names)
         fields = {names[position]: schema.field(position) for position in positions if position < len(schema)}
+        nested = {name for name, field in fields.items() if pyarrow.types.is_nested(field.type)}
+        if needed := [name for name in nested if name in request.names or name in request.respellings(names)]:
+            raise request.fault(f"holds lists or records in column {min(needed)}. Use a column of single values.")
+        fields = {name: field for name, field in fields.items() if name not in nested}
         stored = [field.name for field in fields.values()]
         request.check_size(about.num_rows, len(positions))
         groups = map(about.row_group, range(about.num_row_groups))
         chunks = (group.column(index) for group in groups for index in range(group.num_columns))
         request.check_unpacked(sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in stored))
-        if nested := [name for name in request.names & set(fields) if pyarrow.types.is_nested(fields[name].type)]:
-            raise request.fault(f"holds lists or records in column {min(nested)}. Use a column of single values.")
         # As dictionaries, or one long text that a million rows share would be copied for each.
         cells = ParquetFile(file, read_dictionary=stored, page_checksum_verification=True).read(columns=stored)
     frame = frame_of_arrow(cells).set_axis(list(fields), axis="columns").reindex(range(about.num_rows))

@@ -21,6 +21,8 @@ class Request:
     """Those whose only use is as numbers, so that a reader need not keep their text."""
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Those that the plan types, by column."""
+    meanings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Those among them that say what an outcome's cells mean."""
     exact: frozenset[str] = frozenset()
     """The names that no column in another case may stand for."""
     companions: frozenset[str] = frozenset()

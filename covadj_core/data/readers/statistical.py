@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from covadj_core import limits
+from covadj_core.data.cells import DECLARED_GAP
 from covadj_core.data.readers import headers
 from covadj_core.data.readers.delimited import WESTERN_NOTE
 from covadj_core.data.readers.request import Request
@@ -138,7 +139,15 @@ class _File:
                 frame[name] = self._as_times(name, wanted[name], frame[name])
             elif about.readstat_variable_types[name] == "float" and frame[name].dtype.kind == "f":
                 frame[name] = frame[name].astype(np.float32)
+            if self.kind != "xport" and self._gives_blanks_a_meaning(wanted[name]):
+                declared = self._read(usecols=[name], user_missing=True)[0][name].notna() & frame[name].isna()
+                frame[name] = frame[name].astype(object).mask(declared, DECLARED_GAP)
         return frame, about
+
+    def _gives_blanks_a_meaning(self, column: str) -> bool:
+        return any(
+            "" in labels and name.casefold() == column.casefold() for name, labels in self.request.meanings.items()
+        )
 
     def _as_dates(self, name: str, shown: str, stored: pd.Series) -> pd.Series:
         """One date that no calendar holds stops pyreadstat, so each column is tried on its own."""

@@ -5,6 +5,7 @@ Every type that holds the same values ends as the same cells.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import MAXYEAR, MINYEAR
 from decimal import Decimal
 from typing import Any
 
@@ -51,7 +52,14 @@ def _plain(cells: pd.Series) -> pd.Series:
         values = cells.to_numpy(getattr(dtype, "numpy_dtype", dtype), na_value=np.nan)
         # By way of its digits, or a stored 0.1 would be 0.10000000149 and differ from the same table's CSV.
         return pd.Series((values.astype(str) if values.itemsize < 8 else values).astype(np.float64), cells.index)
+    if dtype.kind == "M" and not _in_pythons_calendar(moments := cells.to_numpy(f"datetime64[{cells.dt.unit}]")):
+        return pd.Series(moments.astype(str), cells.index).mask(cells.isna())
     return _plain_objects(cells) if dtype == np.object_ else cells
+
+
+def _in_pythons_calendar(moments: np.ndarray) -> bool:
+    years = moments[~np.isnat(moments)].astype("datetime64[Y]").astype(np.int64) + 1970
+    return bool(((years > MINYEAR) & (years < MAXYEAR)).all())
 
 
 def _plain_categories(cells: pd.Series) -> pd.Series:

@@ -6,10 +6,12 @@ import numpy as np
 
 from covadj_core.arrays import Bools, Floats, Ints
 from covadj_core.data.cells import read_numbers
+from covadj_core.data.codes import warn_of_strays
 from covadj_core.data.rounding import merged_times
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, SurvivalCurves
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
+from covadj_core.endpoints.flags import gaps_outnumber_the_rest
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.endpoints.time_to_event.hazard_ratio import HazardRatio, derived_outcomes
 from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk, pseudo_values
@@ -48,7 +50,7 @@ class TimeToEvent(Endpoint):
         outcome = self.outcome
         if outcome.status is None or outcome.event is None:
             return None
-        time = read_numbers(table, outcome.column, key, findings)
+        time = read_numbers(table, outcome.column, key, findings, has_one_shape=False)
         has_time = np.ones(len(table), dtype=bool) if time is None else ~np.isnan(time)
         event = read_status(table, outcome.status, outcome.event, outcome.censored, has_time, key, findings)
         if time is not None and (negative := time < 0).any():
@@ -58,7 +60,20 @@ class TimeToEvent(Endpoint):
                 "Count time from randomization, and list marks for gaps in `data.missing_values`.",
             )
             return None
-        return None if time is None or event is None else np.array([merged_times(time, outcome.horizon), event])
+        if time is None or event is None:
+            return None
+        # The times of those who were followed to the trial's end may well lie far from all the events'.
+        warn_of_strays(np.where(event == 1, time, np.nan), table, outcome.column, key, findings)
+        return np.array([merged_times(time, outcome.horizon), event])
+
+    def doubt_of_gaps(self, observations: Floats) -> str | None:
+        time, event = observations
+        if not np.nansum(event) or not gaps_outnumber_the_rest(np.where(np.isnan(time), np.nan, event)):
+            return None
+        return (
+            "nearly all the others have the event. If those people were censored, give each the time of their last "
+            'follow-up, and add "" to the labels in `censored`'
+        )
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
@@ -86,6 +101,7 @@ class TimeToEvent(Endpoint):
             title=f"Survival at {horizon:g}",
             noun="survival",
             of_risks=True,
+            horizon=horizon,
             limits=(0, 1),
             at_limits=ends,
             remedy=simpler,
@@ -95,6 +111,7 @@ class TimeToEvent(Endpoint):
             title=f"Restricted mean to {horizon:g}",
             noun="restricted mean",
             responses=(1,),
+            horizon=horizon,
             limits=(0, horizon * (1 + 1e-12)),
             remedy=simpler,
         )
@@ -159,7 +176,7 @@ class TimeToEvent(Endpoint):
                 f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is "
                 f"censored, in {table.cite(longest, column)}. Choose an earlier horizon, in that column's unit.",
             )
-        elif at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (event == 0)).any():
+        elif 0 < at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (event == 0)).any():
             findings.warn(
                 f"{key}.horizon",
                 f"{who} has only {counted(at_risk, 'participant')} still at risk then, so the intervals of survival "

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import isnan, sqrt
-from typing import ClassVar
 
 from covadj_core.endpoints.time_to_event.log_rank import LARGEST_LOG_RATIO, RiskSets
 from covadj_core.inference.pivots import Pivot, searched_limit, unskewed
@@ -18,7 +17,10 @@ class LogRankScore(Pivot):
     variance_share_at_null: float
     """The adjusted score's variance, over σ²/n."""
     variance_share_at_estimate: float
-    method: ClassVar[str] = "score"
+
+    @property
+    def method(self) -> str:
+        return "score"
 
     def statistic(self, null: float) -> float:
         way = 0.0 if isnan(self.value) or not self.value else min(max(null / self.value, 0), 1)

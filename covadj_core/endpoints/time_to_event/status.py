@@ -11,11 +11,11 @@ from covadj_core.endpoints.flags import UNEXPLAINED, Flag
 from covadj_core.errors import Findings
 from covadj_core.labels import label_key, loose_key
 
-_CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e))"
+_CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e)|cen$|[a-z_]cns$)"
 _SAYS_CENSORED = re.compile(_CENSORING, re.IGNORECASE)
 _SAYS_NOT_CENSORED = re.compile(rf"(?:\b|_)(?:un|not?|non|nicht)[\W_]*{_CENSORING}", re.IGNORECASE)
 _ZERO_IS_CENSORED = re.compile(
-    rf"\b0\s*(?:[=:-]|if|for|is)?\s*{_CENSORING}|{_CENSORING}[a-z]*\s*(?:[=:]\s*0|\(0\))(?!\s*[=:])"
+    rf"\b0\s*(?:[=:]|if)\s*{_CENSORING}|{_CENSORING}[a-z]*\s*(?:=\s*0|\(0\))(?!\s*(?:[=:/]|no\b))"
     r"|\b1\s*[=:]\s*(?:event|dea[dt]|died|fail)",
     re.IGNORECASE,
 )
@@ -32,7 +32,7 @@ def read_status(
     findings: Findings,
 ) -> Floats | None:
     """1 for an event, 0 for censoring, and NaN for a gap; None once refused."""
-    flag = Flag(key, column, read_labels(table, column), event, "censored", "censoring")
+    flag = Flag(key, column, read_labels(table, column), event, table.about(column).stored_labels, is_status=True)
     others, marks_censoring = flag.others, _marks_censoring(column, table.about(column))
     # ADaM gives each reason for censoring its own positive number.
     numbered = marks_censoring and label_key(event) == "0" and any(label_key(name).isdecimal() for name in others)
@@ -54,15 +54,16 @@ def read_status(
             "as an event.",
         )
         return None
-    flag.report(censored or tuple(inferred), censored is not None, findings)
+    # Reasons for censoring are numbered in turn, so a lone 9 is a mark for a gap.
+    lone_nine = ["9"] if numbered and "9" in inferred and "8" not in inferred else []
+    flag.report(censored or tuple(inferred), censored is not None, findings, lone_nine)
     return values
 
 
 def _marks_censoring(name: str, column: Column) -> bool:
-    """By its name, here or in its file, or by its variable label. A label that explains the codes decides."""
-    if _ZERO_IS_CENSORED.search(column.label):
-        return False
-    return any(map(_says_censored, (name, column.name_in_file, column.label)))
+    """By its name, here or in its file; or by a variable label, unless that explains the codes otherwise."""
+    by_label = _says_censored(column.label) and not _ZERO_IS_CENSORED.search(column.label)
+    return by_label or _says_censored(name) or _says_censored(column.name_in_file)
 
 
 def _says_censored(text: str) -> bool:
@@ -70,8 +71,8 @@ def _says_censored(text: str) -> bool:
 
 
 def _warn_of_reversal(flag: Flag, marks_censoring: bool, findings: Findings) -> None:
-    if _says_censored(flag.event):
-        doubt = f"{flag.event!r} reads like censoring"
+    if _says_censored(flag.meaning(flag.event)):
+        doubt = f"{flag.shown(flag.event)} reads like censoring"
     elif marks_censoring and label_key(flag.event).casefold() in _YES:
         doubt = f"column {flag.column} seems to mark censoring, so that {flag.event} would mean censored, as in ADaM"
     else:
