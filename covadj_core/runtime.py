@@ -6,10 +6,11 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -48,26 +49,28 @@ class _SharedLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._stack = ExitStack()
+        self._limits: list[Any] = []
 
     @contextmanager
     def hold(self) -> Iterator[None]:
         from threadpoolctl import ThreadpoolController
 
-        with self._lock:
-            libraries = ThreadpoolController()
-            blas = libraries.select(user_api="blas")
+        # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit owns it, and others cannot change it. A thread
+        # gives it up as it leaves a `with` block of limits, even one of no library.
+        libraries = ThreadpoolController()
+        no_library, blas = libraries.select(user_api=[]), libraries.select(user_api="blas")
+        with self._lock, no_library.limit():
             if any(library["num_threads"] != 1 for library in blas.info()):
-                self._stack.enter_context(blas.limit(limits=1))
+                self._limits.append(blas.limit(limits=1))
             self._holders += 1
         try:
             with libraries.select(user_api="openmp").limit(limits=1):  # which is each thread's own
                 yield
         finally:
-            with self._lock:
+            with self._lock, no_library.limit():
                 self._holders -= 1
-                if not self._holders:
-                    self._stack.close()
+                while self._limits and not self._holders:
+                    self._limits.pop().restore_original_limits()
 
 
 one_thread = _SharedLimit().hold

@@ -27,6 +27,8 @@ class Execution:
     shows_snakemake: bool
     """Whether the user gave Snakemake arguments, and so sees its own output in place of progress."""
     forces: bool
+    requeues: bool
+    """Whether the executor leaves a job whose node failed to SLURM, and does not retry it."""
 
     def orders(self, launch: Launch) -> dict[str, object]:
         naming = [f"--slurm-jobname-prefix={launch.job_name}"] if self.executor == slurm.EXECUTOR else []
@@ -72,6 +74,7 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
         {name: value for name, value in placement.items() if value},
         bool(extra),
         bool(parsed.forceall or parsed.forcerun),
+        getattr(parsed, "slurm_requeue", None) is True,
     )
 
 

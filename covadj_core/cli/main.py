@@ -1,9 +1,11 @@
 """Parse the command line, and turn errors into exit statuses."""
 
 import argparse
+import faulthandler
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--") if words[:1] in (["run"], ["simulate"]) and "--" in words else len(words)
     arguments = _parser().parse_args(words[:split])
     arguments.snakemake_args = words[split + 1 :]
+    if not faulthandler.is_enabled():  # so that a plugin that crashes as it is imported is named
+        with suppress(RuntimeError, ValueError, OSError, AttributeError):
+            faulthandler.enable()
     try:
         return import_module(f"covadj_core.cli.{arguments.command}").main(arguments)
     except InputError as error:

@@ -12,7 +12,7 @@ from covadj_core.stages.launch import Launch
 
 
 @contextmanager
-def progress_bars(launch: Launch, pending: list[str]) -> Iterator[Callable[[], int]]:
+def progress_bars(launch: Launch, pending: list[str], shown: bool) -> Iterator[Callable[[], int]]:
     """Yields a function that moves the bars on, and returns the number of jobs done."""
     graph, terminal = launch.graph, console(stderr=True)
     awaited: dict[str, list[list[Path]]] = defaultdict(list)
@@ -25,7 +25,7 @@ def progress_bars(launch: Launch, pending: list[str]) -> Iterator[Callable[[], i
         TimeElapsedColumn(),
         TimeRemainingColumn(),
     )
-    with Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal) as progress:
+    with Progress(*columns, console=terminal, transient=True, disable=not (shown and terminal.is_terminal)) as progress:
         bars = {stage: progress.add_task(stage, total=len(jobs)) for stage, jobs in awaited.items()}
 
         def count_done() -> int:

@@ -52,9 +52,9 @@ def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
     assert engine.stdin
     engine.stdin.write(json.dumps(execution.orders(launch)).encode() + b"\n")
     try:
-        watch(engine, launch, pending, shows_progress=not execution.shows_snakemake)
+        lost = watch(engine, launch, pending, execution)
         exit_code = engine.poll()
-        endings = _slurm_endings(launch) if exit_code != 0 else []
+        endings = _slurm_endings(launch, lost) if exit_code != 0 else []
     except KeyboardInterrupt:
         # Snakemake would wait for jobs that run as threads. Only it can cancel those of another scheduler than SLURM.
         _signal(engine, signal.SIGINT, patience=1 if execution.executor in (LOCAL, slurm.EXECUTOR) else 30)
@@ -70,10 +70,10 @@ def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
     return False
 
 
-def _slurm_endings(launch: Launch) -> list[str]:
+def _slurm_endings(launch: Launch, lost: set[slurm.JobState]) -> list[str]:
     if launch.executor != slurm.EXECUTOR:
         return []
-    failed = slurm.failed_jobs(launch.job_name, launch.started)
+    failed = [each for each in slurm.failed_jobs(launch.job_name, launch.started) if each not in lost] + sorted(lost)
     return [f"SLURM job {each.job} is {each.state}: {each.ending}." for each in failed[-_FAILURES_SHOWN:]]
 
 

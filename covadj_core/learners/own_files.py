@@ -1,4 +1,4 @@
-"""Find the files on which somebody's learner depends, without running it. docs/learners.md says what stays unseen."""
+"""Find the files on which somebody's learner depends. docs/learners.md says what stays unseen."""
 
 import ast
 import os
@@ -14,6 +14,10 @@ from pathlib import Path
 from covadj_core.learners.contract import Learner
 
 _NOT_INPUTS = (".pyc", ".nbi", ".nbc", ".log")
+# Whether Python opens a module's source depends on its bytecode cache, so the text of the imports decides for those.
+_CODE = (".py", ".so")
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", sys.prefix + "/lib", sys.base_prefix + "/lib")
+_LIBRARIES = ("site-packages", "dist-packages", ".cache", ".config")
 
 
 def own_files(learner: Learner, distribution: str) -> set[Path]:
@@ -35,6 +39,25 @@ def own_files(learner: Learner, distribution: str) -> set[Path]:
     files.update(file for path in declared for file in _files_at(Path(path)))
     files.update(path for path in _paths_in(learner.options.model_dump()) if _is_input(path))
     return files
+
+
+def own_among(opened: Iterable[Path]) -> set[Path]:
+    """Of the files that a learner was heard to read, those that belong to no library and not to the system."""
+    own = set()
+    for path in opened:
+        is_of_library = any(part in _LIBRARIES or part.endswith((".dist-info", ".egg-info")) for part in path.parts)
+        if (
+            not (is_of_library or any(map(path.is_relative_to, _SYSTEM)))
+            and path.suffix not in _CODE
+            and _is_input(path)
+        ):
+            own.add(path)
+    return own
+
+
+def relative_files(learner: Learner) -> list[Path]:
+    """The files that its options name by a path from the working directory."""
+    return [path for path in _paths_in(learner.options.model_dump()) if not path.is_absolute() and _is_input(path)]
 
 
 def digest_of(files: Iterable[Path]) -> str:

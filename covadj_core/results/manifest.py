@@ -8,7 +8,7 @@ from hashlib import sha256
 from covadj_core.data.table import Source
 from covadj_core.layout import MANIFEST_FORMAT, MANIFEST_VERSION
 from covadj_core.study.study import Overview, Provenance
-from covadj_core.versions import core_versions
+from covadj_core.versions import core_versions, source_digest
 
 _UNSEALED = "0" * 64
 
@@ -26,6 +26,7 @@ def manifest_text(
         "population": overview.population,
         "covariates_sha256": covariates_sha256,
         "versions": core_versions(),
+        "source_sha256": source_digest("covadj_core"),
         "learners": overview.learner_versions,
         "environment": overview.environment,
         "warnings": warnings,

@@ -12,6 +12,7 @@ EXECUTOR = "slurm"
 ACCOUNT_VARIABLE, PARTITION_VARIABLE = "SBATCH_ACCOUNT", "SBATCH_PARTITION"
 _SECONDS_TO_ANSWER = 30
 _CLOCKS_MAY_DIFFER = 300
+_SACCT = "sacct", "--allocations", "--clusters=all", "--noheader", "--parsable2", "--format=JobIDRaw,State,JobName"
 
 # Every final state in the manuals of sacct and squeue, but COMPLETED. The others mean that a job is still to end.
 ENDINGS = {
@@ -67,34 +68,53 @@ def jobs_named(prefix: str) -> list[str]:
 
 def failed_jobs(prefix: str, since: float) -> list[JobState]:
     """Of this user's jobs whose names start so, those that ended without success."""
+    return [each for each in _history(prefix, since) or () if each.ending]
+
+
+class Lookout:
+    """Finds the jobs that have ended, that SLURM will not requeue, and that the executor still waits for."""
+
+    def __init__(self, prefix: str, since: float, requeues: bool) -> None:
+        self._prefix, self._since = prefix, since
+        self._retried = _RETRIED if requeues else (*_RETRIED, "NODE_FAIL")
+        self._seen = set[str]()
+
+    def lost_jobs(self) -> set[JobState]:
+        history, queued = _history(self._prefix, self._since), _queue(self._prefix)
+        if history is None or queued is None:
+            return set()
+        self._seen |= queued.keys()
+        lost = {each for each in history if each.ending and each.state not in self._retried}
+        # Unless it is asked for by id, sacct leaves out a job that was never eligible, such as one cancelled on hold.
+        if (unlisted := self._seen - queued.keys() - {each.job for each in history}) and has_accounting():
+            by_id = _states(_ask(*_SACCT, f"--jobs={','.join(sorted(unlisted))}"), self._prefix)
+            lost |= {each for each in by_id if each.ending}
+        return {each for each in lost if each.job not in queued}
+
+
+def _history(prefix: str, since: float) -> list[JobState] | None:
+    """None if SLURM does not answer."""
     if has_accounting():
-        start = f"now-{int(time.time() - since) + _CLOCKS_MAY_DIFFER}"
-        formats = "--noheader", "--parsable2", "--format=JobIDRaw,State,JobName"
-        lines = _ask("sacct", "--allocations", f"--starttime={start}", "--endtime=now", *formats)
+        lines = _ask(*_SACCT, f"--starttime=now-{int(time.time() - since) + _CLOCKS_MAY_DIFFER}", "--endtime=now")
     else:
         lines = _ask("squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i|%T|%j")
+    return None if lines is None else _states(lines, prefix)
+
+
+def _states(lines: str | None, prefix: str) -> list[JobState]:
     rows = (line.split("|", 2) for line in (lines or "").splitlines())
-    states = (JobState(row[0], row[1]) for row in rows if len(row) == 3 and row[2].startswith(prefix))
-    return [each for each in states if each.ending]
-
-
-def lost_jobs(prefix: str, since: float) -> set[JobState]:
-    """Those that have ended, that SLURM will not requeue, and that the executor still waits for."""
-    lost = {each for each in failed_jobs(prefix, since) if each.state not in _RETRIED}
-    queued = _queue(prefix) if lost else None
-    return set() if queued is None else {each for each in lost if each.job not in queued}
+    return [JobState(row[0], row[1]) for row in rows if len(row) == 3 and row[2].startswith(prefix)]
 
 
 def reasons_to_wait(prefix: str) -> list[str]:
-    return sorted({f"a job is {state}" for state in (_queue(prefix) or {}).values()})
+    return sorted({f"a job is {state}" for state in (_queue(prefix) or {}).values() if state != "RUNNING"})
 
 
 def _queue(prefix: str) -> dict[str, str] | None:
     """The state of each job that is waiting or running. None if SLURM does not answer."""
     if (lines := _ask("squeue", "--me", "--all", "--noheader", "--format=%i|%T (%r)|%j")) is None:
         return None
-    rows = (line.split("|", 2) for line in lines.splitlines())
-    return {row[0]: row[1].removesuffix(" (None)") for row in rows if len(row) == 3 and row[2].startswith(prefix)}
+    return {each.job: each.state.removesuffix(" (None)") for each in _states(lines, prefix)}
 
 
 def cancel(jobs: list[str]) -> None:

@@ -31,6 +31,10 @@ def lock_path(plan: Path) -> Path:
     return plan.with_suffix(".lock.json")
 
 
+def is_locked(source: PlanSource) -> bool:
+    return not isinstance(source, Mapping) and lock_path(Path(source)).exists()
+
+
 def make_locks(plan: Path, findings: Findings) -> dict[int, Lock]:
     """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
     study = open_blinded(plan, None, findings, sees=lambda _, key: not key.startswith(("treatment", "outcomes")))

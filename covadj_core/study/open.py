@@ -13,7 +13,7 @@ from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.follow_up import check_follow_up
-from covadj_core.study.lock import check_lock
+from covadj_core.study.lock import check_lock, is_locked
 from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
 from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import TrialDesign, ignores_strata, read_design
@@ -33,7 +33,8 @@ def open_study(
     Args:
         dummy: Draw the arms at random, and never read the real ones.
         blind: Let nothing depend on the outcomes by real arm. Such a study can be described, but not run.
-        in_process: Probe other people's learners in this process, and not in one of their own.
+        in_process: Probe other people's learners in this process, and not in one of their own. Not under a
+            lock, which covers the files that they read there.
     """
     findings = Findings()
     if dummy:
@@ -47,7 +48,7 @@ def open_study(
         outcomes = read_blind(plan, table, arms, design.strata, findings)
     else:
         outcomes = read_by_arm(plan, table, arms, design.strata, findings)
-    analyses = blinded.analyses(outcomes.given_folds, findings, in_process)
+    analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(source))
     if arms is None:
         raise findings.error()
 

@@ -12,8 +12,9 @@ from covadj_core.data.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.learners import Learner
-from covadj_core.learners.own_files import digest_of, own_files
-from covadj_core.learners.probe import KEEPS_STATE, UNSEEDED, WRITES, Probe
+from covadj_core.learners.own_files import digest_of, own_among, own_files, relative_files
+from covadj_core.learners.probe import KEEPS_STATE, SEEDS_GLOBALLY, UNSEEDED, WRITES, Probe
+from covadj_core.learners.probe_apart import Verdict, probe_apart
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.design_terms import DesignTerms
 from covadj_core.plan.schema import Plan
@@ -26,6 +27,8 @@ _BREACHES = {
     WRITES: "writes into `x` or `y`, which later fits and predictions use too. They are read-only: change a copy.",
     UNSEEDED: "gives other predictions for the same rows and seed, so no run of this analysis can be repeated. "
     "A learner must take all its randomness from `training.seed`, and keep no state.",
+    SEEDS_GLOBALLY: "seeds the generator that the whole process shares, so folds that are fitted at once take each "
+    "other's draws, and no run can be repeated. Draw from `np.random.default_rng(training.seed)`.",
 }
 
 
@@ -45,8 +48,14 @@ def probe_learners(
             breach, digest = known[identity]
             digests.append(digest)
             if breach:
-                report = findings.warn if breach == UNSEEDED else findings.refuse
+                report = findings.refuse if breach in (KEEPS_STATE, WRITES) else findings.warn
                 report(f"analyses.{name}.learner", f"the learner {plugin.name} {_BREACHES[breach]}")
+            for path in () if in_process else relative_files(learner):
+                findings.warn(
+                    f"analyses.{name}.options",
+                    f"{path} is a relative path, and the jobs of `run` and `simulate` start in another folder. "
+                    "If the learner reads that file, give its whole path.",
+                )
         probed[name] = replace(analysis, plugin=replace(analysis.plugin, file_digests=tuple(digests)))
     return probed
 
@@ -64,16 +73,21 @@ def _probe_for(plan: Plan, analysis: ResolvedAnalysis, prepared: Prepared, name:
     terms = Design(prepared, analysis.model.candidates, analysis.model.forced).terms
     if analysis.model.layout == "pooled":
         terms = DesignTerms(np.empty((1, 0)), None).with_terms(terms)
-    responses = endpoint_of(plan.outcomes[analysis.outcomes[0]]).responses(("", ""))
-    return Probe(name, learner.options, terms, responses[0].family if responses else "gaussian")
+    families = [
+        response.family
+        for each in analysis.outcomes
+        for response in endpoint_of(plan.outcomes[each]).responses(("", ""))
+    ]
+    return Probe(name, learner.options, terms, tuple(dict.fromkeys(families)) or ("gaussian",))
 
 
 def _examine(probe: Probe, learner: Learner, distribution: str, in_process: bool) -> tuple[str | None, str]:
     """The rule that is broken, and the digest. A file that a fit writes is no input, and would refit every run."""
     before = _stamps(own_files(learner, distribution))
-    breach = probe.run() if in_process else probe.run_apart()
-    unchanged = before.items() & _stamps(set(before)).items()
-    return breach, digest_of(path for path, _ in unchanged)
+    verdict = Verdict(probe.run(), set()) if in_process else probe_apart(probe)
+    named = {path for path, _ in before.items() & _stamps(set(before)).items()}
+    heard = own_among(verdict.files_read) - {path.resolve() for path in named}
+    return verdict.breach, digest_of(named | heard)
 
 
 def _stamps(files: set[Path]) -> dict[Path, tuple[int, int]]:

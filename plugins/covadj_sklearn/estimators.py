@@ -75,10 +75,16 @@ def build(estimator_class: type, parameters: dict[str, Any]) -> Any:
             raise ValueError(f"{parameter} cannot be set, because {_OWNED[parameter]}. Remove it")
         if parameter not in known:
             raise ValueError(f"{name} has no parameter {parameter}. {suggestion(parameter, known)}")
-    estimator.set_params(
-        **{key: float(value) if value in ("inf", "-inf") else value for key, value in parameters.items()}
-    )
+    estimator.set_params(**_with_infinities(parameters))
     # Private, but the only way to check values without a fit. Should it go, the fit reports the same error.
     if hasattr(estimator, "_validate_params") and hasattr(estimator, "_parameter_constraints"):
         estimator._validate_params()
     return estimator
+
+
+def _with_infinities(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_infinities(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _with_infinities(item) for key, item in value.items()}
+    return float(value) if value in ("inf", "-inf") else value

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from covadj_core import LearnerError, analyze
 from covadj_core.cli.main import main
@@ -57,6 +57,9 @@ def source(fit="", predict="", more=""):
         ({"fit": "self.scale = 1.0", "predict": "model = model * self.scale"}, "must keep no state"),
         ({"fit": "training.x.flags.writeable = True; training.x[:] *= 2"}, "writes into `x`"),
         ({"predict": "x.flags.writeable = True; x -= 1"}, "writes into `x`"),
+        ({"predict": "x -= x.mean(axis=0)"}, "writes into `x`"),
+        ({"fit": "model = vars(self).setdefault('first', model)"}, "must keep no state"),
+        ({"fit": "model = SHARED.setdefault(training.x.shape, model)"}, "must keep no state"),
     ],
 )
 def test_a_learner_that_keeps_state_or_writes_is_refused_before_any_fit(add_plugin, fault, rule):
@@ -77,6 +80,67 @@ def test_a_learner_that_keeps_state_or_writes_is_refused_before_any_fit(add_plug
 def test_a_learner_that_ignores_the_seed_is_warned_of(add_plugin, fault):
     add_plugin("odd_plugin", source(**fault), {"odd": "Odd"})
     assert "randomness from `training.seed`" in row(analyze(PLAN, make_trial()).estimates).warnings
+
+
+@pytest.mark.parametrize("seeding", ["np.random.seed(training.seed)", "import random; random.seed(training.seed)"])
+def test_a_learner_that_seeds_the_whole_process_is_warned_of(add_plugin, seeding):
+    add_plugin("odd_plugin", source(seeding), {"odd": "Odd"})
+    assert "take each other's draws" in row(analyze(PLAN, make_trial()).estimates).warnings
+
+
+def test_each_family_of_the_analysis_is_probed(add_plugin):
+    unseeded = source(
+        "model = 0.5 + (training.family == 'binomial') * RANDOM.random() / 9", "return x[:, 0] * 0 + model"
+    )
+    add_plugin("odd_plugin", unseeded, {"odd": "Odd"})
+    assert "`training.seed`" in row(analyze(make_plan(aipw("odd", folds=2)), make_trial()).estimates).warnings
+
+
+def test_a_model_that_was_trained_elsewhere_breaks_no_rule(add_plugin):
+    add_plugin("odd_plugin", source("model = np.ones(training.x.shape[1])"), {"odd": "Odd"})
+    assert "the learner" not in row(analyze(PLAN, make_trial()).estimates).warnings
+
+
+def test_a_seed_that_differs_between_processes_is_warned_of(add_plugin, monkeypatch):
+    monkeypatch.delenv("PYTHONHASHSEED", raising=False)
+    add_plugin("odd_plugin", source("model *= hash('mine') / 2**60"), {"odd": "Odd"})
+    assert "`training.seed`" in " ".join(open_study(PLAN, make_trial()).overview.warnings)
+
+
+def test_a_relative_path_in_an_option_is_warned_of(add_plugin, tmp_path, monkeypatch):
+    add_plugin("odd_plugin", source(), {"odd": "Odd"})
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "w.txt").write_text("1")
+    plan = make_plan(aipw("odd", options={"file": "w.txt"}), outcomes=SCORE)
+    assert "w.txt is a relative path" in " ".join(open_study(plan, make_trial()).overview.warnings)
+
+
+@pytest.mark.slow
+def test_a_plugin_that_crashes_as_it_is_imported_is_named(tmp_path):
+    install_plugin(tmp_path / "site", "odd_plugin", "import os; os.abort()", {"odd": "Odd"})
+    plan = write_study(tmp_path, PLAN, make_trial())
+    assert "odd_plugin" in command("covadj", "check", plan, cwd=tmp_path, status=-6, PYTHONPATH=str(tmp_path / "site"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    [
+        "Path(__file__).parents[1] / 'saved' / 'w.txt'",
+        "Path(self.options.file) / 'w.txt'",
+        "Path(os.environ['ODD_WEIGHTS'])",
+    ],
+)
+def test_the_lock_covers_a_file_whose_path_is_built_as_the_learner_runs(add_plugin, tmp_path, monkeypatch, path):
+    (weights := tmp_path / "saved" / "w.txt").parent.mkdir()
+    weights.write_text("1")
+    monkeypatch.setenv("ODD_WEIGHTS", str(weights))
+    add_plugin("odd_plugin", source(f"file = {path}; model *= float(file.read_text()); file.touch()"), {"odd": "Odd"})
+    plan = make_plan(aipw("odd", folds=2, options={"file": str(weights.parent)}), outcomes=SCORE)
+    assert main(["lock", str(plan := write_study(tmp_path, plan, make_trial()))]) == 0
+    assert not open_study(plan, in_process=True).overview.lock.deviations
+    weights.write_text("2")
+    assert "code of odd: changed" in open_study(plan).overview.lock.deviations[0]
 
 
 def test_a_command_probes_in_a_process_of_its_own(add_plugin, tmp_path, capsys):
@@ -231,12 +295,36 @@ def test_analyses_on_several_threads_leave_the_process_as_it_was(tmp_path):
         for suffix in ("csv", "xlsx", "sav")
     ]
     alone = analyze(plans[0]).estimates.estimate
-    with threadpool_limits(2):
-        before = threadpool_info(), list(warnings.filters), warnings.showwarning
-        with ThreadPoolExecutor(3) as pool:
-            for result in pool.map(analyze, plans * 3):
-                np.testing.assert_array_equal(result.estimates.estimate, alone)
-        assert (threadpool_info(), warnings.filters, warnings.showwarning) == before
+    before = threadpool_info(), list(warnings.filters), warnings.showwarning
+    with ThreadPoolExecutor(3) as pool:
+        for result in pool.map(analyze, plans * 3):
+            np.testing.assert_array_equal(result.estimates.estimate, alone)
+    assert (threadpool_info(), warnings.filters, warnings.showwarning) == before
+
+
+def test_the_last_thread_to_leave_restores_the_limit_that_the_first_one_set():
+    program = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy, threadpoolctl
+from covadj_core.runtime import one_thread
+limit = lambda: print(max(each["num_threads"] for each in threadpoolctl.threadpool_info()))
+pools, holds = (ThreadPoolExecutor(1), ThreadPoolExecutor(1)), (one_thread(), one_thread())
+limit()
+for pool, hold in zip(pools, holds):
+    pool.submit(hold.__enter__).result()
+for pool, hold in zip(pools, holds):
+    pool.submit(hold.__exit__, None, None, None).result()
+    limit()
+"""
+    limits = subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
+    before, held, after = limits.split()
+    assert (held, after) == (b"1", before)
+
+
+def test_a_filter_that_the_caller_adds_meanwhile_is_kept():
+    with captured_warnings():
+        warnings.filterwarnings("ignore", "added meanwhile")
+    assert warnings.filters[0][1].pattern == "added meanwhile"
 
 
 def test_the_callers_warnings_keep_their_filters_while_another_thread_listens():
@@ -272,6 +360,15 @@ def test_sklearn_takes_an_infinite_parameter(infinity):
     estimates = analyze(plan, make_trial(400)).estimates
     assert row(estimates, "y").estimate == pytest.approx(row(estimates, "y", "b").estimate, rel=1e-4)
     assert '"C": "inf"' in json.dumps(open_study(plan, make_trial()).overview.plan_json(), allow_nan=False)
+
+
+def test_sklearn_takes_an_infinity_in_a_list():
+    options = {
+        "estimator": "LogisticRegressionCV",
+        "parameters": {"Cs": [1, "inf"], "cv": 2, "solver": "newton-cholesky"},
+    }
+    plan = make_plan(aipw("sklearn", folds=2, options=options), outcomes={"y": {"column": "cured", "type": "binary"}})
+    assert abs(row(analyze(plan, make_trial(400)).estimates, "y").estimate) < 1
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,23 @@ def use_up_the_time(cluster, job):
     cluster.ask("scontrol", "update", f"JobId={job}", f"EndTime={end}")
 
 
+def test_a_job_that_is_cancelled_on_hold_ends_the_run(cluster, folder):
+    write_study(folder, make_plan(), make_trial())
+    words = BIN / "covadj", *WORDS, "--", "--set-resources", "prepare:slurm_extra='--hold'"
+    with subprocess.Popen(
+        words, cwd=folder, env=os.environ | cluster.environment, stderr=subprocess.PIPE, text=True
+    ) as run:
+        try:
+            assert any("Waiting for SLURM: a job is PENDING (JobHeld" in line for line in run.stderr)
+            job = cluster.ask("squeue", "--noheader", "--format=%i").strip()
+            cancel(cluster, job)
+            said = run.communicate(timeout=120)[1]
+        finally:
+            run.terminate()
+    assert run.returncode == 1
+    assert f"SLURM job {job} is CANCELLED" in said
+
+
 def test_each_way_to_lose_a_job_ends_the_run_with_a_message_and_the_same_command_resumes(cluster, folder):
     install_plugin(folder / "site", "waiting", WAITING_LEARNER, {"waiting": "Waiting"})
     outcomes = {"score": {"column": "score", "type": "continuous"}}

@@ -28,14 +28,21 @@ def answer(monkeypatch, state, queue, accounting=True):
 @pytest.mark.parametrize("state", RETRIED + AWAITED_FOR_EVER + NO_FAILURES)
 def test_each_state_is_retried_ends_the_run_or_is_no_failure(monkeypatch, state, accounting):
     answer(monkeypatch, state, "", accounting)
-    assert [each.job for each in slurm.lost_jobs("covadj-1", 0)] == ["7"] * (state in AWAITED_FOR_EVER)
+    assert [each.job for each in slurm.Lookout("covadj-1", 0, requeues=True).lost_jobs()] == ["7"] * (
+        state in AWAITED_FOR_EVER
+    )
     assert [each.job for each in slurm.failed_jobs("covadj-1", 0)] == ["7"] * (state not in NO_FAILURES)
 
 
 @pytest.mark.parametrize("queue", ["7|PENDING (BeginTime)|covadj-1_a\n", None])
 def test_a_job_is_not_lost_while_it_is_requeued_or_slurm_does_not_answer(monkeypatch, queue):
     answer(monkeypatch, "PREEMPTED", queue)
-    assert slurm.lost_jobs("covadj-1", 0) == set()
+    assert slurm.Lookout("covadj-1", 0, requeues=True).lost_jobs() == set()
+
+
+def test_a_failed_node_is_left_to_the_executor_when_it_retries(monkeypatch):
+    answer(monkeypatch, "NODE_FAIL", "9|RUNNING (None)|covadj-1_a\n")
+    assert slurm.Lookout("covadj-1", 0, requeues=False).lost_jobs() == set()
 
 
 def test_the_executor_still_lists_the_states_that_are_left_to_it():

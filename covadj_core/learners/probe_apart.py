@@ -1,0 +1,85 @@
+"""Probe a learner in two processes of its own, and hear which files it reads there.
+
+A crash or a hang then waits for a job, which can say where it happened.
+"""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from covadj_core.learners.probe import SECOND, UNSEEDED, Probe, agree
+from covadj_core.runtime import ONE_THREAD
+
+MOST_SECONDS = 15
+_CHILD = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from covadj_core.learners.probe_apart import serve; serve()"
+)
+
+
+class Verdict(NamedTuple):
+    breach: str | None
+    files_read: set[Path]
+    """And not written."""
+
+
+def probe_apart(probe: Probe) -> Verdict:
+    with ThreadPoolExecutor(2) as pool:
+        whole, other = pool.map(partial(_ask_child, probe), (True, False))
+    breach = next(iter(whole.get("breach", ())), None)
+    fitted_by_both = [family for family in probe.families if family in whole and family in other]
+    if not breach and not all(agree(np.array(whole[each]), np.array(other[each])) for each in fitted_by_both):
+        breach = UNSEEDED
+    return Verdict(breach, {Path(path) for path in {*whole.get("read", ())} - {*whole.get("wrote", ())}})
+
+
+def _ask_child(probe: Probe, is_whole: bool) -> dict[str, list[Any]]:
+    """What it said, by kind, even if it did not finish."""
+    command, output = [sys.executable, "-P", "-c", _CHILD, json.dumps(sys.path)], b""
+    with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):
+        try:
+            orders, environment = pickle.dumps((probe, is_whole)), os.environ | ONE_THREAD
+            output = subprocess.run(
+                command, input=orders, capture_output=True, timeout=MOST_SECONDS, env=environment
+            ).stdout
+        except subprocess.TimeoutExpired as late:
+            output = late.stdout or b""
+    said: dict[str, list[Any]] = {}
+    for line in output.splitlines():
+        with suppress(ValueError, TypeError):
+            kind, value = json.loads(line)
+            said.setdefault(kind, []).append(value)
+    return said
+
+
+def serve() -> None:
+    """The child's side. One child makes the whole probe. The other makes its last fits alone, with no history."""
+    answers = os.dup(1)
+    os.dup2(2, 1)  # what the learner prints must not pass for an answer
+
+    def tell(kind: str, value: object) -> None:
+        os.write(answers, json.dumps([kind, value]).encode() + b"\n")
+
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            writes = arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            tell("wrote" if writes else "read", os.path.realpath(os.fsdecode(arguments[0])))
+        elif event == "os.rename":
+            tell("wrote", os.path.realpath(os.fsdecode(arguments[1])))
+
+    sys.addaudithook(hear)
+    probe, is_whole = pickle.load(sys.stdin.buffer)
+    if is_whole:
+        tell("breach", probe.run())
+    for family in probe.families:
+        with suppress(Exception):
+            tell(family, probe.predictions(family, SECOND).tolist())
