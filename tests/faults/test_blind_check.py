@@ -53,6 +53,10 @@ CASES = {
         TRIAL.assign(cured=(CONTROL | (TRIAL.index % 3 == 0)) * 1),
         outcomes(missing="non_response") | {"data": {"id": "id", "where": {"cured": 1}}},
     ),
+    "a filter on the arm": (
+        TRIAL.assign(cured=CONTROL * 1),
+        outcomes() | {"data": {"id": "id", "where": {"arm": ["ctl", "trt"]}}, "covariates": {}, "analyses": {}},
+    ),
     "a simulation": (
         lacking(9),
         outcomes(missing="complete_case") | {"simulation": {"sample_sizes": [90], "scenarios": {"s": {"effect": 0}}}},
@@ -81,6 +85,20 @@ def test_it_still_shows_the_totals_and_refuses_what_no_arms_could_mend(tmp_path,
     for sections in (outcomes(event="Y"), {"analyses": {"a": aipw(folds=31)}}):
         assert main(["check", str(write_study(tmp_path, make_plan(**sections), TRIAL))]) == 2
     assert main(["check", str(tmp_path / "plan.yaml"), "--dummy", "--unblind"]) == 2
+
+
+def test_a_flag_from_the_outcomes_row_does_not_show_the_dropout_by_arm(tmp_path, capsys):
+    lacking(9).dropna(subset="cured")[["id", "cured"]].assign(seen="Y").to_csv(tmp_path / "visit.csv", index=False)
+    data = {"id": "id", "join": {"path": "visit.csv", "columns": ["cured", "seen"]}, "where": {"seen": "Y"}}
+    assert (
+        main(["check", str(write_study(tmp_path, make_plan(data=data, **outcomes()), TRIAL.drop(columns="cured")))])
+        == 0
+    )
+    assert "Dummy arms were used" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_misspelt_event_is_refused_although_an_arm_is_left_out(tmp_path):
+    assert main(["check", str(write_study(tmp_path, make_plan(treatment=TWO_ARMS, **outcomes(event="Y")), TRIAL))]) == 2
 
 
 def test_screen_failures_that_the_plan_leaves_out_raise_no_doubt(tmp_path, capsys):

@@ -85,3 +85,9 @@ def test_gaps_that_merely_coincide_are_warned_of(gaps, missing, doubted):
     trial = VISIT.assign(y=VISIT.y.where(STAYED), base=VISIT.base.mask(gaps))
     found = warned(plan(outcome={"type": "binary", "missing": missing}, **ADJUSTED), trial)
     assert ("recorded only at follow-up" in found) == doubted
+
+
+def test_gaps_among_those_who_were_given_no_event_are_a_sign_too():
+    trial = VISIT.assign(base=VISIT.base.where(ROWS >= 10), y=((ROWS >= 10) & (ROWS % 5 > 0)) * 1)
+    assert "none of them has the event" in warned(plan(outcome={"type": "binary"}, **ADJUSTED), trial)
+    assert "none of them" not in warned(plan(outcome={"type": "binary"}, **ADJUSTED), trial.assign(y=1 - trial.y))

@@ -137,3 +137,20 @@ def test_a_folder_that_is_not_one_whole_table_is_refused(parts, name, message):
     else:
         (parts / name).touch() if name.endswith(".parquet") else (parts / name).mkdir()
     assert message in refused(plan(parts))
+
+
+def test_one_partition_of_a_table_is_warned_of(tmp_path):
+    TRIAL.assign(site=ROWS // 20).to_parquet(tmp_path / "table", partition_cols=["site"])
+    partition = tmp_path / "table" / "site=0"
+    for path in (partition, next(partition.iterdir())):
+        assert "is one part of several" in warned(plan(path))
+
+
+def test_odd_columns_that_the_plan_does_not_use_do_no_harm():
+    assert_right(plan(), pl.from_pandas(TRIAL).with_columns(wide=pl.lit(1, dtype=pl.Int128)))
+    assert_right(plan(), TRIAL.set_index(pd.MultiIndex.from_arrays([ROWS, ROWS], names=["row", "row"])))
+    assert_right(plan(), TRIAL.assign(y_unit=[[1]] * 40, dtype="float"))
+
+
+def test_a_polars_integer_of_128_bits_is_read():
+    assert_right(plan(), pl.from_pandas(TRIAL).with_columns(pl.col("y").cast(pl.Int128)))

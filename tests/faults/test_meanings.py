@@ -54,6 +54,57 @@ def test_a_flag_that_marks_censoring_alone_takes_a_blank_as_its_event():
     assert effect(plan(outcome=SURVIVAL | {"event": ""}), trial).estimate == HAZARD_RATIO
 
 
+@pytest.mark.parametrize("suffix", ["sav", "dta"])
+def test_a_code_is_judged_by_its_value_label(tmp_path, suffix):
+    def labelled(other):
+        writer, path = getattr(pyreadstat, f"write_{suffix}"), tmp_path / f"trial.{suffix}"
+        writer(TIMED.assign(status=2 - EVENT), path, variable_value_labels={"status": {1: "Died", 2: other}})
+        return path
+
+    assert "2 ('Unknown') reads like a mark" in warned(plan(labelled("Unknown"), outcome=BINARY | {"event": 1}))
+    assert "2 ('Censored') reads like censoring" in warned(plan(labelled("Censored"), outcome=SURVIVAL | {"event": 2}))
+    assert warned(plan(labelled("Censored"), outcome=SURVIVAL | {"event": 1})) == ""
+
+
+def test_a_value_that_the_file_declares_missing_stays_unknown_when_a_blank_means_no(tmp_path):
+    flags = TIMED.assign(status=np.where(EVENT, 1, np.where(ROWS == 2, 7, np.nan)))
+    pyreadstat.write_sav(flags, path := tmp_path / "trial.sav", missing_ranges={"status": [7]})
+    assert effect(plan(path, outcome=BINARY | {"event": 1, "no_event": [""], "missing": "complete_case"})).n == 39
+
+
+@pytest.mark.parametrize(("outcome", "key"), [(BINARY, "no_event"), (SURVIVAL, "censored")])
+def test_a_stray_no_among_the_blanks_does_not_hide_that_they_mean_no(outcome, key):
+    trial = TIMED.assign(status=np.where(EVENT, "Y", np.where(ROWS == 2, "N", "")))
+    repair = f'add "" to the labels in `{key}`'
+    assert repair in refused(plan(outcome=outcome), trial)
+    assert repair in warned(plan(outcome=outcome | {"missing": "complete_case"}), trial)
+    expected = HAZARD_RATIO if key == "censored" else RISK_DIFFERENCE
+    assert effect(plan(outcome=outcome | {key: ["N", ""]}), trial).estimate == pytest.approx(expected)
+
+
+def test_those_without_a_row_among_the_deaths_are_censored_at_their_own_time(tmp_path):
+    data = {"join": {"path": str(write(TIMED[EVENT][["id", "status"]], tmp_path, "csv")), "columns": ["status"]}}
+    people = TIMED.drop(columns="status")
+    assert 'set `censored: [""]`' in refused(plan(data=data, outcome=SURVIVAL), people)
+    assert effect(plan(data=data, outcome=SURVIVAL | {"censored": [""]}), people).estimate == HAZARD_RATIO
+
+
+def test_the_end_of_follow_up_and_a_true_zero_are_no_codes():
+    assert (
+        warned(
+            plan(outcome=SURVIVAL),
+            TIMED.assign(y=np.where(ROWS % 4, 1 + ROWS / 4, 365), status=np.where(ROWS % 4, "Y", "N")),
+        )
+        == ""
+    )
+    assert warned(plan(), TRIAL.assign(y=np.where(ROWS < 4, 0, 80 + ROWS / 4))) == ""
+
+
+def test_a_filter_names_the_rows_that_miss_it_by_a_single_precision_error():
+    visits = np.where(ROWS < 6, 3.30001, 3.3)
+    assert "would match but for rounding" in warned(plan(data={"where": {"visit": 3.3}}), TRIAL.assign(visit=visits))
+
+
 def test_counts_with_gaps_and_no_zero_are_doubted():
     trial = TRIAL.assign(y=np.where(ROWS % 9, 1 + ROWS % 4, np.nan))
     assert "write 0 there" in refused(plan(outcome={"type": "count"}), trial)

@@ -182,6 +182,11 @@ def test_a_row_of_units_or_totals_is_named_as_the_cause(tmp_path, suffix, with_i
     assert "complete_case" not in message
 
 
+def test_a_row_of_totals_is_named_although_it_has_an_arm(tmp_path):
+    totals = pd.DataFrame({"id": ["Mean", "SD"], "arm": "ctl", "y": [12.9, 2.1]})
+    assert "seems to hold" in refused(plan(write(pd.concat([TRIAL, totals]), tmp_path, "csv")))
+
+
 def test_a_participant_with_gaps_in_the_first_or_last_row_is_no_such_row():
     trial = TRIAL.assign(y=TRIAL.y.astype(object).mask(ROWS == 0, "ND").mask(ROWS == 39))
     assert (

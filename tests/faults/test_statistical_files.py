@@ -32,6 +32,14 @@ def test_ids_are_joined_by_their_labels(tmp_path, main_kind, joined_kind, where)
     assert_right(plan(saved(TRIAL[["id", "arm"]], "base", main_kind), data, {"missing": "complete_case"}), n=38)
 
 
+def test_a_remark_on_one_id_does_not_renumber_the_rest(tmp_path):
+    numbered = TRIAL.assign(id=ROWS + 1)
+    pyreadstat.write_sav(
+        numbered[["id", "arm"]], path := tmp_path / "a.sav", variable_value_labels={"id": {3: "Moved"}}
+    )
+    assert_right(plan(path, {"join": {"path": str(write(numbered[["id", "y"]], tmp_path, "csv")), "columns": ["y"]}}))
+
+
 def test_ids_that_match_by_code_and_by_label_are_refused_and_by_code_alone_warned_of(tmp_path):
     join = {"join": {"path": str(write(TRIAL.assign(id=ROWS + 2)[["id", "y"]], tmp_path, "csv")), "columns": ["y"]}}
     numbered = encoded(TRIAL[["id", "arm"]], tmp_path / "a.dta", pd.Series([f"{row + 2}" for row in ROWS]))

@@ -40,14 +40,17 @@ def _of_pandas(frame: pd.DataFrame, request: Request) -> tuple[list[str], pd.Dat
 def _of_arrow(frame: Any, request: Request) -> tuple[list[str], pd.DataFrame]:
     import pyarrow
 
-    if hasattr(frame, "to_arrow"):  # polars', whose own stream has types that Arrow cannot always hand to pandas
+    if hasattr(frame, "to_series"):  # polars', whose own stream has types that Arrow cannot always hand to pandas
         names = [as_text(name) for name in frame.columns]
         positions = request.positions(names)
-        table = (
-            frame[[frame.columns[position] for position in positions]].to_arrow() if positions else pyarrow.table({})
-        )
+        table = pyarrow.table({str(position): _as_arrow(frame.to_series(position)) for position in positions})
     else:
         table = pyarrow.table(frame)
         names = [as_text(name) for name in table.column_names]
         table = table.select(positions := request.positions(names))
     return names, frame_of_arrow(table.rename_columns([names[position] for position in positions]))
+
+
+def _as_arrow(column: Any) -> Any:
+    """Arrow has no integer of 128 bits, so such a column goes by its digits."""
+    return (column.cast(str) if str(column.dtype).endswith("Int128") else column).to_arrow()
