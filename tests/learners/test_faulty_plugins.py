@@ -32,7 +32,8 @@ def source(predict="np.full(len(x), 0.5)", fit="Fit(model=None)", abilities=""):
         ({"predict": "np.zeros((len(x), 2))"}, "shape"),
         ({"predict": "np.full(len(x), 1.3)"}, "outside 0 to 1"),
         ({"predict": "1 / 0"}, "failed to predict .ZeroDivisionError"),
-        ({"fit": "training.x.fill(0)"}, "failed to fit .*read-only"),
+        # The probe has more rows, and so misses this write.
+        ({"fit": "training.x.fill(0) if len(training.y) < 80 else Fit(model=None)"}, "failed to fit .*read-only"),
         ({"fit": "__import__('sys').exit(3)"}, "failed to fit .SystemExit"),
         ({"fit": "Fit(model=None, warnings=None)"}, "`warnings` as a tuple"),
         ({"fit": "'model'"}, "where a Fit was needed"),

@@ -26,7 +26,7 @@ def test_it_names_the_primary_analysis_and_only_the_covariates_that_were_used():
 @pytest.mark.parametrize(
     ("analysis", "caveat"),
     [
-        (standardization(variance="delta"), "The variance of unadjusted and a does not allow"),
+        (standardization(variance="delta"), "That of a allows for it only as far as the strata are in the model"),
         (strong_null(), "has no interval"),
     ],
 )
