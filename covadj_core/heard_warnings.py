@@ -3,8 +3,8 @@
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, cast
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 # These speak to a library's developers, not of the fit.
 _HOUSEKEEPING = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning, ImportWarning)
@@ -21,10 +21,11 @@ class _AnyWarningOfAListener(Warning, metaclass=_MatchesListeners):
 
 
 class _Router:
-    """`warnings.catch_warnings` is not thread-safe, and would undo the filters that other threads add meanwhile."""
+    """`warnings.catch_warnings` is not thread-safe, so all threads share one."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self._stack = ExitStack()
         self._show = warnings.showwarning
 
     @contextmanager
@@ -32,9 +33,10 @@ class _Router:
         heard: list[str] = []
         thread = threading.get_ident()
         with self._lock:
-            warnings.simplefilter("always", _AnyWarningOfAListener)
-            if warnings.showwarning != self._route:
-                self._show, warnings.showwarning = warnings.showwarning, self._route
+            if not _listeners:
+                self._stack.enter_context(warnings.catch_warnings(action="always", category=_AnyWarningOfAListener))
+                if warnings.showwarning != self._route:  # a library's own catch_warnings may have put it back
+                    self._show, warnings.showwarning = warnings.showwarning, self._route
             _listeners.setdefault(thread, []).append(heard)
         try:
             yield heard
@@ -44,13 +46,7 @@ class _Router:
                 if not _listeners[thread]:
                     del _listeners[thread]
                 if not _listeners:
-                    self._withdraw()
-
-    def _withdraw(self) -> None:
-        filters = cast(list[Any], warnings.filters)
-        filters[:] = [each for each in filters if each[2] is not _AnyWarningOfAListener]
-        if warnings.showwarning == self._route:
-            warnings.showwarning = self._show
+                    self._stack.close()
 
     def _route(self, message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if not (listeners := _listeners.get(threading.get_ident())):

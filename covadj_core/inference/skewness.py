@@ -17,6 +17,8 @@ MOST_SKEWNESS = 1.0
 """That of a mean which one participant decides. Past it, the transformation would narrow the interval again."""
 CLEARLY_SKEWED = 1.0
 """An outcome with less skewness is given one spread in both arms, so that equal arms keep the plain t test."""
+_MOST_LOG_STRETCH = 20.0
+"""Only against overflow, after a nearly exact fit: k has long reached its limit."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ def _stretch(controls: Floats, treated: Floats, growth: float, estimate: float, 
     seen = log(treated_spread / control_spread) + growth * step
     if_it_only_shifts, if_it_multiplies = 0.0, growth * (estimate + step)
     least, most = sorted((if_it_only_shifts, if_it_multiplies))
-    return exp(min(max(seen, least), most))
+    log_stretch = min(max(seen, least), most)
+    return exp(min(max(log_stretch, -_MOST_LOG_STRETCH), _MOST_LOG_STRETCH))
 
 
 def _inequality(controls: int, treated: int, stretch: float = 1.0) -> float:

@@ -18,9 +18,11 @@ from covadj_core.sample import Family
 from covadj_core.training import Terms, Training
 
 KEEPS_STATE, WRITES, UNSEEDED, SEEDS_GLOBALLY = "keeps state", "writes", "unseeded", "seeds globally"
+REUSES_A_FIT = "reuses a fit"
+"""Only a suspicion, which a second process can settle."""
 ROWS = 80
-FIRST, UNSEEN, SECOND = 1, 2, 3
-"""The draws of the made-up rows."""
+FIRST, UNSEEN, SECOND, NEW = 1, 2, 3, 4
+"""The draws of the made-up rows. The last is never the same, so no cache can hold its fit."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,15 @@ class Probe:
             return KEEPS_STATE
         if not all(agree(predicted, each) for each in later):
             return KEEPS_STATE
-        # A model that was trained elsewhere rightly ignores its rows, but then it ignores their number too.
-        if agree(predicted, second) and not agree(second, self.predictions(family, SECOND, ROWS + 1)):
-            return KEEPS_STATE
 
         refit, generators_after_refit = learner.fit(first), _global_generators()
         if not agree(predicted, learner.predict(refit, unseen, family)):
             return UNSEEDED
+        if not agree(second, self.predictions(family, SECOND)):
+            return KEEPS_STATE
+        # A model that was trained elsewhere rightly ignores its rows, but then it seldom heeds their number.
+        if agree(predicted, second) and not agree(second, self.predictions(family, SECOND, ROWS + 1)):
+            return REUSES_A_FIT
         states = zip(generators_after_first, generators_after_second, generators_after_refit, strict=True)
         return SEEDS_GLOBALLY if any(once == again != between for once, between, again in states) else None
 
@@ -84,7 +88,7 @@ class Probe:
 
     def _training(self, family: Family, draw: int, rows: int = ROWS) -> Training:
         """Each draw has other slopes and another mean, and positive values suit every family of a number."""
-        generator = np.random.default_rng(draw)
+        generator = np.random.default_rng(None if draw == NEW else draw)
         x = generator.uniform(1, 3, (rows, len(self.terms.of_column)))
         signal = (x - 2) @ generator.normal(size=x.shape[1]) + generator.normal(size=rows)
         rank = signal.argsort().argsort() / rows

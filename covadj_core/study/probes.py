@@ -13,8 +13,8 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
 from covadj_core.learners import Learner
 from covadj_core.learners.own_files import digest_of, own_among, own_files, relative_files
-from covadj_core.learners.probe import KEEPS_STATE, SEEDS_GLOBALLY, UNSEEDED, WRITES, Probe
-from covadj_core.learners.probe_apart import Verdict, probe_apart
+from covadj_core.learners.probe import KEEPS_STATE, REUSES_A_FIT, SEEDS_GLOBALLY, UNSEEDED, WRITES, Probe
+from covadj_core.learners.probe_apart import MOST_SECONDS, Verdict, probe_apart
 from covadj_core.learners.registry import Plugin
 from covadj_core.modelling.design_terms import DesignTerms
 from covadj_core.plan.schema import Plan
@@ -27,6 +27,8 @@ _BREACHES = {
     WRITES: "writes into `x` or `y`, which later fits and predictions use too. They are read-only: change a copy.",
     UNSEEDED: "gives other predictions for the same rows and seed, so no run of this analysis can be repeated. "
     "A learner must take all its randomness from `training.seed`, and keep no state.",
+    REUSES_A_FIT: "gives the same model for other rows of the same number. If it reuses an earlier fit, one fold is "
+    "predicted by another's model, and the result is wrong. A learner must keep no state.",
     SEEDS_GLOBALLY: "seeds the generator that the whole process shares, so folds that are fitted at once take each "
     "other's draws, and no run can be repeated. Draw from `np.random.default_rng(training.seed)`.",
 }
@@ -36,20 +38,18 @@ def probe_learners(
     plan: Plan, analyses: dict[str, ResolvedAnalysis], prepared: Prepared, in_process: bool, findings: Findings
 ) -> dict[str, ResolvedAnalysis]:
     """The analyses, with those digests in their plugins."""
-    probed, known = dict(analyses), dict[tuple[str, str], tuple[str | None, str]]()
+    probed, known = dict(analyses), dict[tuple[object, ...], tuple[Verdict, str]]()
     for name, analysis in analyses.items():
         if not (analysis.plugin and analysis.learner and analysis.outcomes):
             continue
         digests = []
         for plugin, learner in _strangers(analysis.plugin, analysis.learner):
-            if (identity := (plugin.name, repr(learner.options))) not in known:
-                probe = _probe_for(plan, analysis, prepared, plugin.name, learner)
+            probe = _probe_for(plan, analysis, prepared, plugin.name, learner)
+            if (identity := (plugin.name, repr(learner.options), probe.families, probe.terms.names)) not in known:
                 known[identity] = _examine(probe, learner, plugin.distribution, in_process)
-            breach, digest = known[identity]
+            verdict, digest = known[identity]
             digests.append(digest)
-            if breach:
-                report = findings.refuse if breach in (KEEPS_STATE, WRITES) else findings.warn
-                report(f"analyses.{name}.learner", f"the learner {plugin.name} {_BREACHES[breach]}")
+            _report(verdict, f"analyses.{name}.learner", plugin.name, learner, findings)
             for path in () if in_process else relative_files(learner):
                 findings.warn(
                     f"analyses.{name}.options",
@@ -58,6 +58,20 @@ def probe_learners(
                 )
         probed[name] = replace(analysis, plugin=replace(analysis.plugin, file_digests=tuple(digests)))
     return probed
+
+
+def _report(verdict: Verdict, key: str, name: str, learner: Learner, findings: Findings) -> None:
+    if verdict.breach:
+        report = findings.refuse if verdict.breach in (KEEPS_STATE, WRITES) else findings.warn
+        report(key, f"the learner {name} {_BREACHES[verdict.breach]}")
+    names_its_files = type(learner).input_files is not Learner.input_files
+    if not (verdict.is_complete or names_its_files):
+        findings.warn(
+            key,
+            f"the learner {name} took over {MOST_SECONDS} seconds for a few small fits, so covadj may not have seen "
+            "which files it reads. The cache and the lock could then miss a change, or report one falsely. Define "
+            "`input_files()`, even if it returns none.",
+        )
 
 
 def _strangers(plugin: Plugin, learner: Learner) -> Iterator[tuple[Plugin, Learner]]:
@@ -81,13 +95,13 @@ def _probe_for(plan: Plan, analysis: ResolvedAnalysis, prepared: Prepared, name:
     return Probe(name, learner.options, terms, tuple(dict.fromkeys(families)) or ("gaussian",))
 
 
-def _examine(probe: Probe, learner: Learner, distribution: str, in_process: bool) -> tuple[str | None, str]:
-    """The rule that is broken, and the digest. A file that a fit writes is no input, and would refit every run."""
+def _examine(probe: Probe, learner: Learner, distribution: str, in_process: bool) -> tuple[Verdict, str]:
+    """With the digest. A file that a fit writes is no input, and would refit every run."""
     before = _stamps(own_files(learner, distribution))
     verdict = Verdict(probe.run(), set()) if in_process else probe_apart(probe)
     named = {path for path, _ in before.items() & _stamps(set(before)).items()}
     heard = own_among(verdict.files_read) - {path.resolve() for path in named}
-    return verdict.breach, digest_of(named | heard)
+    return verdict, digest_of(named | heard)
 
 
 def _stamps(files: set[Path]) -> dict[Path, tuple[int, int]]:

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from covadj_core import LearnerError, analyze
+from covadj_core import InputError, LearnerError, analyze
 from covadj_core.cli.main import main
 from covadj_core.heard_warnings import captured_warnings
+from covadj_core.learners import probe_apart
 from covadj_core.study.open import open_study
 from tests.commands import BIN, command, install_plugin, read_estimates, stamps, write_study
 from tests.files import write
@@ -59,7 +60,6 @@ def source(fit="", predict="", more=""):
         ({"predict": "x.flags.writeable = True; x -= 1"}, "writes into `x`"),
         ({"predict": "x -= x.mean(axis=0)"}, "writes into `x`"),
         ({"fit": "model = vars(self).setdefault('first', model)"}, "must keep no state"),
-        ({"fit": "model = SHARED.setdefault(training.x.shape, model)"}, "must keep no state"),
     ],
 )
 def test_a_learner_that_keeps_state_or_writes_is_refused_before_any_fit(add_plugin, fault, rule):
@@ -99,6 +99,43 @@ def test_each_family_of_the_analysis_is_probed(add_plugin):
 def test_a_model_that_was_trained_elsewhere_breaks_no_rule(add_plugin):
     add_plugin("odd_plugin", source("model = np.ones(training.x.shape[1])"), {"odd": "Odd"})
     assert "the learner" not in row(analyze(PLAN, make_trial()).estimates).warnings
+
+
+def test_a_cache_of_fits_is_suspected_in_one_process_and_told_from_a_trained_model_in_two(add_plugin):
+    add_plugin("odd_plugin", source("model = SHARED.setdefault(training.x.shape, model)"), {"odd": "Odd"})
+    assert "If it reuses an earlier fit" in row(analyze(PLAN, make_trial()).estimates).warnings
+    with pytest.raises(InputError, match="must keep no state"):
+        open_study(PLAN, make_trial())
+    add_plugin("trained_plugin", source("model = np.ones(len(model)) / len(training.y)"), {"trained": "Odd"})
+    assert not open_study(make_plan(aipw("trained"), outcomes=SCORE), make_trial()).overview.warnings
+
+
+def test_a_probe_that_does_not_finish_asks_for_the_learners_files(add_plugin, monkeypatch):
+    monkeypatch.setattr(probe_apart, "MOST_SECONDS", 0.01)
+    add_plugin("odd_plugin", source(), {"odd": "Odd"})
+    assert "Define `input_files()`" in " ".join(open_study(PLAN, make_trial()).overview.warnings)
+    add_plugin("naming_plugin", source(more="def input_files(self): return []"), {"naming": "Odd"})
+    assert not open_study(make_plan(aipw("naming"), outcomes=SCORE), make_trial()).overview.warnings
+
+
+@pytest.mark.slow
+def test_a_cache_on_disk_is_no_input_but_a_file_for_the_second_analysis_is(add_plugin, tmp_path):
+    for family in ("gaussian", "binomial"):
+        np.array([0.5]).tofile(tmp_path / family)
+    fit = (
+        "import joblib; joblib.Memory(self.options.file, verbose=0).cache(np.sort)(training.x); "
+        "model = float(np.memmap(Path(self.options.file) / training.family, dtype=float)[0])"
+    )
+    add_plugin("odd_plugin", source(fit, "return np.full(len(x), model)"), {"odd": "Odd"})
+    analyses = {name: aipw("odd", outcomes=[name], options={"file": str(tmp_path)}) for name in ("score", "cured")}
+
+    def identities():
+        plugins = open_study(make_plan(analyses=analyses), make_trial()).plugins
+        return [plugins[name].identity() for name in analyses]
+
+    first = identities()
+    np.array([0.4]).tofile(tmp_path / "binomial")
+    assert [old == new for old, new in zip(first, identities(), strict=True)] == [True, False]
 
 
 def test_a_seed_that_differs_between_processes_is_warned_of(add_plugin, monkeypatch):
@@ -321,10 +358,11 @@ for pool, hold in zip(pools, holds):
     assert (held, after) == (b"1", before)
 
 
-def test_a_filter_that_the_caller_adds_meanwhile_is_kept():
+def test_a_filter_that_a_fit_leaves_behind_is_removed():
+    before = list(warnings.filters)
     with captured_warnings():
-        warnings.filterwarnings("ignore", "added meanwhile")
-    assert warnings.filters[0][1].pattern == "added meanwhile"
+        warnings.simplefilter("ignore")
+    assert warnings.filters == before
 
 
 def test_the_callers_warnings_keep_their_filters_while_another_thread_listens():

@@ -166,6 +166,15 @@ def test_each_limit_of_a_difference_holds_when_the_effect_multiplies_a_skewed_ou
     assert misses.max() <= 0.03 + 2 * (0.025 * 0.975 / trials) ** 0.5
 
 
+@pytest.mark.parametrize("noise", [3e-3, 1e-5, 1e-8])
+def test_a_nearly_exact_fit_of_a_skewed_outcome_keeps_a_finite_interval(noise):
+    random, trial = np.random.default_rng(0), make_trial(60)
+    trial["age"] = 10 * random.lognormal(size=60)
+    trial["score"] = trial.age * np.where(trial.arm == "trt", 2, 1) + noise * random.lognormal(size=60)
+    found = row(analyze(make_plan(standardization(terms=["age"])), trial).estimates)
+    assert 0 < found.ci_lower < found.estimate < found.ci_upper < 2 * found.estimate
+
+
 def test_repeats_average_the_variances_of_risks_and_not_their_precisions():
     precise, vague = (RiskScore(0.2, share / 100, "identity", 0.6, 0.4, 48, 48, share) for share in (1.0, 99.0))
     score = average_pivot([precise, vague, precise])
