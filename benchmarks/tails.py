@@ -180,7 +180,7 @@ def show(rates: pd.DataFrame, trials: int) -> None:
     if is_power.any():
         power = rates[is_power].pivot(index=["allocation", "n"], columns=["analysis", "version"], values="upper")
         print(f"Power with a normal outcome, by the version of the rule\n{power.to_string()}\n")
-    errors = rates[~is_power].assign(worse=rates[["lower", "upper"]].max(axis="columns"))
+    errors = rates.assign(worse=rates[["lower", "upper"]].max(axis="columns"))[~is_power]
     if errors.empty:
         return
     worst = errors.pivot_table("worse", ["truth", "contrast"], ["analysis", "allocation"], "max", sort=False)
