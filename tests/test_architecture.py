@@ -2,6 +2,7 @@ import ast
 import re
 from graphlib import TopologicalSorter
 
+from covadj_core import learners
 from tests.commands import ROOT, command
 
 # Each may import those before it. The modules directly in the package come first.
@@ -53,6 +54,17 @@ def test_the_core_imports_no_plugin():
     packages = {name.partition(".")[0] for name in imports("covadj_core")}
     assert {name for name in packages if name.startswith("covadj")} == {"covadj_core"}
     assert not packages & {"xgboost", "lightgbm", "sklearn"}
+
+
+def test_shipped_plugins_import_only_the_public_names_and_the_kernel():
+    used = set()
+    for path in ROOT.glob("plugins/covadj_*/*.py"):
+        own = {name for name in imported_by(path) if name.startswith("covadj_core")}
+        assert {name for name in own if not name.startswith("covadj_core.kernel")} <= {"covadj_core.learners"}, path
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module == "covadj_core.learners":
+                used |= {each.name for each in node.names}
+    assert {"Learner"} < used <= set(learners.__all__)
 
 
 def test_inference_knows_only_arrays():

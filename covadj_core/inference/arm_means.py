@@ -35,6 +35,11 @@ class ArmMeans(NamedTuple):
     """The predictions after every step."""
     residuals: Floats
     """φ − h."""
+    state: Working
+
+    def influence_values(self) -> Floats:
+        """φ, less what the estimated weights remove. They are made again on demand, since few callers need them."""
+        return _projected(self.state, self.residuals + self.h)
 
 
 def steps(method: Method, sample: Sample) -> list[Step]:
@@ -63,8 +68,7 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
     residuals = state.residuals() / state.propensity
     influence = residuals + state.h
     means = (np.add.reduce(influence, 2) / len(sample)).tolist()
-    for project in state.projections:
-        influence = project(state, influence)
+    influence = _projected(state, influence)
     covariance = VARIANCES[method.variance](state, influence) / len(sample)
     removed, spent = None, 0
     if method.scheme == "permuted_block":
@@ -72,4 +76,10 @@ def arm_means(sample: Sample, predictions: Predictions, method: Method, baseline
         removed = (balanced / len(sample)).tolist()
     added = [state.slopes] * sample.arm_count if isinstance(state.slopes, int) else state.slopes.tolist()
     parts = residual_parts(state, residuals, means, spent) if method.small_sample == "auto" else []
-    return ArmMeans(means, covariance.tolist(), removed, added, parts, state.warnings, state.h, residuals)
+    return ArmMeans(means, covariance.tolist(), removed, added, parts, state.warnings, state.h, residuals, state)
+
+
+def _projected(state: Working, influence: Floats) -> Floats:
+    for project in state.projections:
+        influence = project(state, influence)
+    return influence

@@ -1,10 +1,13 @@
 """One draw of the folds, and the quantities that follow from its arm means, each with its corrected variance."""
 
 from abc import ABC, abstractmethod
-from math import isnan
+from math import isnan, nan
 from operator import add
 from typing import NamedTuple
 
+import numpy as np
+
+from covadj_core.arrays import Floats
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.auto import auto_correction, satterthwaite
 from covadj_core.inference.doubts import UNRELIABLE, arm_doubts
@@ -52,6 +55,21 @@ class Draw(NamedTuple):
             return self._smooth(measure, arm)
         assert isinstance(measure, Solved)
         return measure.solve(self, arm)
+
+    def shares(self, measure: Measure, arm: int) -> Floats:
+        """Each participant's share of the quantity's error, on the scale of its test. NaN if it is not estimable."""
+        if isnan(self.quantity(measure, arm).value):
+            return np.full(len(self.sample), nan)
+        if isinstance(measure, Smooth):
+            return self.shares_along(measure.evaluate(self.found.means, arm)[1])
+        assert isinstance(measure, Solved)
+        return measure.shares(self, arm)
+
+    def shares_along(self, gradient: Gradient) -> Floats:
+        """The centred influence values, over n, of a function of the arm means with this gradient."""
+        of_means = self.found.influence_values().reshape(-1, len(self.sample))
+        values = np.array(list(gradient.values())) @ of_means[list(gradient)]
+        return (values - values.mean()) / len(values)
 
     def _smooth(self, measure: Smooth, arm: int) -> Quantity:
         raw, means = self.sample.outcome_summary.raw, self.found.means
@@ -179,3 +197,6 @@ class Solved(Measure, ABC):
 
     @abstractmethod
     def solve(self, draw: Draw, arm: int) -> Quantity: ...
+
+    @abstractmethod
+    def shares(self, draw: Draw, arm: int) -> Floats: ...

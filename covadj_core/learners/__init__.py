@@ -1,20 +1,35 @@
 """The contract between covadj and its learners. These names are public; see docs/learners.md."""
 
+from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.heard_warnings import captured_warnings
 from covadj_core.learners.canonical import GlmModel, fit_glm
 from covadj_core.learners.contract import Abilities, Fit, Learner, LearnerOptions
 from covadj_core.learners.delegation import delegate
 from covadj_core.learners.guard import GuardedLearner
+from covadj_core.phrases import listing, suggestion
+from covadj_core.runtime import import_late
+from covadj_core.sample import Family, inverse_link, link
 from covadj_core.training import Terms, Training
 
 __all__ = [
     "Abilities",
+    "Bools",
+    "Family",
     "Fit",
+    "Floats",
     "GlmModel",
     "GuardedLearner",
+    "Ints",
     "Learner",
     "LearnerOptions",
     "Terms",
     "Training",
+    "captured_warnings",
     "delegate",
     "fit_glm",
+    "import_late",
+    "inverse_link",
+    "link",
+    "listing",
+    "suggestion",
 ]

@@ -34,9 +34,21 @@ class TaskResult:
     """By response; empty without a model."""
 
 
-def conclude(
-    task: Task, sample: Sample, prepared: Prepared, arms: ArmNames, folds: list[PredictedFold]
-) -> tuple[TaskResult, list[Predictions], Baseline]:
+@dataclass(frozen=True)
+class Concluded:
+    """A task's result, with all that inference was given. Unlike the result, this grows with the participants."""
+
+    result: TaskResult
+    task: Task
+    sample: Sample
+    repeats: list[Predictions]
+    baseline: Baseline
+
+    def draws(self) -> list[Draw]:
+        return [Draw.of(self.sample, each, self.task.method, self.baseline) for each in self.repeats]
+
+
+def conclude(task: Task, sample: Sample, prepared: Prepared, arms: ArmNames, folds: list[PredictedFold]) -> Concluded:
     """`folds` is in the order of repeat, then fold."""
     model, fits = task.model, [summary for fold in folds for summary in fold.summaries]
     design = Design(prepared, model.candidates, model.forced) if model else None
@@ -63,7 +75,8 @@ def conclude(
     terms, responses = design.terms.names if design else (), task.endpoint.responses(arms.labels)
     quality = [assess(sample, repeats[0].values, response) for response in range(len(responses)) if model]
     names = tuple(response.name for response in responses)
-    return TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart, quality), repeats, baseline
+    result = TaskResult(task.outcome, task.analysis, estimates, fits, terms, names, chart, quality)
+    return Concluded(result, task, sample, repeats, baseline)
 
 
 def _attach_warnings(

@@ -16,7 +16,7 @@ from covadj_core.inference.inputs import Predictions
 from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM
 from covadj_core.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED, Plan
-from covadj_core.results.conclude import TaskResult
+from covadj_core.results.conclude import Concluded, TaskResult
 from covadj_core.results.warning_cells import joined, parted
 from covadj_core.sample import Sample
 from covadj_core.study.study import Overview
@@ -114,3 +114,14 @@ def predictions_table(
         )
         tables.append(table if len(served) == sample.arm_count else table[np.isin(sample.arm, served)])
     return pd.concat(tables)
+
+
+def influence_table(ids: Sequence[str], arms: ArmNames, done: Concluded) -> pd.DataFrame:
+    """Shares, averaged over the repeats. The columns are in the order of the rows of estimates."""
+    draws, method, columns = done.draws(), done.task.method, {}
+    rows = method.rows(done.sample.arm_count)
+    for measure, arm in sorted(rows, key=lambda row: (method.measures.index(row[0]), arms.order.index(row[1]))):
+        key = measure.name, arms.labels[arm], arms.labels[0] if measure.compares else ""
+        columns[key] = np.mean([draw.shares(measure, arm) for draw in draws], axis=0)
+    index = pd.Index(np.array(ids, dtype=object)[done.sample.rows], name="id")
+    return pd.DataFrame(columns, index).rename_axis(columns=["contrast", "arm", "reference"])

@@ -12,15 +12,12 @@ from covadj_core.modelling.build import build_modeller
 from covadj_core.modelling.folds import Split, splits
 from covadj_core.modelling.modeller import Modeller
 from covadj_core.modelling.summaries import predict_fold
-from covadj_core.results import audit
-from covadj_core.results.ard import ard_table
 from covadj_core.results.conclude import conclude
-from covadj_core.results.csv_files import write_csv, write_long_csv
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import all_warnings, estimates_table, marked, predictions_table
-from covadj_core.runtime import import_late
+from covadj_core.results.tables import all_warnings, estimates_table
 from covadj_core.sample import Sample
 from covadj_core.stages.artifacts import content_sha256, save, save_text, writing
+from covadj_core.stages.contents import analysis_writers, study_writers
 from covadj_core.stages.work import Work
 
 
@@ -53,25 +50,21 @@ def predict_job(work: Work) -> None:
 
 def estimate_job(work: Work) -> None:
     (task, arms, dummy), sample, ids = work.instruction, work.read("sample"), work.read("ids")
-    result, repeats, baseline = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
-    with writing(work.outputs["predictions"]) as temporary:
-        write_long_csv(marked(predictions_table(ids, arms, result.responses, sample, repeats), dummy), temporary)
-    with writing(work.outputs["participants"]) as temporary:
-        write_long_csv(marked(audit.participants_table(ids, sample, baseline), dummy), temporary)
-    save_text(work.outputs["method"], audit.method_text(task, arms, repeats, dummy))
-    save(work.outputs["result"], result)
+    done = conclude(task, sample, work.prepared(), arms, work.read_all("folds"))
+    for part, write in analysis_writers(done, ids, arms, dummy).items():
+        with writing(work.outputs[part]) as temporary:
+            write(temporary)
+    save(work.outputs["result"], done.result)
 
 
 def report_job(work: Work) -> None:
     (overview, names), prepared, results = work.instruction, work.prepared(), work.read_all("results")
     estimates = estimates_table(overview, results)
-    for name, table in (("estimates", estimates), ("ard", marked(ard_table(estimates, overview.plan), overview.dummy))):
-        with writing(work.outputs[name]) as temporary:
-            write_csv(table, temporary)
-    save(work.outputs["frame"], estimates)
-    page = import_late("covadj_core.report.analysis").render_report(overview, prepared, results, estimates)
-    save_text(work.outputs["report"], page)
     files = {ESTIMATES: work.outputs["estimates"], ARD: work.outputs["ard"], REPORT: work.outputs["report"]}
+    for name, write in study_writers(overview, prepared, results, estimates).items():
+        with writing(files[name]) as temporary:
+            write(temporary)
+    save(work.outputs["frame"], estimates)
     files |= dict(zip(names, work.inputs["published"], strict=True))
     hashes = {name: content_sha256(path) for name, path in files.items()}
     manifest = manifest_text(overview, work.key, prepared.sha256, hashes, all_warnings(estimates, overview))

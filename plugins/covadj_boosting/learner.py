@@ -8,9 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covadj_boosting.settings import BoostingOptions, Settings
-from covadj_core.arrays import Bools, Floats
-from covadj_core.learners import Abilities, Fit, GlmModel, Learner, Training, fit_glm
-from covadj_core.sample import Family, inverse_link, link
+from covadj_core.learners import (
+    Abilities,
+    Bools,
+    Family,
+    Fit,
+    Floats,
+    GlmModel,
+    Learner,
+    Training,
+    fit_glm,
+    inverse_link,
+    link,
+)
 
 Features = NDArray[np.float32]
 

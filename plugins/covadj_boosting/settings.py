@@ -6,8 +6,7 @@ from math import sqrt
 
 from pydantic import Field
 
-from covadj_core.learners import LearnerOptions, Training
-from covadj_core.sample import Family
+from covadj_core.learners import Family, LearnerOptions, Training
 
 
 class BoostingOptions(LearnerOptions):

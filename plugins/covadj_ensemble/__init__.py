@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
-from covadj_core.learners import Abilities, Fit, GuardedLearner, Learner, Training, delegate
-from covadj_core.sample import Family
+from covadj_core.learners import Abilities, Family, Fit, Floats, GuardedLearner, Ints, Learner, Training, delegate
 from covadj_ensemble.options import EnsembleOptions
 from covadj_ensemble.weights import stacking_weights
 

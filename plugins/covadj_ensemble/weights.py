@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.learners import Floats
 
 
 def stacking_weights(held_out: Floats, y: Floats, shrinkage: float) -> Floats:

@@ -3,10 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from covadj_core.arrays import Floats
-from covadj_core.learners import Abilities, Fit, Learner, Training, fit_glm
-from covadj_core.runtime import import_late
-from covadj_core.sample import Family
+from covadj_core.learners import Abilities, Family, Fit, Floats, Learner, Training, fit_glm, import_late
 from covadj_glm.options import GlmOptions
 
 

@@ -8,9 +8,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from covadj_core.arrays import Floats
-from covadj_core.heard_warnings import captured_warnings
-from covadj_core.learners import Fit, Training, fit_glm
+from covadj_core.learners import Fit, Floats, Training, captured_warnings, fit_glm
 from covadj_glm.options import WorkingModel
 
 _LINKS = {

@@ -4,9 +4,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from covadj_core.arrays import Floats
-from covadj_core.learners import LearnerOptions
-from covadj_core.phrases import listing
+from covadj_core.learners import Floats, LearnerOptions, listing
 
 # Each family's links. The first is its default, as in R, SAS and statsmodels.
 LINKS = {

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from covadj_core.arrays import Floats, Ints
-from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
+from covadj_core.learners import Abilities, Fit, Floats, GlmModel, Ints, Learner, LearnerOptions, Training, fit_glm
 
 if TYPE_CHECKING:
     from covadj_core.kernel.lasso import Path

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from covadj_boosting import Boosting, Features, Grower, Settings
-from covadj_core.arrays import Floats
+from covadj_core.learners import Floats
 
 OBJECTIVES = {"gaussian": "regression", "binomial": "binary", "poisson": "poisson"}
 

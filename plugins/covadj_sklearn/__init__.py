@@ -6,9 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from covadj_core.arrays import Floats
-from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Training
-from covadj_core.sample import Family
+from covadj_core.learners import Abilities, Family, Fit, Floats, Learner, LearnerOptions, Training
 from covadj_sklearn.estimators import build, classes_by_family, typed
 
 # Breiman's settings for regression. scikit-learn's own grow each tree until it fits the noise.

@@ -4,8 +4,7 @@ from contextlib import suppress
 from math import isfinite, isinf
 from typing import Any
 
-from covadj_core.phrases import suggestion
-from covadj_core.runtime import import_late
+from covadj_core.learners import import_late, suggestion
 
 _WORDS = {"true": True, "false": False, "none": None}
 _OWNED = {"random_state": "the plan's `seed` sets it", "n_jobs": "covadj sets each job's threads"}

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from covadj_core.arrays import Floats
-from covadj_core.learners import Abilities, Fit, Learner, LearnerOptions, Training
+from covadj_core.learners import Abilities, Fit, Floats, Learner, LearnerOptions, Training
 from covadj_spike_slab.features import Features
 
 INNER_FOLDS = 5

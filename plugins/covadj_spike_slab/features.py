@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.learners import Bools, Floats, Ints
 
 ROWS_FOR_RANKS = 2000
 

@@ -6,8 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from covadj_core.arrays import Floats
-from covadj_core.learners import Abilities, Fit, GlmModel, Learner, LearnerOptions, Training, fit_glm
+from covadj_core.learners import Abilities, Fit, Floats, GlmModel, Learner, LearnerOptions, Training, fit_glm
 
 SATURATED = (
     "all the candidates together fit every row exactly, so the search ran forward, to at most half the rows; "

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from covadj_boosting import Boosting, Features, Grower, Settings
-from covadj_core.arrays import Floats
+from covadj_core.learners import Floats
 
 # Histograms split at an observed value and not between two, which matters when values are few.
 ROWS_FOR_HISTOGRAMS = 1000

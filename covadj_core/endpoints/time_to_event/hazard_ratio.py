@@ -14,7 +14,7 @@ from covadj_core.endpoints.time_to_event.score_test import LogRankScore
 from covadj_core.inference.doubts import FEW_EVENTS, UNRELIABLE, describe_few_events
 from covadj_core.inference.draws import Draw, Solved
 from covadj_core.inference.inputs import Baseline, Predictions
-from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Quantity
+from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Gradient, Quantity
 from covadj_core.sample import Sample
 
 _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
@@ -48,8 +48,7 @@ class HazardRatio(Solved):
     def solve(self, draw: Draw, arm: int) -> Quantity:
         pair = _on_two_arms(draw, arm)
         assert pair.sample.observations is not None
-        time, event = pair.sample.observations
-        sets = RiskSets.of(time, event, pair.sample.arm == 1)
+        sets, event = _risk_sets(pair), pair.sample.observations[1]
         at_null, at_root = _adjusted_score(pair, _AT_NULL), _adjusted_score(pair, _AT_ROOT)
         found = _estimate(pair, sets, at_root)
         found = found._replace(warnings=(*_doubts(pair.sample.membership @ event), *found.warnings))
@@ -61,6 +60,19 @@ class HazardRatio(Solved):
         if not draw.method.evens_tails:
             return found._replace(score=(at_null.value, null_variance))
         return found._replace(pivot=_score_pivot(sets, found, at_null.value, null_variance))
+
+    def shares(self, draw: Draw, arm: int) -> Floats:
+        """Those of the adjusted score, over its slope. They are 0 outside the two arms."""
+        pair, shares = _on_two_arms(draw, arm), np.zeros(len(draw.sample))
+        information = _risk_sets(pair).information(self.solve(draw, arm).value)
+        shares[np.isin(draw.sample.arm, (0, arm))] = pair.shares_along(_score_gradient(pair, _AT_ROOT)) / information
+        return shares
+
+
+def _risk_sets(pair: Draw) -> RiskSets:
+    assert pair.sample.observations is not None
+    time, event = pair.sample.observations
+    return RiskSets.of(time, event, pair.sample.arm == 1)
 
 
 def _doubts(events: Floats) -> tuple[str, ...]:
@@ -140,9 +152,14 @@ def _on_two_arms(draw: Draw, arm: int) -> Draw:
 
 def _adjusted_score(pair: Draw, response: int) -> Quantity:
     """U − Adj is a contrast of the adjusted arm means, and takes that contrast's small-sample correction."""
-    (control, treated), share = pair.found.means[response], float(pair.sample.arm.mean())
-    gradient = {2 * response: share - 1, 2 * response + 1: share}
-    return pair.with_variance(share * treated - (1 - share) * control, gradient, (0, 1), ())
+    gradient, means = _score_gradient(pair, response), np.ravel(pair.found.means)
+    score = sum(slope * float(means[index]) for index, slope in gradient.items())
+    return pair.with_variance(score, gradient, (0, 1), ())
+
+
+def _score_gradient(pair: Draw, response: int) -> Gradient:
+    share = float(pair.sample.arm.mean())
+    return {2 * response: share - 1, 2 * response + 1: share}
 
 
 def _variance_removed(pair: Draw, response: int) -> float:

@@ -1,10 +1,8 @@
 """The whole analysis in one process."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
+from covadj_core.api.result import Result, Workings
 from covadj_core.errors import LearnerError
 from covadj_core.heard_warnings import captured_warnings
 from covadj_core.modelling.build import build_modeller
@@ -12,19 +10,10 @@ from covadj_core.modelling.folds import splits
 from covadj_core.modelling.summaries import PredictedFold, predict_fold
 from covadj_core.plan.load import PlanSource
 from covadj_core.results.conclude import conclude
-from covadj_core.results.tables import estimates_table
 from covadj_core.runtime import one_thread
 from covadj_core.stages.keys import key_of
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Study, Task
-
-
-@dataclass(frozen=True)
-class Result:
-    estimates: pd.DataFrame
-    """The table of estimates.csv. Empty text is "", and an empty number is NaN."""
-    covariates_sha256: str
-    """The hash of the prepared covariates, as in the manifest."""
 
 
 def analyze(plan: PlanSource, data: Any = None) -> Result:
@@ -45,7 +34,7 @@ def analyze(plan: PlanSource, data: Any = None) -> Result:
 
 def _analyze(study: Study) -> Result:
     predicted: dict[str, list[PredictedFold]] = {}
-    results = []
+    concluded = []
     for task in study.tasks:
         folds = []
         for repeat in range(task.repeats if task.model else 0):
@@ -53,8 +42,9 @@ def _analyze(study: Study) -> Result:
             if key not in predicted:
                 predicted[key] = _predict(study, task, repeat)
             folds += predicted[key]
-        results.append(conclude(task, study.samples[task.outcome], study.prepared, study.overview.arms, folds)[0])
-    return Result(estimates_table(study.overview, results), study.prepared.sha256)
+        concluded.append(conclude(task, study.samples[task.outcome], study.prepared, study.overview.arms, folds))
+    workings = Workings(study.overview, study.ids, study.prepared, concluded)
+    return Result(workings.estimates(), study.prepared.sha256, _workings=workings)
 
 
 def _predict(study: Study, task: Task, repeat: int) -> list[PredictedFold]:
