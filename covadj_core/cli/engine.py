@@ -9,7 +9,8 @@ import json
 import os
 import subprocess
 import sys
-from importlib import import_module
+
+from covadj_core.stages.worker import import_jobs
 
 # A process of its own, because a thread cannot act while a library holds Python's global lock.
 _END_GROUP_WITH_INPUT = "trap '' INT TERM; read -r _; kill -KILL 0"
@@ -29,7 +30,7 @@ def main() -> None:
         os.dup2(log, 1)
         os.dup2(log, 2)
     os.environ.update(orders["environment"])
-    import_module("covadj_core.stages.jobs")
+    import_jobs()
     gc.freeze()  # or the collector rereads every imported module, again and again
     sys.argv = ["snakemake", *orders["arguments"]]
     snakemake()

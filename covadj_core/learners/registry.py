@@ -46,15 +46,15 @@ class Plugin:
 
     def identity(self) -> tuple[dict[str, str], list[str]]:
         """For cache keys. Digests notice an edit to a plugin under development, whose version number stands still."""
-        return self.versions(), [*self.source_digests(), *self.file_digests]
+        return self.versions(), [*self.source_digests(with_core=False), *self.file_digests]
 
-    def source_digests(self) -> list[str]:
+    def source_digests(self, with_core: bool = True) -> list[str]:
         """Of the Python source in its packages, which is all that a lock of format 1 holds."""
         own = [base for base in self.learner_class.__mro__ if issubclass(base, Learner)]
         packages = {base.__module__.partition(".")[0] for base in own}
-        packages = {name for name in packages if name in sys.modules}
+        packages = {name for name in packages if name in sys.modules and (with_core or name != "covadj_core")}
         packages |= {name for name, version in self.versions().items() if version == "unknown"} - {self.distribution}
-        borrowed = [digest for each in self.delegates for digest in each.source_digests()]
+        borrowed = [digest for each in self.delegates for digest in each.source_digests(with_core)]
         return [source_digest(name) for name in sorted(packages)] + borrowed
 
     def import_libraries(self) -> None:

@@ -1,13 +1,15 @@
 """Write files so that a reader sees either the whole of one or none of it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
 UNFINISHED = r"\.[0-9a-f]{32}\.tmp"
 """The name of a file that is still being written, or whose writer was killed."""
+Writer = Callable[[Path], object]
+"""It builds its content only when it is called, so that one large table is in memory at a time."""
 
 
 @contextmanager

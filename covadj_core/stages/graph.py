@@ -30,6 +30,10 @@ OUTPUTS = {
 }
 
 
+def module_of(stage: str) -> str:
+    return f"covadj_core.stages.jobs.{stage}"
+
+
 def outputs_of(stage: str, key: str) -> dict[str, str]:
     return {name: pattern.format(key=key) for name, pattern in OUTPUTS[stage].items()}
 

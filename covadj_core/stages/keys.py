@@ -8,12 +8,28 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from covadj_core.learners.registry import Plugin
+from covadj_core.stages.code_digests import CORE, code_digest
+from covadj_core.stages.graph import module_of
 from covadj_core.versions import core_versions, source_digest
+
+_WITH_A_MANIFEST = ("report", "summarize")
 
 
 def key_of(*parts: object) -> str:
-    code = core_versions(), source_digest("covadj_core")
-    return sha256(json.dumps([code, *parts], sort_keys=True, default=_plain).encode()).hexdigest()[:32]
+    return sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()[:32]
+
+
+def code_of_stage(stage: str) -> object:
+    """A manifest names all of the code, and a page has templates."""
+    return (core_versions(), source_digest(CORE)) if stage in _WITH_A_MANIFEST else code_digest(module_of(stage))
+
+
+def code_of_plugin(plugin: Plugin) -> object:
+    """Its own, and whatever it or its delegates take from covadj, such as a kernel."""
+    delegates = [code_of_plugin(each) for each in plugin.delegates]
+    own_modules = (name for name in plugin.libraries if name.startswith(CORE))
+    return plugin.identity(), code_digest(plugin.learner_class.__module__, *own_modules), delegates
 
 
 def _plain(value: object) -> Any:

@@ -1,12 +1,14 @@
 """Collect jobs under their keys, and freeze them with their inputs into the cache."""
 
+from dataclasses import is_dataclass
 from pathlib import Path
 
 from covadj_core.data.covariates import Covariate
 from covadj_core.stages import costs
 from covadj_core.stages.artifacts import is_whole, save
+from covadj_core.stages.code_digests import code_digest
 from covadj_core.stages.graph import Graph, Job, outputs_of
-from covadj_core.stages.keys import key_of
+from covadj_core.stages.keys import code_of_stage, key_of
 
 Inputs = dict[str, list[str]]
 
@@ -19,11 +21,19 @@ class Planner:
         self._last = ""
 
     def add(
-        self, stage: str, title: str, cost: costs.Cost, inputs: Inputs, instruction: object = None, code: object = None
+        self,
+        stage: str,
+        title: str,
+        cost: costs.Cost,
+        inputs: Inputs,
+        instruction: object = None,
+        code: object = None,
+        columns: object = None,
     ) -> dict[str, str]:
-        """The job's outputs, by name."""
+        """The job's outputs, by name. `columns` identifies the part of the prepared covariates that it reads."""
         # The inputs' paths hold their own keys, so this key covers everything upstream.
-        self._last = key = key_of(stage, inputs, instruction, code)
+        deciding = inputs if columns is None else {**inputs, "prepared": columns}
+        self._last = key = key_of(stage, deciding, instruction, code, code_of_stage(stage))
         self._jobs.setdefault(key, Job(stage, title, inputs, *cost))
         self._instructions[key] = instruction
         return outputs_of(stage, key)
@@ -34,7 +44,9 @@ class Planner:
         return list(self.add("prepare", "the covariates", cost, inputs).values())
 
     def store(self, kind: str, value: object) -> str:
-        name = f"inputs/{kind}-{key_of(value)}.pkl"
+        # A pickle also holds what its class has worked out and cached.
+        code = code_digest(type(value).__module__ if is_dataclass(value) else Covariate.__module__)
+        name = f"inputs/{kind}-{key_of(value, code)}.pkl"
         if not is_whole(self._cache / name):
             save(self._cache / name, value)
         return name

@@ -9,9 +9,10 @@ from covadj_core.layout import MANIFEST, names_of
 from covadj_core.results.conclude import Concluded
 from covadj_core.results.manifest import manifest_text
 from covadj_core.results.tables import all_warnings, estimates_table
-from covadj_core.stages.contents import analysis_writers, study_writers
 from covadj_core.stages.files import replacing, write_text
 from covadj_core.stages.folder import Folder
+from covadj_core.stages.jobs.estimate import analysis_writers
+from covadj_core.stages.jobs.report import study_writers
 from covadj_core.stages.publishing import complete_publishing
 from covadj_core.study.study import Overview
 

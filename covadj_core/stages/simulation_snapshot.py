@@ -8,7 +8,7 @@ from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
 from covadj_core.stages import costs
 from covadj_core.stages.graph import Graph
-from covadj_core.stages.keys import key_of
+from covadj_core.stages.keys import code_of_plugin, key_of
 from covadj_core.stages.planner import Planner
 
 MOST_CHUNKS = 2000
@@ -18,7 +18,7 @@ SECONDS_A_CHUNK = 3
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
     planner, settings = Planner(cache), study.overview.settings
     prepared = planner.add_preparation(study.covariates)
-    code = {name: plugin.identity() for name, plugin in study.plugins.items()}
+    code = {name: code_of_plugin(plugin) for name, plugin in study.plugins.items()}
     experiments, chunks, cells, rows = [], [], [], 0
     for scenario, experiment in study.experiments.items():
         experiments.append(planner.store("experiment", experiment))

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
+from covadj_core.data.prepare import Prepared
 from covadj_core.layout import ARD, ESTIMATES, MANIFEST, REPORT, names_of
 from covadj_core.stages import costs
 from covadj_core.stages.graph import Graph
+from covadj_core.stages.keys import code_of_plugin, key_of
 from covadj_core.stages.planner import Inputs, Planner
 from covadj_core.study.study import Study, Task
 
@@ -15,10 +17,10 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
     planner, overview = Planner(cache), study.overview
     prepared, ids = planner.add_preparation(study.covariates), planner.store("ids", study.ids)
     samples = {name: planner.store("sample", sample) for name, sample in study.samples.items()}
-    results, published = [], dict[str, str]()
+    results, published, columns = [], dict[str, str](), _column_keys(study.prepared)
     for task in study.tasks:
         data = {"prepared": prepared, "sample": [samples[task.outcome]]}
-        folds = list(_add_folds(planner, study, task, data))
+        folds = list(_add_folds(planner, study, task, data, columns))
         instruction = task, overview.arms, overview.dummy
         cost = costs.estimation(_size(study, task), task)
         files = planner.add("estimate", task.title(), cost, data | {"ids": [ids], "folds": folds}, instruction)
@@ -32,15 +34,30 @@ def write_snapshot(study: Study, cache: Path) -> Graph:
     )
 
 
-def _add_folds(planner: Planner, study: Study, task: Task, data: Inputs) -> Iterator[str]:
+def _add_folds(
+    planner: Planner, study: Study, task: Task, data: Inputs, columns: dict[str, list[str]]
+) -> Iterator[str]:
     if task.model is None:
         return
     plugin, size = study.plugins[task.analysis], _size(study, task)
-    code, fitting, predicting = plugin.identity(), costs.fit(size, task, plugin), costs.prediction(size, task, plugin)
+    fitting, predicting = costs.fit(size, task, plugin), costs.prediction(size, task, plugin)
+    terms = (*task.model.candidates, *task.model.forced, *task.model.weighting)
+    used = key_of({factor.covariate: columns[factor.covariate] for term in terms for factor in term.factors})
+    code = code_of_plugin(plugin)
     for repeat, fold in product(range(task.repeats), range(task.model.folds)):
         title, instruction = f"{task.title(fold, repeat)}, learner {plugin.name}", (task.model, repeat, fold)
-        models = planner.add("fit", title, fitting, data, instruction, code)["models"]
-        yield planner.add("predict", title, predicting, data | {"models": [models]}, instruction)["predictions"]
+        models = planner.add("fit", title, fitting, data, instruction, code, used)["models"]
+        inputs = data | {"models": [models]}
+        yield planner.add("predict", title, predicting, inputs, instruction, columns=used)["predictions"]
+
+
+def _column_keys(prepared: Prepared) -> dict[str, list[str]]:
+    """By covariate: all that a design takes from it and from its missing indicator."""
+    keys: dict[str, list[str]] = {}
+    for each in prepared.variables:
+        values = None if each.position is None else prepared.values[each.position]
+        keys.setdefault(each.covariate, []).append(key_of(each.name, each.is_indicator, each.levels, values))
+    return keys
 
 
 def _size(study: Study, task: Task) -> costs.Size:

@@ -18,7 +18,7 @@ from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_de
 from covadj_core.runtime import import_late, use_one_thread
 from covadj_core.stages.artifacts import load
 from covadj_core.stages.batches import Batch
-from covadj_core.stages.graph import outputs_of
+from covadj_core.stages.graph import module_of, outputs_of
 from covadj_core.stages.launch import Launch
 
 
@@ -100,7 +100,7 @@ class Worker:
     def _instruction(self, key: str) -> Any:
         with self._starting:
             if self._instructions is None:
-                import_late("covadj_core.stages.jobs")  # in turn, before unpickling imports its parts
+                import_jobs()  # in turn, before unpickling imports its parts
                 use_one_thread()
                 self._instructions = load(self._launch.folder.cache / self._launch.graph.instructions)
         return self._instructions[key]
@@ -122,10 +122,13 @@ def wait_for(paths: Iterable[Path], seconds: float) -> None:
 
 
 def _do_work(stage: str, *work: Any) -> None:
-    # Imported late, so that planning a run needs no NumPy.
-    jobs = import_late("covadj_core.stages.jobs").JOBS
-    jobs = jobs if stage in jobs else import_late("covadj_core.stages.simulation_jobs").JOBS
-    jobs[stage](import_late("covadj_core.stages.work").Work(*work))
+    import_late(module_of(stage)).run(import_late("covadj_core.stages.work").Work(*work))
+
+
+def import_jobs() -> None:
+    """Late, so that planning a run needs no NumPy."""
+    for stage in ("prepare", "predict", "estimate", "report"):
+        import_late(module_of(stage))
 
 
 def _append(log: Path, line: str) -> None:

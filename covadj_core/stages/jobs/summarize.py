@@ -1,8 +1,6 @@
-"""What the rules of a simulation do."""
+"""The table, the page and the manifest of a simulation."""
 
-from functools import lru_cache
 from itertools import islice
-from pathlib import Path
 
 import pandas as pd
 
@@ -10,23 +8,12 @@ from covadj_core.layout import REPORT, SIMULATION
 from covadj_core.results.csv_files import write_csv
 from covadj_core.results.manifest import manifest_text
 from covadj_core.runtime import import_late
-from covadj_core.simulation.replicates import Simulator
 from covadj_core.simulation.summary import COLUMNS, all_warnings, summarize
 from covadj_core.stages.artifacts import content_sha256, load, save, save_text, writing
-from covadj_core.stages.work import Work, load_prepared
+from covadj_core.stages.work import Work
 
 
-@lru_cache(maxsize=2)
-def _simulator(experiment: Path, *prepared: Path) -> Simulator:
-    return Simulator(load(experiment), load_prepared(*prepared))
-
-
-def simulate_job(work: Work) -> None:
-    simulator = _simulator(*work.inputs["experiment"], *work.inputs["prepared"])
-    save(work.outputs["chunk"], simulator.run(*work.instruction))
-
-
-def summarize_job(work: Work) -> None:
+def run(work: Work) -> None:
     (overview, cells), chunks = work.instruction, map(load, work.inputs["chunks"])
     experiments = dict(zip(overview.settings.scenarios, work.read_all("experiments"), strict=True))
     records = [
@@ -45,6 +32,3 @@ def summarize_job(work: Work) -> None:
     hashes = {name: content_sha256(path) for name, path in files.items()}
     manifest = manifest_text(overview, work.key, prepared.sha256, hashes, all_warnings(table, overview))
     save_text(work.outputs["manifest"], manifest)
-
-
-JOBS = {"simulate": simulate_job, "summarize": summarize_job}
