@@ -20,7 +20,7 @@ from tests.commands import BIN, ROOT, read_estimates
 from tests.simulations import simulation_plan
 from tests.trials import make_trial, row
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 CDISC = ROOT.parent / "shared" / "data" / "cdisc"
 
 
