@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.kernel import lasso
-from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import splits
+from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.folds import splits
 from covadj_core.study.open import open_study
 
 Case = tuple[dict[str, str], pd.DataFrame]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from covadj_core import analyze
-from covadj_core.runtime import ONE_THREAD, use_one_thread
+from covadj_core.base.runtime import ONE_THREAD, use_one_thread
 from covadj_ensemble.options import EnsembleOptions
 
 POOLED = {"estimator": "aipw", "model": "pooled"}

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from covadj_core.sample import Family, Sample
+from covadj_core.base.sample import Family, Sample
 from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.trials import Trial
 from covadj_core.study.open import open_study

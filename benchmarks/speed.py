@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.learners import Training
-from covadj_core.modelling.folds import assign_folds, splits
-from covadj_core.runtime import ONE_THREAD, use_one_thread
+from covadj_core.fitting.folds import assign_folds, splits
+from covadj_core.base.runtime import ONE_THREAD, use_one_thread
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.replicates import Simulator
 from covadj_core.simulation.trials import draw_trial

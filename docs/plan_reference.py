@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan import schema
 
 PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md")]

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from covadj_core.learners import registry
+from covadj_core.contract import registry
 from tests.commands import install_plugin
 
 

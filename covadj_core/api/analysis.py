@@ -4,14 +4,14 @@ from typing import Any
 
 from covadj_core.api.result import Result, Workings
 from covadj_core.errors import LearnerError
-from covadj_core.heard_warnings import captured_warnings
-from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import splits
-from covadj_core.modelling.summaries import PredictedFold, predict_fold
+from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.folds import splits
+from covadj_core.fitting.summaries import PredictedFold, predict_fold
 from covadj_core.plan.load import PlanSource
 from covadj_core.results.conclude import conclude
-from covadj_core.runtime import one_thread
-from covadj_core.stages.keys import key_of
+from covadj_core.base.runtime import one_thread
+from covadj_core.pipeline.keys import key_of
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Study, Task
 

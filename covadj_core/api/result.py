@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from covadj_core.api.display import as_html, as_text
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.errors import InputError
-from covadj_core.phrases import suggestion
+from covadj_core.base.phrases import suggestion
 from covadj_core.results.conclude import Concluded
 from covadj_core.results.tables import estimates_table, influence_table, predictions_table
-from covadj_core.stages.saving import save_results
+from covadj_core.pipeline.saving import save_results
 from covadj_core.study.study import Overview
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from covadj_core.cli.summary import print_lock
 from covadj_core.cli.terminal import print_table, print_warnings, say
-from covadj_core.data.prepare import Variable
+from covadj_core.covariates.prepare import Variable
 from covadj_core.errors import Findings, InputError
-from covadj_core.learners.registry import UnavailableError
-from covadj_core.phrases import by_arm, counted, listing
+from covadj_core.contract.registry import UnavailableError
+from covadj_core.base.phrases import by_arm, counted, listing
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.report.reading import file_notes, selection, tokens
@@ -16,7 +16,7 @@ from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
-from covadj_core.study.follow_up import comes_with_an_outcome
+from covadj_core.study.checks.follow_up import comes_with_an_outcome
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Overview, Provenance, Study
 

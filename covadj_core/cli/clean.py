@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from covadj_core.cli.terminal import say
-from covadj_core.phrases import counted
-from covadj_core.stages.cleaning import clean
-from covadj_core.stages.folder import Folder
+from covadj_core.base.phrases import counted
+from covadj_core.pipeline.cleaning import clean
+from covadj_core.pipeline.store.folder import Folder
 
 
 def main(arguments: Namespace) -> int:

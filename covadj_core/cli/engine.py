@@ -10,7 +10,7 @@ import os
 import subprocess
 import sys
 
-from covadj_core.stages.worker import import_jobs
+from covadj_core.pipeline.worker import import_jobs
 
 # A process of its own, because a thread cannot act while a library holds Python's global lock.
 _END_GROUP_WITH_INPUT = "trap '' INT TERM; read -r _; kill -KILL 0"

@@ -11,9 +11,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from covadj_core.errors import InputError
-from covadj_core.stages import slurm
-from covadj_core.stages.folder import Folder
-from covadj_core.stages.launch import LAUNCH_VARIABLE, LOCAL, Launch
+from covadj_core.pipeline import slurm
+from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.launch import LAUNCH_VARIABLE, LOCAL, Launch
 
 _SURVIVES_A_SHELL = re.compile(r"[\w./+@=,:~-]*")
 _NOTHING_ASKED = Namespace(executor=None, cores=None, jobs=None, touch=False, forceall=False, forcerun=None)

@@ -17,8 +17,8 @@ from covadj_core.data.readers.formats import read_file
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import names_an_id, natural_order
-from covadj_core.phrases import listing
+from covadj_core.base.labels import names_an_id, natural_order
+from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import Wanted
 from covadj_core.plan.schema import FileSettings
 from covadj_core.plan.schema_errors import report_errors

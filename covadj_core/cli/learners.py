@@ -6,7 +6,7 @@ from inspect import getdoc
 from typing import Any
 
 from covadj_core.cli.terminal import print_table, say
-from covadj_core.learners.registry import Plugin, UnavailableError, installed_names, load_plugin
+from covadj_core.contract.registry import Plugin, UnavailableError, installed_names, load_plugin
 
 
 def main(_: Namespace) -> int:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from covadj_core.cli.terminal import print_warnings, say
 from covadj_core.errors import Findings, InputError
-from covadj_core.phrases import counted
-from covadj_core.stages.files import write_text
+from covadj_core.base.phrases import counted
+from covadj_core.pipeline.store.files import write_text
 from covadj_core.study.deviations import deviations
 from covadj_core.study.lock import LOCK_VERSION, Lock, lock_path, make_locks, read_lock
 

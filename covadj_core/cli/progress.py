@@ -8,7 +8,7 @@ from pathlib import Path
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from covadj_core.cli.terminal import console
-from covadj_core.stages.launch import Launch
+from covadj_core.pipeline.launch import Launch
 
 
 @contextmanager

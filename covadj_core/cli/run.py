@@ -5,10 +5,10 @@ from pathlib import Path
 
 from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.workflow import run_to_end
-from covadj_core.layout import REPORT
-from covadj_core.stages.artifacts import load
-from covadj_core.stages.folder import ANALYSIS, REHEARSAL
-from covadj_core.stages.graph import Graph
+from covadj_core.results.layout import REPORT
+from covadj_core.pipeline.store.artifacts import load
+from covadj_core.pipeline.store.folder import ANALYSIS, REHEARSAL
+from covadj_core.pipeline.graph import Graph
 
 
 def main(arguments: Namespace) -> int:
@@ -16,7 +16,7 @@ def main(arguments: Namespace) -> int:
     with start_engine() as engine:
         # Imported here, while the engine imports Snakemake on another core.
         from covadj_core.cli.summary import print_summary
-        from covadj_core.stages.snapshot import write_snapshot
+        from covadj_core.pipeline.snapshot import write_snapshot
         from covadj_core.study.open import open_study
 
         studies = [open_study(arguments.plan, dummy=arguments.dummy)]

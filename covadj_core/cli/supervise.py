@@ -14,11 +14,11 @@ from covadj_core.cli.execution import Execution, snakemake_log
 from covadj_core.cli.terminal import say
 from covadj_core.cli.watch import watch
 from covadj_core.errors import DISK_FULL, describe_death
-from covadj_core.phrases import counted
-from covadj_core.runtime import ONE_THREAD
-from covadj_core.stages import slurm
-from covadj_core.stages.launch import LOCAL, Launch
-from covadj_core.stages.publishing import publish
+from covadj_core.base.phrases import counted
+from covadj_core.base.runtime import ONE_THREAD
+from covadj_core.pipeline import slurm
+from covadj_core.pipeline.launch import LOCAL, Launch
+from covadj_core.pipeline.store.publishing import publish
 
 Engine = subprocess.Popen[bytes]
 

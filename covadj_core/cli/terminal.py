@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from covadj_core.phrases import counted
+from covadj_core.base.phrases import counted
 
 
 def console(stderr: bool = False) -> Console:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from covadj_core.cli.execution import Execution
 from covadj_core.cli.progress import progress_bars
 from covadj_core.cli.terminal import say
-from covadj_core.phrases import counted, listing
-from covadj_core.stages import slurm
-from covadj_core.stages.launch import LOCAL, Launch
+from covadj_core.base.phrases import counted, listing
+from covadj_core.pipeline import slurm
+from covadj_core.pipeline.launch import LOCAL, Launch
 
 SECONDS_BETWEEN_REPORTS = 30
 SECONDS_BETWEEN_QUERIES = 10

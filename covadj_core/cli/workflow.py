@@ -7,11 +7,11 @@ from pathlib import Path
 from covadj_core.cli.execution import choose_execution
 from covadj_core.cli.supervise import Engine, run_workflow
 from covadj_core.cli.terminal import say
-from covadj_core.runtime import release_memory
-from covadj_core.stages.folder import Folder
-from covadj_core.stages.graph import Graph
-from covadj_core.stages.launch import Launch, tidy
-from covadj_core.stages.publishing import complete_publishing
+from covadj_core.base.runtime import release_memory
+from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.graph import Graph
+from covadj_core.pipeline.launch import Launch, tidy
+from covadj_core.pipeline.store.publishing import complete_publishing
 
 
 def run_to_end(

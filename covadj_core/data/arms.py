@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.cells import Labels, means_missing, read_labels
 from covadj_core.data.gap_words import reads_as_never_randomized, reads_as_unknown
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key, loose_key, natural_order
-from covadj_core.phrases import listing
+from covadj_core.base.labels import label_key, loose_key, natural_order
+from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Treatment
 

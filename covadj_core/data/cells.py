@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.data.codes import warn_of_codes, warn_of_mixed_scales, warn_of_strays
 from covadj_core.data.numerals import MARK_NAMES, in_doubt, plain
 from covadj_core.data.rounding import intended_labels
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
-from covadj_core.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
-from covadj_core.phrases import listing
+from covadj_core.base.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
+from covadj_core.base.phrases import listing
 
 # Squares of larger numbers would come close to overflow.
 LARGEST_NUMBER = 1e100

@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.data.strays import values_apart
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import is_number, label_key
+from covadj_core.base.labels import is_number, label_key
 
 _NINES = (*(10**digits - 1 for digits in range(2, 11)), 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
 _USUAL_FOR_GAPS = (-9, -9.9, *_NINES, *(-each for each in _NINES))

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from covadj_core.arrays import Bools
+from covadj_core.base.arrays import Bools
 from covadj_core.data.cells import Labels, means_missing, read_labels, read_texts
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import loose_key, may_identify
-from covadj_core.phrases import listing
+from covadj_core.base.labels import loose_key, may_identify
+from covadj_core.base.phrases import listing
 
 IMPUTATION = "DTYPE"
 _OF_A_PARAMETER = ("AVAL", "AVALC", "BASE", "CHG")

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Bools
+from covadj_core.base.arrays import Bools
 from covadj_core.data.cells import read_texts
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings, InputError
-from covadj_core.labels import label_key
-from covadj_core.phrases import counted, listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import counted, listing
 
 _ROWS_COMPARED = 5000
 # The columns by which ADaM picks one record for an analysis.

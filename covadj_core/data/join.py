@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.companions import check_companions
 from covadj_core.data.ids import join_ids, refuse_repeated
 from covadj_core.data.selection import Step, select
 from covadj_core.data.sources import locate, read_joined_file
 from covadj_core.data.table import Source, Table
 from covadj_core.errors import Findings, InputError
-from covadj_core.labels import loose_key
-from covadj_core.phrases import counted
+from covadj_core.base.labels import loose_key
+from covadj_core.base.phrases import counted
 from covadj_core.plan.columns import join_keys, wanted_of_join
 from covadj_core.plan.schema import Join, Plan
 

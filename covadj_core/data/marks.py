@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.cells import label_of, read_texts
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.rounding import intended_labels, stands_for
 from covadj_core.data.table import Column, Table
 from covadj_core.data.value_labels import describe_codes, is_ambiguous
 from covadj_core.errors import Findings
-from covadj_core.labels import as_text, is_number, label_key
+from covadj_core.base.labels import as_text, is_number, label_key
 from covadj_core.plan.columns import Use
 
 _ANY_OTHER_NUMBER = "\0"

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.ids import read_ids, refuse_repeated
 from covadj_core.data.join import Joined, JoinTable, attach
 from covadj_core.data.selection import Step, select

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Bools
+from covadj_core.base.arrays import Bools
 from covadj_core.data.cells import DECLARED_GAP, label_of, means_missing
 from covadj_core.data.marks import Tokens, find_marks
 from covadj_core.data.table import Column, Table

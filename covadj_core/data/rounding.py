@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
-from covadj_core.labels import is_number
+from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.labels import is_number
 
 TIED_TIMES = 1.5e-8
 """Of the mean of the distinct times, as in R's survival."""

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Bools
+from covadj_core.base.arrays import Bools
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import is_number, loose_key, may_identify, names_an_id
-from covadj_core.phrases import listing
+from covadj_core.base.labels import is_number, loose_key, may_identify, names_an_id
+from covadj_core.base.phrases import listing
 
 _DECIMALS_TYPED = 5
 

@@ -15,7 +15,7 @@ from covadj_core.data.readers.request import Request
 from covadj_core.data.stand_in import stand_in_population
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
-from covadj_core.phrases import suggestion
+from covadj_core.base.phrases import suggestion
 from covadj_core.plan.columns import Wanted
 from covadj_core.plan.schema import Data, FileSettings
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Floats
-from covadj_core.seeds import deal, derive_seed
+from covadj_core.base.arrays import Floats
+from covadj_core.base.seeds import deal, derive_seed
 
 SIZE = 499
 # The first four follow a public simulated copy of the trial. The others are not published there, and are guesses.

@@ -9,7 +9,7 @@ from covadj_core.data.cells import means_missing, read_texts
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings, InputError
-from covadj_core.labels import as_text
+from covadj_core.base.labels import as_text
 from covadj_core.plan.columns import uses_of
 from covadj_core.plan.schema import Plan
 

@@ -4,7 +4,7 @@ from math import ceil, inf
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats
 
 LEAST_OTHERS, LEAST_DISTINCT = 15, 5
 """Fewer show no shape, and only a far wider gap counts."""

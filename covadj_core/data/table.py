@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Bools, Ints
+from covadj_core.base.arrays import Bools, Ints
 from covadj_core.data.numerals import Notation
 from covadj_core.errors import Findings
-from covadj_core.phrases import listing, suggestion
+from covadj_core.base.phrases import listing, suggestion
 
 
 @dataclass(frozen=True)

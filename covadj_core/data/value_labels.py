@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key
-from covadj_core.phrases import listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
 
 
 def names_codes(column: Column) -> bool:

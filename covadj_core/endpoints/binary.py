@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
@@ -14,8 +14,8 @@ from covadj_core.endpoints.flags import UNEXPLAINED, Flag, gaps_outnumber_the_re
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
-from covadj_core.labels import label_key, loose_key
-from covadj_core.sample import Sample
+from covadj_core.base.labels import label_key, loose_key
+from covadj_core.base.sample import Sample
 
 _SELF_EXPLAINING = (("0", "1"), ("false", "true"))
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.table import Table

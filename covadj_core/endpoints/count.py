@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.rounding import whole_if_close
@@ -15,7 +15,7 @@ from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling, more_luck
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Gradient, Mean, Means, Measure, difference, ratio
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 LARGEST_COUNT = 10**15
 _NO_EVENTS = ("there are no events", "")

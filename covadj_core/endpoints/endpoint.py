@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Measure
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import Analysis, Outcome
-from covadj_core.sample import Family, Sample
+from covadj_core.base.sample import Family, Sample
 
 _KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
 

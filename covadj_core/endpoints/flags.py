@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats
 from covadj_core.data.cells import Labels, means_missing
 from covadj_core.data.gap_words import reads_as_unknown
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key
-from covadj_core.phrases import counted, listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import counted, listing
 
 UNEXPLAINED = -1.0
 _MANY_GAPS = 5

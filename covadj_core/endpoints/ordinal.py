@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, Distribution
@@ -17,10 +17,10 @@ from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling
 from covadj_core.errors import Findings
 from covadj_core.inference.measures import Gradient, Means, Measure, Smooth, on_scale
-from covadj_core.labels import label_key
-from covadj_core.phrases import listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 MOST_LEVELS = 50
 _NUMBERED = re.compile(r"(\D*?)((?:^-)?[0-9]+(?:\.[0-9]+)?)(\D*)")

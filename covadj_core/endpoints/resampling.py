@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.inference.measures import Means, Measure, Smooth
 
 LARGEST_LOG_RATIO = 5

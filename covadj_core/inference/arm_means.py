@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference import blocks, propensity
 from covadj_core.inference.auto import ResidualPart, residual_parts
 from covadj_core.inference.influence import Working, shift
@@ -15,7 +15,7 @@ from covadj_core.inference.missing import weight_for_missing
 from covadj_core.inference.strata import calibrate, within_strata
 from covadj_core.inference.targeting import keep_in_range, target
 from covadj_core.inference.variances import VARIANCES
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 Step = Callable[[Working], Working]
 

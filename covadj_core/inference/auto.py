@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.arm_costs import ArmCosts, arm_costs
 from covadj_core.inference.heavy_tails import NORMAL_KURTOSIS
 from covadj_core.inference.influence import Working, within_arm_covariances

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.influence import Working, cell_sums
 from covadj_core.inference.strata import absorbed
 

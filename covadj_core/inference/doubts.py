@@ -2,8 +2,8 @@
 
 from covadj_core.inference.inputs import Method
 from covadj_core.inference.measures import Means, Smooth
-from covadj_core.phrases import counted
-from covadj_core.sample import Sample
+from covadj_core.base.phrases import counted
+from covadj_core.base.sample import Sample
 
 FEW_EVENTS = 5
 UNRELIABLE = "so large-sample intervals and tests are unreliable"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.auto import auto_correction, satterthwaite
 from covadj_core.inference.doubts import UNRELIABLE, arm_doubts
@@ -29,7 +29,7 @@ from covadj_core.inference.pivots import Pivot
 from covadj_core.inference.risks import jeffreys_pivot, score_pivot
 from covadj_core.inference.skewness import Hall, hall_pivot
 from covadj_core.inference.small_sample import Correction, correction
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 _NO_RISK = 1e-9
 _OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"

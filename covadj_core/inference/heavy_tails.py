@@ -1,6 +1,6 @@
 """The kurtosis that `small_sample: auto` allows for."""
 
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 NORMAL_KURTOSIS = 3.0
 MOST_KURTOSIS = 15.0

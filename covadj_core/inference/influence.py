@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 
 class Working(NamedTuple):

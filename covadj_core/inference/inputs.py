@@ -6,9 +6,9 @@ from math import nan
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.inference.measures import Measure
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 AUTO_VERSION = 2
 

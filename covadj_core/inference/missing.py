@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.influence import Working
 from covadj_core.inference.regression import basis, explained_by_score, regress
 

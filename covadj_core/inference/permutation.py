@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.inputs import Method, Predictions
 from covadj_core.inference.measures import Smooth
-from covadj_core.sample import Sample
-from covadj_core.seeds import derive_seed
+from covadj_core.base.sample import Sample
+from covadj_core.base.seeds import derive_seed
 
 _VALUES_AT_ONCE = 1 << 20
 

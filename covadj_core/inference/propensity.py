@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.influence import Working, shares_within
 from covadj_core.inference.regression import basis, explained_by_score
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
-from covadj_core.runtime import import_late
-from covadj_core.sample import Family, inverse_link
+from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.runtime import import_late
+from covadj_core.base.sample import Family, inverse_link
 
 
 def basis(x: Floats) -> Floats:

@@ -11,7 +11,7 @@ from covadj_core.inference.arm_costs import ArmCosts
 from covadj_core.inference.heavy_tails import NORMAL_KURTOSIS, kurtosis_of
 from covadj_core.inference.influence import Working, within_arm_covariances
 from covadj_core.inference.measures import Means
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""

@@ -8,10 +8,10 @@ from math import cbrt, exp, log, sqrt
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.measures import Comparison, Gradient, Smooth
 from covadj_core.inference.pivots import Pivot
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 MOST_SKEWNESS = 1.0
 """That of a mean which one participant decides. Past it, the transformation would narrow the interval again."""

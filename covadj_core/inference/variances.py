@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.inference.influence import Working
 from covadj_core.inference.regression import basis
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.kernel.compiler import compiled
 
 # A column is aliased when earlier ones explain all but this share of its variance.

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from covadj_core.versions import source_digest
+from covadj_core.base.versions import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.kernel.algebra import (
     ALIASED,
     by_column,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.kernel.compiler import compiled
 
 

@@ -5,7 +5,7 @@ Each slope is zero, or with chance π normal with variance v σ². π, v and σ�
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.kernel.compiler import compiled
 
 # The values of v, equally likely: from a slope that explains a fiftieth of what the noise does, to twice as much.

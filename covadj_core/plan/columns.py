@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from covadj_core import limits
+from covadj_core.base import limits
 from covadj_core.errors import Findings
-from covadj_core.phrases import suggestion
+from covadj_core.base.phrases import suggestion
 from covadj_core.plan.schema import Join, Outcome, Plan
 
 

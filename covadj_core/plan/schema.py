@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
-from covadj_core.labels import as_text
+from covadj_core.base.labels import as_text
 
 FORMAT_VERSION = 1
 UNADJUSTED = "unadjusted"

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from covadj_core.errors import Findings
-from covadj_core.phrases import suggestion
+from covadj_core.base.phrases import suggestion
 
 _EXPECTED = {
     "dict_type": "keys with values, as in {key: value}",

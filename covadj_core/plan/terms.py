@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from covadj_core.phrases import suggestion
+from covadj_core.base.phrases import suggestion
 from covadj_core.plan.schema import Covariates
 
 Operation = Literal["log", "sqrt", "exp", "power", "add"]

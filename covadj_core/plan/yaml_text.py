@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
-from covadj_core import limits
-from covadj_core.decoding import EncodingError, find_encoding
+from covadj_core.base import limits
+from covadj_core.base.decoding import EncodingError, find_encoding
 from covadj_core.errors import InputError
-from covadj_core.labels import as_text
+from covadj_core.base.labels import as_text
 
 
 def read_yaml(path: Path) -> Any:

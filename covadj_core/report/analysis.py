@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.calibration import calibration

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.measures import Measure
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
 from covadj_core.report import wording
 from covadj_core.study.study import Overview
-from covadj_core.versions import core_versions
+from covadj_core.base.versions import core_versions
 
 _REFERENCES = {
     "paper": "Van Lancker K, Díaz I, Vansteelandt S. Automated, efficient and model-free inference for randomized "

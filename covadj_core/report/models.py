@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from covadj_core.data.arms import ArmNames
-from covadj_core.modelling.summaries import FitSummary
-from covadj_core.phrases import listing
+from covadj_core.fitting.summaries import FitSummary
+from covadj_core.base.phrases import listing
 from covadj_core.results.conclude import TaskResult
 
 KEPT = "●"

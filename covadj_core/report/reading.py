@@ -2,7 +2,7 @@
 
 from covadj_core.data.join import Joined
 from covadj_core.data.readings import Reading
-from covadj_core.phrases import counted, listing
+from covadj_core.base.phrases import counted, listing
 from covadj_core.study.study import Overview, Provenance
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render

@@ -3,7 +3,7 @@
 from typing import Any
 
 from covadj_core.inference.missing import FLOOR
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import Analysis
 from covadj_core.study.study import Overview
 

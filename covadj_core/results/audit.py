@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Method, Predictions
-from covadj_core.layout import AnalysisFiles
-from covadj_core.sample import Sample
+from covadj_core.results.layout import AnalysisFiles
+from covadj_core.base.sample import Sample
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Task
 

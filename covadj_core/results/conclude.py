@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.data.arms import ArmNames
-from covadj_core.data.design import Design
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.design import Design
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints.charts import Chart
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Baseline, Predictions
 from covadj_core.inference.measures import Smooth
-from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
-from covadj_core.modelling.folds import assign_folds
-from covadj_core.modelling.quality import FitQuality, assess
-from covadj_core.modelling.summaries import FitSummary, PredictedFold, final_parameters, fit_warnings
+from covadj_core.fitting.assemble import baseline_for, counted_parameters, predictions_without_model
+from covadj_core.fitting.folds import assign_folds
+from covadj_core.fitting.quality import FitQuality, assess
+from covadj_core.fitting.summaries import FitSummary, PredictedFold, final_parameters, fit_warnings
 from covadj_core.plan.schema import UNADJUSTED
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 from covadj_core.study.study import Task
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from covadj_core.labels import is_number
+from covadj_core.base.labels import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -6,9 +6,9 @@ from dataclasses import asdict
 from hashlib import sha256
 
 from covadj_core.data.table import Source
-from covadj_core.layout import MANIFEST_FORMAT, MANIFEST_VERSION
+from covadj_core.results.layout import MANIFEST_FORMAT, MANIFEST_VERSION
 from covadj_core.study.study import Overview, Provenance
-from covadj_core.versions import core_versions, source_digest
+from covadj_core.base.versions import core_versions, source_digest
 
 _UNSEALED = "0" * 64
 

@@ -14,11 +14,11 @@ from covadj_core.data.arms import ArmNames
 from covadj_core.inference.estimate import Estimate
 from covadj_core.inference.inputs import Predictions
 from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM
-from covadj_core.phrases import listing
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results.conclude import Concluded, TaskResult
 from covadj_core.results.warning_cells import joined, parted
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 from covadj_core.study.study import Overview
 
 COLUMNS = (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.estimate import estimate
-from covadj_core.layout import (
+from covadj_core.results.layout import (
     ARD,
     ESTIMATES,
     INCOMING,
@@ -29,7 +29,7 @@ from covadj_core.results.audit import MismatchError, read_draws
 from covadj_core.results.csv_files import with_inert_text
 from covadj_core.results.manifest import is_intact
 from covadj_core.results.tables import marked, tabulate
-from covadj_core.results.versions import as_in_format
+from covadj_core.results.older_formats import as_in_format
 
 TOLERANCE = 1e-7
 """Relative. Another processor sums in another order."""

@@ -7,18 +7,18 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from covadj_core.data.design import Design
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.design import Design
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.errors import LearnerError
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.draws import Draw
 from covadj_core.inference.estimate import Estimate, estimate
 from covadj_core.inference.inputs import Predictions
-from covadj_core.modelling.assemble import baseline_for, counted_parameters, predictions_without_model
-from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import fold_sizes, splits
-from covadj_core.modelling.modeller import Modeller
-from covadj_core.sample import Sample
+from covadj_core.fitting.assemble import baseline_for, counted_parameters, predictions_without_model
+from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.folds import fold_sizes, splits
+from covadj_core.fitting.modeller import Modeller
+from covadj_core.base.sample import Sample
 from covadj_core.simulation.trials import TOO_FEW, Trial
 from covadj_core.study.study import Task
 

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.data.arms import read_arms
-from covadj_core.data.design import Design
+from covadj_core.covariates.design import Design
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.errors import Findings
 from covadj_core.plan.schema import Simulation
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy
-from covadj_core.study.follow_up import check_follow_up
-from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
+from covadj_core.study.checks.follow_up import check_follow_up
+from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import departs, design_warnings
 from covadj_core.study.samples import is_missing
 from covadj_core.study.study import Task

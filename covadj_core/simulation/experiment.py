@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.arms import ArmNames
-from covadj_core.data.covariates import Covariate
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.read import Covariate
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.measures import Measure
-from covadj_core.learners.registry import Plugin
+from covadj_core.contract.registry import Plugin
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner

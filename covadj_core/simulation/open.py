@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.resampling import Resampling
@@ -20,7 +20,7 @@ from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Task
-from covadj_core.study.tasks import check_objections, make_tasks
+from covadj_core.study.estimations import check_objections, make_tasks
 
 
 def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> SimulationStudy:

@@ -8,9 +8,9 @@ from math import isnan
 import numpy as np
 from numpy.typing import NDArray
 
-from covadj_core.arrays import Floats
-from covadj_core.data.prepare import Prepared
-from covadj_core.heard_warnings import captured_warnings
+from covadj_core.base.arrays import Floats
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.inference.estimate import Estimate
 from covadj_core.simulation.analyser import Analyser, Failure
 from covadj_core.simulation.experiment import Experiment

@@ -5,20 +5,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 from covadj_core.data.arms import ArmNames
-from covadj_core.data.design import Design
+from covadj_core.covariates.design import Design
 from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key
-from covadj_core.phrases import listing, suggestion
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing, suggestion
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import ArmModel, Scenario, Truth
 from covadj_core.plan.terms import Term, TermError, parse_term
-from covadj_core.sample import inverse_link
+from covadj_core.base.sample import inverse_link
 from covadj_core.simulation.outcomes import Modelled, Source
 from covadj_core.study.blinded import BlindedStudy
-from covadj_core.study.feasibility import check_terms
+from covadj_core.study.checks.feasibility import check_terms
 
 Value = TypeVar("Value")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from covadj_core.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats
 from covadj_core.results.warning_cells import joined, parted
 from covadj_core.simulation.experiment import Experiment, RowKey, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.sample import Sample
-from covadj_core.seeds import derive_seed
+from covadj_core.base.sample import Sample
+from covadj_core.base.seeds import derive_seed
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.study.samples import is_missing, make_sample
 

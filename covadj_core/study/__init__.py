@@ -1,1 +1,1 @@
-"""Check a plan against its data, and resolve it into tasks. Every refusal happens here, before any fit."""
+"""Open a study: read a plan and its data, check them, and resolve them into estimations."""

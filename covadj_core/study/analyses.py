@@ -7,10 +7,10 @@ from pydantic import ValidationError
 
 from covadj_core.endpoints import endpoint_of
 from covadj_core.errors import Findings
-from covadj_core.learners import Learner
-from covadj_core.learners.registry import Plugin, UnavailableError, installed_names, load_plugin
-from covadj_core.modelling.spec import ModelSpec
-from covadj_core.phrases import listing, suggestion
+from covadj_core.contract.learner import Learner
+from covadj_core.contract.registry import Plugin, UnavailableError, installed_names, load_plugin
+from covadj_core.fitting.spec import ModelSpec
+from covadj_core.base.phrases import listing, suggestion
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.schema_errors import report_errors

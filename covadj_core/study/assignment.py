@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
-from covadj_core.runtime import import_late
+from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.runtime import import_late
 
 
 @dataclass(frozen=True)

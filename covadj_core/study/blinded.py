@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.companions import check_companions
-from covadj_core.data.covariates import Covariate, read_covariates
+from covadj_core.covariates.read import Covariate, read_covariates
 from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
-from covadj_core.data.prepare import Prepared, prepare
+from covadj_core.covariates.prepare import Prepared, prepare
 from covadj_core.data.readings import Reading, read_columns
 from covadj_core.data.sources import locate, read_source
 from covadj_core.data.stray_rows import check_stray_rows
@@ -26,12 +26,12 @@ from covadj_core.plan.columns import (
 from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
-from covadj_core.study.feasibility import check_terms
-from covadj_core.study.plan_checks import check_plan
-from covadj_core.study.probes import probe_learners
+from covadj_core.study.checks.feasibility import check_terms
+from covadj_core.study.checks.plan import check_plan
+from covadj_core.study.checks.probes import probe_learners
 from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
-from covadj_core.versions import environment
+from covadj_core.base.versions import environment
 
 ByKey = Callable[[Plan, str], bool]
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from covadj_core.labels import label_key
-from covadj_core.phrases import listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
 
 
 def deviations(locked: dict[str, Any], now: dict[str, Any]) -> tuple[str, ...]:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.errors import Findings
-from covadj_core.labels import natural_order
-from covadj_core.phrases import listing
+from covadj_core.base.labels import natural_order
+from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import unblinding_joins
 from covadj_core.plan.load import PlanSource
 from covadj_core.plan.schema import Plan
-from covadj_core.seeds import derive_seed
+from covadj_core.base.seeds import derive_seed
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 

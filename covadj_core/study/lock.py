@@ -11,16 +11,16 @@ import numpy as np
 
 from covadj_core.data.cells import read_labels
 from covadj_core.errors import Findings, InputError
-from covadj_core.phrases import counted
+from covadj_core.base.phrases import counted
 from covadj_core.plan.load import PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.deviations import deviations
-from covadj_core.study.follow_up import check_follow_up
+from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
-from covadj_core.versions import core_versions, source_digest
+from covadj_core.base.versions import core_versions, source_digest
 
 LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 2
 Lock = dict[str, Any]

@@ -12,13 +12,13 @@ from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
-from covadj_core.study.follow_up import check_follow_up
+from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.lock import check_lock, is_locked
 from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
-from covadj_core.study.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
+from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import TrialDesign, ignores_strata, read_design
 from covadj_core.study.study import Overview, Study, Task
-from covadj_core.study.tasks import TaskChecker, make_tasks
+from covadj_core.study.estimations import TaskChecker, make_tasks
 
 
 def open_study(

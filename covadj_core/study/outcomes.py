@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.table import Table
 from covadj_core.endpoints import endpoint_of
@@ -12,7 +12,7 @@ from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.errors import Findings
 from covadj_core.plan.columns import named_columns
 from covadj_core.plan.schema import Plan
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 from covadj_core.study.samples import (
     is_missing,
     make_sample,

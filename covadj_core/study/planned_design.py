@@ -5,13 +5,13 @@ from math import lcm
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.data.arms import MOST_ARMS, ArmNames, read_arms
 from covadj_core.data.cells import read_labels
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key
-from covadj_core.phrases import listing
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
 from covadj_core.study.assignment import Assigner

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from covadj_core.arrays import Ints
+from covadj_core.base.arrays import Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import read_labels
 from covadj_core.data.table import Table
 from covadj_core.errors import Findings
 from covadj_core.inference.inputs import Method
 from covadj_core.inference.strata import SMALL_CELL, cell_sizes, pooled_strata
-from covadj_core.labels import label_key
-from covadj_core.modelling.spec import ModelSpec
-from covadj_core.phrases import by_arm, listing
+from covadj_core.base.labels import label_key
+from covadj_core.fitting.spec import ModelSpec
+from covadj_core.base.phrases import by_arm, listing
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
-from covadj_core.sample import Sample
-from covadj_core.study.plausibility import is_implausible, pearson
+from covadj_core.base.sample import Sample
+from covadj_core.study.checks.plausibility import is_implausible, pearson
 
 # The usual threshold for a mismatch between the planned and the observed allocation.
 MISMATCH = 1e-3

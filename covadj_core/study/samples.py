@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.errors import Findings, Scope
-from covadj_core.labels import natural_order
-from covadj_core.phrases import by_arm, counted, listing
-from covadj_core.sample import Sample
+from covadj_core.base.labels import natural_order
+from covadj_core.base.phrases import by_arm, counted, listing
+from covadj_core.base.sample import Sample
 from covadj_core.study.study import OutcomeCounts
 
 MOST_GIVEN_FOLDS = 100

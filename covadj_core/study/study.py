@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from covadj_core.data.arms import ArmNames
-from covadj_core.data.covariates import Covariate
+from covadj_core.covariates.read import Covariate
 from covadj_core.data.join import Joined
-from covadj_core.data.prepare import Prepared
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.data.readings import Reading
 from covadj_core.data.selection import Step
 from covadj_core.data.table import Source
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.errors import Scope
 from covadj_core.inference.inputs import Method
-from covadj_core.learners.registry import Plugin
-from covadj_core.modelling.spec import ModelSpec
+from covadj_core.contract.registry import Plugin
+from covadj_core.fitting.spec import ModelSpec
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 from covadj_core.study.baseline import Characteristic
 
 

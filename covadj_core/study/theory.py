@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from covadj_core.endpoints import endpoint_of
-from covadj_core.learners import Abilities, Learner
-from covadj_core.phrases import listing
+from covadj_core.contract.learner import Abilities
+from covadj_core.contract.learner import Learner
+from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import Analysis, Outcome, Randomization
 
 Refusals = Iterator[tuple[str, str]]

@@ -14,11 +14,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from covadj_core.inference.regression import basis
-from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import splits
-from covadj_core.modelling.modeller import Modeller
-from covadj_core.runtime import use_one_thread
-from covadj_core.sample import Sample
+from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.folds import splits
+from covadj_core.fitting.modeller import Modeller
+from covadj_core.base.runtime import use_one_thread
+from covadj_core.base.sample import Sample
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.trials import draw_trial

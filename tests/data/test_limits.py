@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from covadj_core import limits
+from covadj_core.base import limits
 from tests.commands import command, write_study
 from tests.files import plan_for, write
 from tests.trials import aipw, make_plan, make_trial

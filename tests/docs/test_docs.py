@@ -15,7 +15,7 @@ from covadj_core.cli.main import main
 from covadj_core.errors import Findings
 from covadj_core.plan.load import load_plan
 from covadj_core.study.analyses import resolve_analyses
-from covadj_core.study.plan_checks import check_plan
+from covadj_core.study.checks.plan import check_plan
 from tests.commands import BIN, ROOT, read_estimates
 from tests.simulations import simulation_plan
 from tests.trials import make_trial, row

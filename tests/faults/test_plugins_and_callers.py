@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_info
 
 from covadj_core import InputError, LearnerError, analyze
 from covadj_core.cli.main import main
-from covadj_core.heard_warnings import captured_warnings
-from covadj_core.learners import probe_apart
+from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.contract import probe_apart
 from covadj_core.study.open import open_study
 from tests.commands import BIN, command, install_plugin, read_estimates, stamps, write_study
 from tests.files import write
@@ -343,7 +343,7 @@ def test_the_last_thread_to_leave_restores_the_limit_that_the_first_one_set():
     program = """
 from concurrent.futures import ThreadPoolExecutor
 import numpy, threadpoolctl
-from covadj_core.runtime import one_thread
+from covadj_core.base.runtime import one_thread
 limit = lambda: print(max(each["num_threads"] for each in threadpoolctl.threadpool_info()))
 pools, holds = (ThreadPoolExecutor(1), ThreadPoolExecutor(1)), (one_thread(), one_thread())
 limit()

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from covadj_core import analyze
-from covadj_core.modelling.assemble import noise_taken_up
-from covadj_core.sample import Sample
+from covadj_core.fitting.assemble import noise_taken_up
+from covadj_core.base.sample import Sample
 from covadj_core.simulation.analyser import Analyser
 from covadj_core.simulation.trials import Trial
 from covadj_core.study.open import open_study

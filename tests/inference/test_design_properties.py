@@ -8,8 +8,8 @@ from scipy.special import expit
 from covadj_core import analyze
 from covadj_core.inference.arm_means import arm_means
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.modelling.folds import assign_folds
-from covadj_core.sample import Sample
+from covadj_core.fitting.folds import assign_folds
+from covadj_core.base.sample import Sample
 from covadj_core.study.open import open_study
 from tests.trials import (
     NAMED_LEARNERS,

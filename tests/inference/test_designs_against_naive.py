@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from covadj_core import analyze
-from covadj_core.modelling.folds import assign_folds
+from covadj_core.fitting.folds import assign_folds
 from covadj_core.study.open import open_study
 from tests import naive
 from tests import naive_designs as designs

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from covadj_core.data.design import Design
+from covadj_core.covariates.design import Design
 from covadj_core.kernel.stepwise import search
 from covadj_core.learners import Training
 from covadj_core.study.open import open_study

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from covadj_core.modelling.build import build_modeller
-from covadj_core.modelling.folds import assign_folds, splits
+from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.folds import assign_folds, splits
 from covadj_core.study.open import open_study
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from covadj_core.data.design import transform
+from covadj_core.covariates.design import transform
 from covadj_core.plan.schema import Covariates
 from covadj_core.plan.terms import TermError, parse_term
 

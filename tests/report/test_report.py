@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from covadj_core.layout import file_name
+from covadj_core.results.layout import file_name
 from tests.commands import command, read_estimates, write_study
 from tests.trials import aipw, make_plan, make_trial, row, standardization
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from covadj_core.stages.snapshot import write_snapshot
+from covadj_core.pipeline.snapshot import write_snapshot
 from covadj_core.study.open import open_study
 from tests.trials import aipw, make_plan, make_trial, refusal, standardization, strong_null, tmle
 

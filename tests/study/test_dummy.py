@@ -7,7 +7,7 @@ import pytest
 
 from covadj_core import InputError
 from covadj_core.cli.main import main
-from covadj_core.stages.keys import key_of
+from covadj_core.pipeline.keys import key_of
 from covadj_core.study.open import open_study
 from tests.commands import command, published, write_study
 from tests.trials import aipw, make_plan, make_trial

@@ -4,9 +4,9 @@ import pytest
 from pydantic import Field
 
 from covadj_core import analyze
-from covadj_core.data.design import Design
+from covadj_core.covariates.design import Design
 from covadj_core.learners import LearnerOptions
-from covadj_core.stages.keys import key_of
+from covadj_core.pipeline.keys import key_of
 from covadj_core.study.open import open_study
 from tests.trials import aipw, make_plan, make_trial, refusal, row, standardization
 

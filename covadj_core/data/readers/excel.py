@@ -16,8 +16,8 @@ from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.workbooks import Scaled, Sheet, XlsxSheet, open_xls, open_xlsx
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
-from covadj_core.heard_warnings import captured_warnings
-from covadj_core.phrases import counted, listing, suggestion
+from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.base.phrases import counted, listing, suggestion
 
 _MOST_ROWS = 2**20  # Excel's own limit
 

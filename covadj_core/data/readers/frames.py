@@ -11,7 +11,7 @@ from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.typed import frame_of_arrow, typed_table
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
-from covadj_core.labels import as_text
+from covadj_core.base.labels import as_text
 
 
 def read_frame(frame: Any, source: str, request: Request) -> Table:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from covadj_core import limits
+from covadj_core.base import limits
 from covadj_core.errors import InputError
-from covadj_core.labels import names_an_id
+from covadj_core.base.labels import names_an_id
 from covadj_core.plan.schema import FileSettings
 
 

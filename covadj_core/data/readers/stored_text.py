@@ -7,7 +7,7 @@ import codecs
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from covadj_core.decoding import WESTERN
+from covadj_core.base.decoding import WESTERN
 
 BYTE_FOR_BYTE = "ISO-8859-1"
 

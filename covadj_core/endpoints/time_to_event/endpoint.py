@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_strays
 from covadj_core.data.rounding import merged_times
@@ -19,10 +19,10 @@ from covadj_core.endpoints.time_to_event.resampling import ProportionalHazards
 from covadj_core.endpoints.time_to_event.status import read_status
 from covadj_core.errors import Findings, Scope
 from covadj_core.inference.measures import Mean, Measure, difference
-from covadj_core.labels import label_key
-from covadj_core.phrases import counted
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import counted
 from covadj_core.plan.schema import Analysis
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 FEW_AT_RISK = 10
 MOST_STEPS_DRAWN = 1000

@@ -8,14 +8,14 @@ from math import inf, isnan, nan
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets
 from covadj_core.endpoints.time_to_event.score_test import LogRankScore
 from covadj_core.inference.doubts import FEW_EVENTS, UNRELIABLE, describe_few_events
 from covadj_core.inference.draws import Draw, Solved
 from covadj_core.inference.inputs import Baseline, Predictions
 from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Gradient, Quantity
-from covadj_core.sample import Sample
+from covadj_core.base.sample import Sample
 
 _INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
 _TOO_SMALL = (

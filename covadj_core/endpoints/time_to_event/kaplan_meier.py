@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats
+from covadj_core.base.arrays import Floats
 
 
 class Curve(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats
 from covadj_core.endpoints.time_to_event.kaplan_meier import number_at_risk
 
 LARGEST_LOG_RATIO = 40

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.endpoints.resampling import ByLogRatio, more_luck
 from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from covadj_core.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Column, Table
 from covadj_core.endpoints.flags import UNEXPLAINED, Flag
 from covadj_core.errors import Findings
-from covadj_core.labels import label_key, loose_key
+from covadj_core.base.labels import label_key, loose_key
 
 _CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e)|cen$|[a-z_]cns$)"
 _SAYS_CENSORED = re.compile(_CENSORING, re.IGNORECASE)

@@ -1,0 +1,106 @@
+"""The participants analysed for one outcome, as plain arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from operator import eq
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from covadj_core.base.arrays import Bools, Floats, Ints
+
+Family = Literal["gaussian", "binomial", "poisson"]
+COUNT_REACH = 2
+
+
+def inverse_link(linear: Floats, family: Family) -> Floats:
+    if family == "poisson":
+        return np.exp(np.minimum(linear, 200))  # whose square is still finite
+    return 1 / (1 + np.exp(np.minimum(-linear, 700))) if family == "binomial" else linear
+
+
+def link(mean: float, family: Family) -> float:
+    return float(np.log(mean / (1 - mean)) if family == "binomial" else np.log(mean) if family == "poisson" else mean)
+
+
+def count_ceiling(fitted: Floats) -> float:
+    """No prediction exceeds this. Beyond the counts fitted, a log link can turn one covariate into a false effect."""
+    return COUNT_REACH * float(fitted.max())
+
+
+class OutcomeSummary(NamedTuple):
+    """By arm, among those with an outcome."""
+
+    means: Floats
+    """By response and arm."""
+    raw: list[list[float]]
+    """The same, as lists."""
+    constant: list[list[bool]]
+    resolution: list[float]
+    """By response. A standard error below this is rounding noise."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: Ints
+    """Each participant's position in the population."""
+    arm: Ints
+    """0 is the control."""
+    arm_count: int
+    responses: Floats
+    """By response and participant."""
+    families: tuple[Family, ...]
+    given_folds: Ints | None = None
+    strata: Ints | None = None
+    """From 0, with none empty."""
+    has_copies: bool = False
+    """Whether rows of one member of the population carry the same outcome, as in a resampled trial."""
+    observed: Bools | None = None
+    """Set when participants without an outcome stay in the sample. Their responses are 0, and carry no weight."""
+    observations: Floats | None = None
+    """What the endpoint read and made the responses of, by column and participant."""
+    compared: tuple[int, ...] = ()
+    """By response: the arm whose comparison with the control alone it serves, or 0. Empty if all serve every arm."""
+
+    def __len__(self) -> int:
+        return len(self.arm)
+
+    def pair_of(self, response: int) -> tuple[int, int] | None:
+        return (0, self.compared[response]) if self.compared and self.compared[response] else None
+
+    @cached_property
+    def membership(self) -> Floats:
+        """1 where a participant is in an arm, by arm and participant."""
+        return (self.arm == np.arange(self.arm_count)[:, None]).astype(np.float64)
+
+    @cached_property
+    def arm_sizes(self) -> Ints:
+        return np.bincount(self.arm, minlength=self.arm_count)
+
+    @cached_property
+    def stratum(self) -> Ints:
+        return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
+
+    @cached_property
+    def with_outcome(self) -> Floats:
+        """`membership`, less those whose outcome is missing."""
+        return self.membership if self.observed is None else self.membership * self.observed
+
+    @cached_property
+    def outcome_counts(self) -> list[int]:
+        counts = self.arm_sizes if self.observed is None else np.bincount(self.arm[self.observed], None, self.arm_count)
+        return counts.tolist()
+
+    @cached_property
+    def outcome_summary(self) -> OutcomeSummary:
+        by_arm = [self.responses.compress(members > 0, axis=1) for members in self.with_outcome]
+        lows = list(zip(*[np.minimum.reduce(each, 1).tolist() for each in by_arm], strict=True))
+        highs = list(zip(*[np.maximum.reduce(each, 1).tolist() for each in by_arm], strict=True))
+        means = self.responses @ self.with_outcome.T / self.outcome_counts
+        ranges = zip(map(min, lows), map(max, highs), strict=True)
+        return OutcomeSummary(
+            means=means,
+            raw=means.tolist(),
+            constant=[list(map(eq, low, high)) for low, high in zip(lows, highs, strict=True)],
+            resolution=[1e-13 * max(-low, high) + 1e-9 * (high - low) for low, high in ranges],
+        )

@@ -1,0 +1,1 @@
+"""What a learner is given and must return, and how covadj finds, guards and probes one."""

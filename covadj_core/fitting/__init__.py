@@ -1,0 +1,1 @@
+"""Fit and predict, fold by fold."""

@@ -1,0 +1,48 @@
+"""Assign participants to folds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covadj_core.base.arrays import Bools, Ints
+from covadj_core.fitting.spec import ModelSpec
+from covadj_core.base.sample import Sample
+from covadj_core.base.seeds import deal, deal_copies, derive_seed
+
+
+class Split(NamedTuple):
+    """One fold of one repeat, both counted from 0."""
+
+    repeat: int
+    fold: int
+    held_out: Bools
+    """Who is predicted. Without cross-fitting that is everybody, and everybody is fitted too."""
+    seed: int
+
+
+def assign_folds(sample: Sample, spec: ModelSpec, repeat: int = 0, seed: int | None = None) -> Ints:
+    """Each participant's fold. Samples are in the order of their ids, so the file's order plays no part.
+
+    A simulated trial brings its own `seed` in place of the plan's.
+    """
+    if spec.folds == 1:
+        return np.zeros(len(sample), dtype=np.int64)
+    if sample.given_folds is not None:
+        return sample.given_folds
+    balance = [] if spec.folds_ignore_arm else [sample.arm]
+    if sample.strata is not None:
+        balance.append(sample.strata)
+    seed = derive_seed(spec.seed if seed is None else seed, "folds", repeat)
+    if sample.has_copies:
+        return deal_copies(sample.rows, spec.folds, seed, *balance)
+    return deal(len(sample), spec.folds, seed, *balance)
+
+
+def splits(sample: Sample, spec: ModelSpec, repeat: int = 0, seed: int | None = None) -> list[Split]:
+    folds, seed = assign_folds(sample, spec, repeat, seed), spec.seed if seed is None else seed
+    return [Split(repeat, fold, folds == fold, derive_seed(seed, "fit", repeat, fold)) for fold in range(spec.folds)]
+
+
+def fold_sizes(sample: Sample, fold: Ints, folds: int) -> Ints:
+    """Participants with an outcome, by arm and fold."""
+    return np.array([np.bincount(fold, members, folds) for members in sample.with_outcome], dtype=np.int64)

@@ -1,0 +1,1 @@
+"""Run the work as cached Snakemake jobs, and publish its results."""

@@ -1,0 +1,71 @@
+"""The code on which a job depends: the closure of its module's imports, found without importing them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
+from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
+
+from covadj_core.base.versions import core_versions, environment
+
+CORE = "covadj_core"
+# Any mention counts, so that an import inside a function or by name does too.
+_MENTION = re.compile(r"\bcovadj_\w+(?:\.\w+)+")
+_FROM_IMPORT = re.compile(r"^\s*from (covadj_[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_LIBRARY = re.compile(r"^\s*(?:from|import) (\w+)", re.MULTILINE)
+
+
+@cache
+def code_digest(*modules: str) -> str:
+    """Of their closure's source, with the versions of Python, covadj and each library that the closure imports."""
+    sources = {name: source_of(name) for name in sorted(closure(modules))}
+    libraries = {name for text in sources.values() for name in _LIBRARY.findall(text)} & environment().keys()
+    versions = [
+        core_versions()["python"],
+        core_versions()["covadj"],
+        *(environment()[name] for name in sorted(libraries)),
+    ]
+    return sha256(repr((sources, versions)).encode()).hexdigest()
+
+
+def closure(modules: Iterable[str]) -> set[str]:
+    """With the packages around each, except the outermost of the core, which only hands out its public names."""
+    found, waiting = set[str](), list(modules)
+    for name in waiting:
+        if name in found or name == CORE:
+            continue
+        if _file_of(name):
+            found.add(name)
+            waiting += _mentioned_in(name)
+        if "." in name:
+            waiting.append(name.rpartition(".")[0])
+    return found
+
+
+@cache
+def source_of(module: str) -> str:
+    file = _file_of(module)
+    return file.read_text("utf-8", "replace") if file else ""
+
+
+def _mentioned_in(module: str) -> Iterator[str]:
+    text = source_of(module)
+    yield from _MENTION.findall(text)
+    for package, names in _FROM_IMPORT.findall(text):
+        yield from (f"{package}.{name}" for name in re.findall(r"\w+", names))
+
+
+@cache
+def _file_of(module: str) -> Path | None:
+    package, *parts = module.split(".")
+    try:
+        spec = find_spec(package)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or spec.origin is None:
+        return None
+    if not parts:
+        return Path(spec.origin)
+    stem = Path(spec.origin).parent.joinpath(*parts)
+    return next((file for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()), None)

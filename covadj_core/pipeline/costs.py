@@ -1,0 +1,83 @@
+"""Rough costs of jobs, from the size of their data. They shape batches and requests, and never a result."""
+
+from typing import NamedTuple
+
+from covadj_core.covariates.design import count_columns
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.contract.registry import Plugin
+from covadj_core.study.study import Task
+
+_MEGABYTES_A_NUMBER = 8e-6
+_SECONDS_A_JOB = 0.01
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    parts: int = 1
+
+
+class Size(NamedTuple):
+    rows: int
+    columns: int
+    responses: int
+    arms: int
+
+    @property
+    def cells(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def predictions(self) -> int:
+        return self.rows * self.responses * self.arms
+
+
+def size_of(task: Task, prepared: Prepared, rows: int, responses: int, arms: int) -> Size:
+    terms = {*task.propensity_terms, *((*task.model.candidates, *task.model.forced) if task.model else ())}
+    return Size(rows, count_columns(terms, prepared), responses, arms)
+
+
+def preparation(cells: int) -> Cost:
+    return _cost(1e-7 * cells, numbers=4 * cells)
+
+
+def fit(size: Size, task: Task, plugin: Plugin) -> Cost:
+    numbers = (6 if plugin.delegates else 4) * size.cells + 8 * size.columns**2
+    models = size.arms if task.model and task.model.layout == "per_arm" else 1
+    return _cost(_seconds_to_fit(size, plugin), numbers)._replace(parts=models)
+
+
+def prediction(size: Size, task: Task, plugin: Plugin) -> Cost:
+    share = 1 / task.model.folds if task.model else 1
+    a_cell = 2e-8 if plugin.learner_class.abilities.parametric else 2e-7
+    return _cost(a_cell * size.cells * size.responses * size.arms * share, numbers=3 * size.cells)
+
+
+def estimation(size: Size, task: Task) -> Cost:
+    lines = size.predictions * task.repeats
+    seconds = 3e-6 * lines + 1e-7 * size.rows * task.method.permutations + 1e-7 * size.cells
+    return _cost(seconds, numbers=40 * lines + 5 * size.cells)
+
+
+def report(results: int) -> Cost:
+    return _cost(2 + results / 10, numbers=10**5 * results)
+
+
+def replicate(size: Size, task: Task, plugin: Plugin | None, population: int) -> Cost:
+    fits = _seconds_to_fit(size, plugin) * task.model.folds if plugin and task.model else 0
+    seconds = (fits + 2e-4 + 1e-7 * size.predictions) * task.repeats + 1e-7 * size.rows * task.method.permutations
+    return Cost(seconds, _MEGABYTES_A_NUMBER * (2 * population * size.columns + 6 * size.cells))
+
+
+def summary(estimates_a_cell: int, cells: int) -> Cost:
+    return _cost(5 + 1e-6 * estimates_a_cell * cells, numbers=8 * estimates_a_cell)
+
+
+def _seconds_to_fit(size: Size, plugin: Plugin) -> float:
+    if plugin.learner_class.abilities.parametric:
+        return size.responses * (5e-4 + 2e-9 * size.cells * (size.columns + 20))
+    return size.responses * (0.1 + 3e-6 * size.cells) * max(len(plugin.delegates) / 2, 1)
+
+
+def _cost(seconds: float, numbers: int) -> Cost:
+    return Cost(_SECONDS_A_JOB + seconds, _MEGABYTES_A_NUMBER * numbers)

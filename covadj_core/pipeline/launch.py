@@ -1,0 +1,114 @@
+"""One attempt at a run. Its folder in the cache holds what Snakemake, its workers and the command tell each other."""
+
+import json
+import re
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from uuid import uuid4
+
+from covadj_core.pipeline import slurm
+from covadj_core.pipeline.store.artifacts import is_whole
+from covadj_core.pipeline.batches import Batch
+from covadj_core.pipeline.store.files import UNFINISHED, write_text
+from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.graph import Graph, Job
+
+LAUNCH_VARIABLE = "COVADJ_LAUNCH"
+"""Names the launch for Snakemake and its workers, so that none of them reads the plan or the data again."""
+LOCAL = "local"
+
+
+@dataclass(frozen=True)
+class Launch:
+    path: Path
+
+    @classmethod
+    def start(cls, folder: Folder, graph: Graph, executor: str = LOCAL) -> "Launch":
+        """In a folder that is claimed and tidy. Damaged files are removed, so a file that exists is good."""
+
+        @cache
+        def keep_if_whole(name: str) -> bool:
+            if not (whole := is_whole(folder.cache / name)):
+                (folder.cache / name).unlink(missing_ok=True)
+            return whole
+
+        graph.pending(keep_if_whole)
+        folder.logs.mkdir(exist_ok=True)
+        launch = cls(folder.cache / f"launch-{uuid4().hex[:16]}")
+        launch.notes.mkdir(parents=True)
+        write_text(launch.path / "run.json", json.dumps({"key": graph.key, "executor": executor}))
+        return launch
+
+    @classmethod
+    def earlier(cls, folder: Folder) -> list["Launch"]:
+        return [cls(path) for path in folder.cache.glob("launch-*") if re.fullmatch("launch-[0-9a-f]{16}", path.name)]
+
+    @property
+    def folder(self) -> Folder:
+        return Folder(self.path.parents[1])
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.load(self.folder.cache, self._settings["key"])
+
+    @property
+    def executor(self) -> str:
+        return self._settings.get("executor", LOCAL)
+
+    @property
+    def job_name(self) -> str:
+        """The start of the name of every job that it sends to SLURM."""
+        return f"covadj-{self.path.name.removeprefix('launch-')}"
+
+    @property
+    def notes(self) -> Path:
+        """A message for each job that has started and not succeeded."""
+        return self.path / "notes"
+
+    @property
+    def started(self) -> float:
+        return (self.path / "run.json").stat().st_mtime
+
+    def unfinished(self) -> list[tuple[Job, float]]:
+        """The jobs that have started and not succeeded, each with its seconds since then, the longest first."""
+        found = []
+        for note in self.notes.iterdir():
+            with suppress(OSError, KeyError):
+                found.append((self.graph.jobs[note.stem], time.time() - note.stat().st_mtime))
+        return sorted(found, key=lambda pair: -pair[1])
+
+    def pending(self, forced: tuple[str, ...] = ()) -> list[str]:
+        # Forced jobs may read files that the start had no reason to check.
+        is_there = is_whole if forced else Path.exists
+        return self.graph.pending(cache(lambda name: is_there(self.folder.cache / name)), forced)
+
+    def save_batches(self, batches: dict[str, Batch]) -> None:
+        write_text(self.path / "batches.json", json.dumps(batches, default=vars))
+
+    def load_batches(self) -> dict[str, Batch]:
+        return {key: Batch(**batch) for key, batch in json.loads((self.path / "batches.json").read_bytes()).items()}
+
+    def queued(self) -> list[str]:
+        """The ids of its jobs that SLURM still holds."""
+        return slurm.jobs_named(self.job_name) if self.executor == slurm.EXECUTOR else []
+
+    @cached_property
+    def _settings(self) -> dict[str, str]:
+        with suppress(OSError, ValueError):
+            return json.loads((self.path / "run.json").read_bytes())
+        return {}
+
+
+def tidy(folder: Folder) -> None:
+    """Remove what a killed run leaves behind in a claimed folder. Its jobs on a cluster would only be done twice."""
+    for launch in Launch.earlier(folder):
+        slurm.cancel(launch.queued())
+        shutil.rmtree(launch.path, ignore_errors=True)
+    shutil.rmtree(folder.cache / ".snakemake", ignore_errors=True)
+    for path in folder.cache.glob("*/.*.tmp"):
+        if re.fullmatch(UNFINISHED, path.name):
+            path.unlink(missing_ok=True)

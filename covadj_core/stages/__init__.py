@@ -1,1 +1,0 @@
-"""The workflow side: keys, the snapshot that jobs read, the jobs themselves, and publishing."""

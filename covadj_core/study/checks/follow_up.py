@@ -1,0 +1,143 @@
+"""Catch a covariate whose presence depends on follow-up.
+
+Its missing indicator is then measured after randomization, and adjusting for that removes part of the effect.
+"""
+
+import os
+from collections.abc import Mapping
+from math import exp, lgamma
+
+import numpy as np
+
+from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.data.cells import means_missing
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.table import Table
+from covadj_core.errors import Findings, Scope
+from covadj_core.base.phrases import counted
+from covadj_core.plan.columns import join_keys
+from covadj_core.plan.schema import Join, Outcome, Plan
+from covadj_core.study.analyses import ResolvedAnalysis
+
+COINCIDING_SHARE, BY_CHANCE = 0.75, 1e-3
+"""Gaps coincide when this share of the fewer are shared, and chance would so seldom share that many."""
+_KEEPING = ("non_response", "weighted")
+
+
+def check_follow_up(
+    plan: Plan,
+    table: Table,
+    covariates: tuple[Covariate, ...],
+    analyses: Mapping[str, ResolvedAnalysis],
+    rows: Ints,
+    observed: Mapping[str, Floats],
+    findings: Findings,
+) -> None:
+    """`rows` are the members of the population who are analysed. `observed` is theirs, by outcome."""
+    gaps = {name: np.isnan(values.sum(axis=0)) for name, values in observed.items()}
+    for covariate in covariates:
+        own = gaps_of(covariate)[rows]
+        users = [name for name in plan.outcomes if own.any() and _is_used(covariate.name, name, analyses)]
+        if not users or _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
+            continue
+        for user in (name for name in users if name in observed):
+            if sign := _sign_of_follow_up(plan, own, user, observed, gaps):
+                findings.warn(
+                    f"outcomes.{user}",
+                    f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
+                    f"{sign}. If it was recorded only at follow-up, adjusting for it biases the result: take it from "
+                    "the baseline record, or leave it out.",
+                    Scope(user),
+                )
+
+
+def comes_with_an_outcome(plan: Plan, column: str) -> bool:
+    """Whether it is joined from the same row as one."""
+    joins = (join for join in plan.data.join if column in join.columns)
+    return any(_is_in_row(outcome, join, plan) for join in joins for outcome in plan.outcomes.values())
+
+
+def gaps_of(covariate: Covariate) -> Bools:
+    if covariate.levels is None:
+        return np.isnan(covariate.values)
+    return np.array([means_missing(level) for level in covariate.levels])[covariate.values.astype(np.int64)]
+
+
+def _coincide(own: Bools, other: Bools) -> bool:
+    count, among, shared = int(own.sum()), int(other.sum()), int((own & other).sum())
+    if shared == 0 or shared < COINCIDING_SHARE * min(count, among):
+        return False
+    everybody = len(own)
+    tail = (
+        _log_choose(among, each) + _log_choose(everybody - among, count - each) - _log_choose(everybody, count)
+        for each in range(shared, min(count, among) + 1)
+    )
+    return sum(map(exp, tail)) < BY_CHANCE
+
+
+def _log_choose(total: int, chosen: int) -> float:
+    return lgamma(total + 1) - lgamma(chosen + 1) - lgamma(total - chosen + 1)
+
+
+def _is_used(covariate: str, outcome: str, analyses: Mapping[str, ResolvedAnalysis]) -> bool:
+    terms = (
+        term for each in analyses.values() if outcome in each.outcomes for part in each.terms.values() for term in part
+    )
+    return any(factor.covariate == covariate for term in terms for factor in term.factors)
+
+
+def _refuse_shared_row(
+    plan: Plan, table: Table, name: str, users: list[str], rows: Ints, gaps: Mapping[str, Bools], findings: Findings
+) -> bool:
+    if name not in table.joined:
+        return False
+    key, join = next((key, join) for key, join in join_keys(plan) if name in join.columns)
+    in_that_row = [each for each, outcome in plan.outcomes.items() if _is_in_row(outcome, join, plan)]
+    lacks_row = table.rows_in_file(name)[rows] == 0
+    for user in users if in_that_row else ():
+        rule = plan.outcomes[user].missing
+        if rule in _KEEPING or (rule == "error" and user not in in_that_row):
+            kept = lacks_row
+        else:
+            kept = lacks_row & ~gaps.get(user, lacks_row)
+        if kept.any():
+            findings.refuse(
+                key,
+                f"the covariate {name} comes from the same row as the outcome {in_that_row[0]}, and outcome {user} "
+                f"keeps {counted(int(kept.sum()), 'participant')} who lack that row. Whether {name} is known then "
+                "depends on follow-up, which biases every adjusted result. Take the baseline from its own row, in "
+                "another join, or from the main table.",
+            )
+            return True
+    return False
+
+
+def _is_in_row(outcome: Outcome, join: Join, plan: Plan) -> bool:
+    same_rows = (other for other in plan.data.join if _rows_of(other) == _rows_of(join))
+    return any(column in other.columns for other in same_rows for column in outcome.columns.values())
+
+
+def _rows_of(join: Join) -> tuple[object, ...]:
+    return (
+        os.path.normpath(join.path),
+        join.sheet,
+        {name.casefold(): set(labels) for name, labels in join.where.items()},
+    )
+
+
+def _sign_of_follow_up(
+    plan: Plan, own: Bools, user: str, observed: Mapping[str, Floats], gaps: Mapping[str, Bools]
+) -> str | None:
+    """`own` are a covariate's gaps, and `user` is an outcome that is adjusted for it."""
+    outcome = plan.outcomes[user]
+    is_kept = np.ones_like(own) if outcome.missing in _KEEPING else ~gaps[user]
+    for followed, lacking in gaps.items():
+        shared = own & lacking
+        if 2 * (shared & is_kept).sum() > shared.sum() and _coincide(own, lacking):
+            return f"{int(shared.sum()):,} of them lack the outcome {followed} too"
+    # Those who left may count as having no event already, by a blank or by an imputation in the data.
+    if outcome.type == "binary":
+        without_event = observed[user][0, is_kept] != 1
+        if without_event[own[is_kept]].all() and _coincide(own[is_kept], without_event):
+            return "none of them has the event, as if they had left and counted as having none"
+    return None
