@@ -1,10 +1,21 @@
-include: "workflow/Snakefile"
+from covadj_core.pipeline.launch import LAUNCH_VARIABLE
+from covadj_core.pipeline.rules.launched import open_launch
+
+RUN = open_launch(workflow)
 
 
-# Snakemake deletes a rule's outputs before it runs, so the published files are no rule's outputs.
+envvars:
+    LAUNCH_VARIABLE,
+
+
+onstart:
+    RUN.start()
+
+
 rule all:
     input:
-        RUN.last_receipt,
-    localrule: True
-    run:
-        RUN.publish()
+        RUN.receipt("publish"),
+
+
+include: "workflow/rules/study.smk"
+include: "workflow/rules/simulate.smk"

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covadj_core.kernel import lasso
+from covadj_core.covariates.design import Design
 from covadj_core.fitting.build import build_modeller
 from covadj_core.fitting.folds import splits
+from covadj_core.kernel import lasso
 from covadj_core.study.open import open_study
 
 Case = tuple[dict[str, str], pd.DataFrame]
@@ -69,8 +70,9 @@ def chosen_terms(settings: dict[str, str], data: pd.DataFrame) -> list[str]:
         "analyses": {"a": analysis},
     }
     study = open_study(plan, data.assign(arm=data.index % 2))
-    modeller, sample = build_modeller(study.tasks[1].model, study.prepared), study.samples["y"]
-    ((fit,),) = modeller.fit(sample, splits(sample, modeller.spec)[0])
+    model, sample = study.estimations[1].model, study.samples["y"]
+    modeller = build_modeller(model, Design(study.prepared, model.candidates, model.forced))
+    ((fit,),) = modeller.fit(sample, splits(sample, model, seed=1)[0])
     return np.array(modeller.design.terms.names)[fit.selected].tolist()
 
 

@@ -35,7 +35,7 @@ def write_trial(folder: Path, rows: int) -> Path:
     return folder
 
 
-def run_covadj(folder: Path, learner: str) -> Usage:
+def write_plan(folder: Path, learner: str) -> None:
     analysis = {"estimator": "aipw", "learner": learner, "options": LEARNERS[learner], "propensity": "known"}
     plan = {
         "data": {"path": "trial.csv", "id": "id", "fold_column": "fold"},
@@ -46,6 +46,10 @@ def run_covadj(folder: Path, learner: str) -> Usage:
         "analyses": {"adjusted": analysis},
     }
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan))
+
+
+def run_covadj(folder: Path, learner: str) -> Usage:
+    write_plan(folder, learner)
     shutil.rmtree(folder / "results", ignore_errors=True)
     return measure([COVADJ, "run", "plan.yaml", "--cores", str(CORES)], folder)
 

@@ -17,9 +17,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from covadj_core.base.sample import Family, Sample
-from covadj_core.simulation.analyser import Analyser, Failure
-from covadj_core.simulation.trials import Trial
+from covadj_core.simulation.analyser import Analyser
+from covadj_core.simulation.trials import Failure, Trial
 from covadj_core.study.open import open_study
+from covadj_core.study.study import Study
 
 TRIALS_TOGETHER = 100
 POPULATION = 20_000
@@ -65,7 +66,7 @@ def analyses(cell: Cell) -> dict[str, dict[str, Any]]:
     return found | {f"standardization/glm of every candidate/{model}": whole | {"model": model} for model in MODELS}
 
 
-def analysers_for(cell: Cell, x: np.ndarray) -> list[Analyser]:
+def study_of(cell: Cell, x: np.ndarray) -> Study:
     names, rows = [f"x{column}" for column in range(cell.candidates)], np.arange(len(x))
     contrasts = ["difference", "ratio"] if cell.noise == "counts" else ["difference"]
     plan = {
@@ -74,11 +75,7 @@ def analysers_for(cell: Cell, x: np.ndarray) -> list[Analyser]:
         "outcomes": {"y": {"column": "y", "type": TYPES[cell.noise], "contrasts": contrasts}},
         "analyses": analyses(cell),
     }
-    study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=rows % 2, y=rows // 2 % 2))
-    analysers: list[Analyser] = []
-    for task in study.tasks:
-        analysers.append(Analyser(task, study.prepared, analysers))
-    return analysers
+    return open_study(plan, pd.DataFrame(x, columns=names).assign(arm=rows % 2, y=rows // 2 % 2))
 
 
 def draw_trial(cell: Cell, x: np.ndarray, number: int) -> Trial:
@@ -94,24 +91,25 @@ def draw_trial(cell: Cell, x: np.ndarray, number: int) -> Trial:
         )
     elif cell.noise == "skewed":
         y = np.exp(y / np.sqrt(2))
-    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (FAMILIES[TYPES[cell.noise]],))}, {})
+    return Trial(number, {"y": Sample(rows, arm, 2, y[None], (FAMILIES[TYPES[cell.noise]],))})
 
 
 def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
     x = np.random.default_rng(cell.candidates).normal(size=(POPULATION, cell.candidates))
-    analysers, rejected, tested = analysers_for(cell, x), Counter[str](), Counter[str]()
+    study, rejected, tested = study_of(cell, x), Counter[str](), Counter[str]()
+    analyser = Analyser(study.estimations, study.prepared)
     with threadpool_limits(1):
         for first in range(0, trials, TRIALS_TOGETHER):
             drawn = [draw_trial(cell, x, number) for number in range(first, min(first + TRIALS_TOGETHER, trials))]
-            for analyser in analysers:
-                found = (row for rows in analyser.analyse(drawn) if not isinstance(rows, Failure) for row in rows)
-                for row in (row for row in found if row.compares):
-                    tested[f"{analyser.task.analysis}/{row.contrast}"] += not isnan(row.p_value)
-                    rejected[f"{analyser.task.analysis}/{row.contrast}"] += row.p_value < 0.05
+            for analysed in analyser.analyse(drawn):
+                for estimation, (estimated, _) in zip(study.estimations, analysed, strict=True):
+                    for row in () if isinstance(estimated, Failure) else estimated.estimates:
+                        tested[f"{estimation.analysis}/{row.contrast}"] += not isnan(row.p_value)
+                        rejected[f"{estimation.analysis}/{row.contrast}"] += row.p_value < 0.05
     names = (
-        f"{each.task.analysis}/{measure.name}"
-        for each in analysers
-        for measure in each.task.method.measures
+        f"{each.analysis}/{measure.name}"
+        for each in study.estimations
+        for measure in each.method.measures
         if measure.compares
     )
     return [

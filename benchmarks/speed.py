@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covadj_core.learners import Training
-from covadj_core.fitting.folds import assign_folds, splits
 from covadj_core.base.runtime import ONE_THREAD, use_one_thread
+from covadj_core.covariates.design import Design
+from covadj_core.fitting.folds import assign_folds, splits
+from covadj_core.learners import Training
+from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.replicates import Simulator
 from covadj_core.simulation.trials import draw_trial
@@ -51,14 +53,14 @@ def plan(analysis: dict[str, Any], replicates: int = 1000) -> dict[str, Any]:
     }
 
 
-def trial_table(simulator: Simulator, people: pd.DataFrame, replicate: int) -> pd.DataFrame:
-    trial, modeller = draw_trial(simulator.experiment, N, replicate), simulator.analysers[-1].modeller
-    sample, seed = trial.samples["y"], splits(trial.samples["y"], modeller.spec, 0, trial.seed)[0].seed
-    (y,), inner = sample.responses, np.empty(N, dtype=int)
+def trial_table(study: SimulationStudy, people: pd.DataFrame, replicate: int) -> pd.DataFrame:
+    trial, model = draw_trial(study.experiments["s"], N, replicate), study.experiments["s"].estimations[-1].model
+    sample, seed = trial.samples["y"], splits(trial.samples["y"], model, trial.seed)[0].seed
+    (y,), inner, terms = sample.responses, np.empty(N, dtype=int), Design(study.prepared, model.candidates).terms
     for own in sample.membership > 0:
-        training = Training(x=np.empty(0), y=y[own], family="binomial", terms=modeller.design.terms, seed=seed)
+        training = Training(x=np.empty(0), y=y[own], family="binomial", terms=terms, seed=seed)
         inner[own] = training.inner_folds(10)
-    fold = assign_folds(sample, modeller.spec, 0, trial.seed)
+    fold = assign_folds(sample, model, trial.seed)
     return people.iloc[sample.rows].assign(trial=replicate, arm=sample.arm, y=y, fold=fold, inner_fold=inner)
 
 
@@ -66,7 +68,7 @@ def compare(name: str, folder: Path) -> str:
     (analysis, r_trials, own_trials), people = WORK[name], population()
     study = open_simulation(plan(analysis), people)
     simulator = Simulator(study.experiments["s"], study.prepared)
-    pd.concat(trial_table(simulator, people, each) for each in range(r_trials)).to_csv(folder / "trials.csv")
+    pd.concat(trial_table(study, people, each) for each in range(r_trials)).to_csv(folder / "trials.csv")
     estimates = simulator.run(N, 0, r_trials).estimates[:, -1]
     times = []
     for _ in range(ROUNDS):

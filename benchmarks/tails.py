@@ -20,10 +20,11 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
 from covadj_core.inference.inputs import AUTO_VERSION
-from covadj_core.simulation.analyser import Analyser, Failure
-from covadj_core.simulation.trials import Trial
+from covadj_core.simulation.analyser import Analyser
+from covadj_core.simulation.trials import Failure, Trial
 from covadj_core.study.open import open_study
 from covadj_core.study.samples import make_sample
+from covadj_core.study.study import Study
 
 SIZES, ALLOCATIONS = (60, 150, 400), (1, 2, 3)
 RECOMMENDED = {"estimator": "aipw", "learner": "glm", "model": "pooled", "repeats": 3}
@@ -115,7 +116,7 @@ def observations(cell: Cell, prognosis: np.ndarray, arm: np.ndarray, random: np.
     return np.array([y], dtype=np.float64)
 
 
-def analysers_for(truth: Truth, x: np.ndarray, versions: list[int]) -> dict[tuple[str, int], Analyser]:
+def study_of(truth: Truth, x: np.ndarray, versions: list[int]) -> Study:
     rows = np.arange(len(x))
     plan = {
         "treatment": {"column": "arm", "control": 0},
@@ -125,12 +126,11 @@ def analysers_for(truth: Truth, x: np.ndarray, versions: list[int]) -> dict[tupl
         "analyses": {"recommended": RECOMMENDED},
     }
     stand_in = pd.DataFrame(x, columns=["x0", "x1", "x2"]).assign(arm=rows % 2, y=rows // 2 % 2, status=rows // 4 % 2)
-    study, analysers = open_study(plan, stand_in), dict[tuple[str, int], Analyser]()
-    for task, version in product(study.tasks, versions):
-        contrasts = tuple(measure for measure in task.method.measures if measure.compares)
-        versioned = replace(task, method=replace(task.method, measures=contrasts, auto_version=version))
-        analysers[task.analysis, version] = Analyser(versioned, study.prepared, list(analysers.values()))
-    return analysers
+    study, versioned = open_study(plan, stand_in), []
+    for each, version in product(study.estimations, versions):
+        contrasts = tuple(measure for measure in each.method.measures if measure.compares)
+        versioned.append(replace(each, method=replace(each.method, measures=contrasts, auto_version=version)))
+    return replace(study, estimations=tuple(versioned))
 
 
 def draw_trial(cell: Cell, x: np.ndarray, endpoint: Any, seed: int, number: int) -> Trial:
@@ -139,28 +139,30 @@ def draw_trial(cell: Cell, x: np.ndarray, endpoint: Any, seed: int, number: int)
     arm = (np.arange(cell.n) >= round(cell.n / (1 + cell.treated_per_control))).astype(np.int64)
     prognosis = sqrt(0.4) * (x[rows, :2] @ [0.8, 0.6]) + sqrt(0.6) * random.normal(size=cell.n)
     seen = observations(cell, prognosis, arm, random)
-    return Trial(number, {"y": endpoint.unusable(seen, arm) or make_sample(endpoint, seen, rows, arm, 2)}, {})
+    reason = endpoint.unusable(seen, arm)
+    return Trial(number, {"y": Failure(reason) if reason else make_sample(endpoint, seen, rows, arm, 2)})
 
 
 def run_cell(cell: Cell, trials: int, seed: int) -> list[dict[str, Any]]:
     versions = [1, AUTO_VERSION] if cell.truth.power else [AUTO_VERSION]
     x = np.random.default_rng(0).normal(size=(POPULATION, 3))
     x = (x - x.mean(axis=0)) / x.std(axis=0)
-    analysers, counts = analysers_for(cell.truth, x, versions), Counter[tuple[Any, ...]]()
-    endpoint = next(iter(analysers.values())).task.endpoint
+    study, counts = study_of(cell.truth, x, versions), Counter[tuple[Any, ...]]()
+    analyser, endpoint = Analyser(study.estimations, study.prepared), study.estimations[0].endpoint
+    keys = [(each.analysis, each.method.auto_version) for each in study.estimations]
     with threadpool_limits(1):
         for first in range(0, trials, TRIALS_TOGETHER):
             numbers = range(first, min(first + TRIALS_TOGETHER, trials))
             drawn = [draw_trial(cell, x, endpoint, seed, number) for number in numbers]
-            for key, analyser in analysers.items():
-                found = (row for rows in analyser.analyse(drawn) if not isinstance(rows, Failure) for row in rows)
-                for row in found:
-                    counts.update((*key, row.contrast, event) for event in events_of(row))
+            for analysed in analyser.analyse(drawn):
+                for key, (estimated, _) in zip(keys, analysed, strict=True):
+                    for row in () if isinstance(estimated, Failure) else estimated.estimates:
+                        counts.update((*key, row.contrast, event) for event in events_of(row))
     return [
         {"truth": cell.truth.title, "n": cell.n, "allocation": f"{cell.treated_per_control}:1"}
         | {"analysis": analysis, "version": version, "contrast": contrast}
         | {event: 100 * counts[analysis, version, contrast, event] / trials for event in EVENTS}
-        for (analysis, version), contrast in product(analysers, endpoint.outcome.contrasts)
+        for (analysis, version), contrast in product(keys, endpoint.outcome.contrasts)
     ]
 
 

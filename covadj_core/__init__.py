@@ -6,12 +6,17 @@ The public names are those below, and those of `covadj_core.learners` and `covad
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from covadj_core.base.places import WORKFLOW_ROOT
 from covadj_core.errors import InputError, LearnerError
+from covadj_core.notes import Note
 
 if TYPE_CHECKING:
     from covadj_core.api import Result, analyze
 
-__all__ = ["InputError", "LearnerError", "Result", "analyze"]
+__all__ = ["WORKFLOW", "InputError", "LearnerError", "Note", "Result", "analyze"]
+
+WORKFLOW = str(WORKFLOW_ROOT / "workflow" / "Snakefile")
+"""For the `snakefile` of a Snakemake module."""
 
 
 def __getattr__(name: str) -> Any:

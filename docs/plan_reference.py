@@ -1,4 +1,4 @@
-"""Write the tables of the plan's keys from the schema, between the markers in these pages. `make docs` runs it."""
+"""Write the tables of keys and of codes from the source, between the markers in these pages. `make docs` runs it."""
 
 import re
 from pathlib import Path
@@ -8,12 +8,16 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
+from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.plan import schema
 
-PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md")]
+PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md", "notes.md")]
 
 
 def with_tables(page: str) -> str:
+    codes = "| Code | Meaning |\n|---|---|\n" + "".join(f"| `{code}` | {code.meaning} |\n" for code in Code)
+    page = re.sub(r"(?<=<!-- codes -->\n).*?(?=<!-- end -->)", f"\n{codes}\n", page, flags=re.DOTALL)
     marked = r"(<!-- keys of (\w+) -->\n).*?(<!-- end -->)"
     return re.sub(
         marked, lambda match: f"{match[1]}\n{table(getattr(schema, match[2]))}\n{match[3]}", page, flags=re.DOTALL
@@ -31,7 +35,9 @@ def row(name: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else described.removesuffix(".")
     if not default and isinstance(field.default, str | int | float):
         default = f"`{str(field.default).lower()}`"
-    if get_origin(field.annotation) is not dict and (values := choices(field.annotation)):
+    if get_origin(field.annotation) is not dict and (
+        values := list(ESTIMATORS) if name == "estimator" else choices(field.annotation)
+    ):
         meaning += f" Takes {listing((f'`{each}`' for each in values), 'or')}."
     meaning = re.sub(r"(\{.*?\}|\[-.*?\])", r"`\1`", meaning)
     return f"| `{name}` | {default} | {meaning} |\n"

@@ -14,7 +14,7 @@ import pytest
 import xlwt
 
 from covadj_core import InputError
-from covadj_core.study.open import open_study
+from tests.studies import open_study
 from tests.trials import make_plan
 
 

@@ -2,13 +2,15 @@ import ast
 import re
 from graphlib import TopologicalSorter
 
+import covadj_core
 from covadj_core import learners
+from covadj_core.estimators.registry import ESTIMATORS
 from tests.commands import ROOT, command
 
 # Each may import those before it. The modules directly in the package come first.
 LAYERS = [
-    *("", "kernel", "plan", "learners", "data", "inference", "endpoints", "modelling", "study", "results"),
-    *("simulation", "report", "stages", "api", "learners.conformance", "cli"),
+    *("", "base", "kernel", "plan", "contract", "data", "covariates", "inference", "endpoints", "fitting"),
+    *("estimators", "study", "analysis", "results", "simulation", "report", "pipeline", "api", "learners", "cli"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -19,7 +21,7 @@ MODULES = {
 def imported_by(path):
     """Late imports count too."""
     text = path.read_text(encoding="utf-8")
-    found = set(re.findall(r'import_(?:late|module)\("([\w.]+)"', text))
+    found = set(re.findall(r'"(covadj_core(?:\.\w+)+)"', text)) | set(re.findall(r'import_late\("([\w.]+)"', text))
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             found |= {each.name for each in node.names}
@@ -69,7 +71,7 @@ def test_shipped_plugins_import_only_the_public_names_and_the_kernel():
 
 def test_inference_knows_only_arrays():
     own = {name.split(".")[1] for name in imports("covadj_core/inference") if name.startswith("covadj_core")}
-    assert own <= {"arrays", "phrases", "sample", "seeds", "runtime", "kernel", "inference"}
+    assert own <= {"base", "codes", "notes", "kernel", "inference"}
 
 
 def test_checking_a_plan_loads_no_heavy_library_and_no_unused_plugin():
@@ -77,3 +79,20 @@ def test_checking_a_plan_loads_no_heavy_library_and_no_unused_plugin():
     loaded = set(command("python", "-c", script, cwd=ROOT).split())
     assert "covadj_lightgbm" in loaded
     assert not loaded & {"covadj_sklearn", "covadj_glm", "lightgbm", "xgboost", "numba", "matplotlib"}
+
+
+def test_the_page_on_architecture_lists_the_folders_in_this_order():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE) == LAYERS[1:]
+
+
+def test_only_an_estimators_own_module_decides_by_its_name():
+    names = "|".join(ESTIMATORS)
+    deciding = re.compile(rf"""estimator\s*(==|!=|in|not in)\s*\(?["']({names})""")
+    files = [*ROOT.glob("covadj_core/**/*.py"), *ROOT.glob("covadj_core/**/*.j2")]
+    assert deciding.search('analysis.estimator in ("aipw", "tmle")')
+    assert [path.name for path in files if deciding.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_the_public_names():
+    assert covadj_core.__all__ == ["WORKFLOW", "InputError", "LearnerError", "Note", "Result", "analyze"]

@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from covadj_core.api.result import Result, Workings
-from covadj_core.errors import LearnerError
+from covadj_core.analysis.combine import Heading
+from covadj_core.analysis.runner import compute
+from covadj_core.analysis.task import THREADS, Node
+from covadj_core.analysis.work import Work, sample_of
+from covadj_core.api.result import Result
 from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.fitting.build import build_modeller
-from covadj_core.fitting.folds import splits
-from covadj_core.fitting.summaries import PredictedFold, predict_fold
-from covadj_core.plan.load import PlanSource
-from covadj_core.results.conclude import conclude
 from covadj_core.base.runtime import one_thread
-from covadj_core.pipeline.keys import key_of
+from covadj_core.pipeline.saving import Workings
+from covadj_core.plan.load import PlanSource
+from covadj_core.results.tables import estimates
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Study, Task
+from covadj_core.study.study import Study
 
 
 def analyze(plan: PlanSource, data: Any = None) -> Result:
@@ -33,29 +33,17 @@ def analyze(plan: PlanSource, data: Any = None) -> Result:
 
 
 def _analyze(study: Study) -> Result:
-    predicted: dict[str, list[PredictedFold]] = {}
-    concluded = []
-    for task in study.tasks:
-        folds = []
-        for repeat in range(task.repeats if task.model else 0):
-            key = key_of(task.outcome, task.model, repeat)
-            if key not in predicted:
-                predicted[key] = _predict(study, task, repeat)
-            folds += predicted[key]
-        concluded.append(conclude(task, study.samples[task.outcome], study.prepared, study.overview.arms, folds))
-    workings = Workings(study.overview, study.ids, study.prepared, concluded)
-    return Result(workings.estimates(), study.prepared.sha256, _workings=workings)
-
-
-def _predict(study: Study, task: Task, repeat: int) -> list[PredictedFold]:
-    assert task.model
-    sample, modeller = study.samples[task.outcome], build_modeller(task.model, study.prepared)
-    predicted = []
-    # One thread, as in the workflow, so that sums add up in the same order.
-    with one_thread():
-        for split in splits(sample, task.model, repeat):
-            try:
-                predicted.append(predict_fold(modeller, sample, split, modeller.fit(sample, split)))
-            except LearnerError as error:
-                raise LearnerError(f"{task.title(split.fold, repeat)}: {error}") from error
-    return predicted
+    work = Work(study.estimations, study.overview.plan.seed)
+    known: dict[Node, object] = {work.prepared: study.prepared, THREADS: 1}
+    known |= {sample_of(outcome): sample for outcome, sample in study.samples.items()}
+    # First, because they load the learners' libraries, and a limit on threads holds only for those that are loaded.
+    modellers = list(work.modellers.values())
+    known |= zip(modellers, compute(modellers, known), strict=True)
+    with one_thread():  # as in the workflow, so that sums add up in the same order
+        results, *evidence = compute(
+            [work.results(Heading.of(study.overview)), *(each.evidence for each in work.parts)], known
+        )
+    workings = Workings(
+        study.overview, study.ids, study.prepared, results, list(zip(study.estimations, evidence, strict=True))
+    )
+    return Result(estimates.TABLE.of(results), study.prepared.sha256, _workings=workings)

@@ -4,25 +4,26 @@ from html import escape
 
 import pandas as pd
 
+from covadj_core.analysis.combine import PRIMARY, Results
 from covadj_core.results import formats
-from covadj_core.results.tables import PRIMARY, all_warnings
+from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
 
 
-def as_text(estimates: pd.DataFrame, overview: Overview) -> str:
-    warnings = (f"Warning: {warning}" for warning in all_warnings(estimates, overview))
-    return "\n".join([_contrasts(estimates, overview).to_string(index=False), *_counts(overview), *warnings])
+def as_text(results: Results, overview: Overview) -> str:
+    warnings = (f"Warning: {warning}" for warning in results.all_warnings())
+    return "\n".join([_contrasts(results, overview).to_string(index=False), *_counts(overview), *warnings])
 
 
-def as_html(estimates: pd.DataFrame, overview: Overview) -> str:
+def as_html(results: Results, overview: Overview) -> str:
     counts = (f"<p>{escape(line)}</p>" for line in _counts(overview))
-    warnings = (f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in all_warnings(estimates, overview))
+    warnings = (f"<p><strong>Warning:</strong> {escape(str(each))}</p>" for each in results.all_warnings())
     with pd.option_context("display.max_colwidth", None):
-        return "\n".join([_contrasts(estimates, overview).to_html(index=False, border=0), *counts, *warnings])
+        return "\n".join([_contrasts(results, overview).to_html(index=False, border=0), *counts, *warnings])
 
 
-def _contrasts(estimates: pd.DataFrame, overview: Overview) -> pd.DataFrame:
-    inference, records = overview.plan.inference, []
+def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
+    estimates, inference, records = estimates_table(results), overview.plan.inference, []
     contrasts = estimates[estimates["reference"] != ""]
     for (outcome, contrast), rows in contrasts.groupby(["outcome", "contrast"], sort=False):
         decimals, margin = formats.decimals_for(rows["std_error"]), overview.plan.outcomes[outcome].margin.get(contrast)

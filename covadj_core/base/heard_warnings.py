@@ -1,10 +1,14 @@
 """Let each thread hear its own Python warnings, and leave those of the caller's other threads alone."""
 
+import re
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
+
+from covadj_core.codes import Code
+from covadj_core.notes import FitWarning
 
 # These speak to a library's developers, not of the fit.
 _HOUSEKEEPING = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning, ImportWarning)
@@ -52,8 +56,9 @@ class _Router:
         if not (listeners := _listeners.get(threading.get_ident())):
             self._show(message, category, *place, **more)
         elif not issubclass(category, _HOUSEKEEPING):
-            first_line = str(message).strip().partition("\n")[0]
-            listeners[-1].append(f"{category.__name__}: {first_line[:200]}")
+            start, text = f"{category.__name__}: ", str(message).strip().partition("\n")[0][:200]
+            without_figures = re.sub(r"-?[0-9][0-9.e+-]*", "…", text)
+            listeners[-1].append(FitWarning.of(Code.LEARNER_WARNING, start + text, start + without_figures))
 
 
 captured_warnings = _Router().listen

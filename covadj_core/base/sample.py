@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.comparison import Comparison
 
 Family = Literal["gaussian", "binomial", "poisson"]
 COUNT_REACH = 2
@@ -59,14 +60,16 @@ class Sample:
     """Set when participants without an outcome stay in the sample. Their responses are 0, and carry no weight."""
     observations: Floats | None = None
     """What the endpoint read and made the responses of, by column and participant."""
-    compared: tuple[int, ...] = ()
-    """By response: the arm whose comparison with the control alone it serves, or 0. Empty if all serve every arm."""
+    compared: tuple[Comparison | None, ...] = ()
+    """By response: the one comparison that it serves, if it does not serve every arm. Empty if all do."""
 
     def __len__(self) -> int:
         return len(self.arm)
 
-    def pair_of(self, response: int) -> tuple[int, int] | None:
-        return (0, self.compared[response]) if self.compared and self.compared[response] else None
+    def pair_of(self, response: int) -> tuple[int, ...] | None:
+        """The arms that a response serves, unless it serves all."""
+        comparison = self.compared[response] if self.compared else None
+        return comparison.arms if comparison else None
 
     @cached_property
     def membership(self) -> Floats:

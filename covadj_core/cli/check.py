@@ -1,14 +1,18 @@
 """`covadj check`: validate a plan against its data, and show what was understood."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
+from covadj_core.base.phrases import by_arm, counted, listing
 from covadj_core.cli.summary import print_lock
 from covadj_core.cli.terminal import print_table, print_warnings, say
-from covadj_core.covariates.prepare import Variable
-from covadj_core.errors import Findings, InputError
+from covadj_core.codes import Code
 from covadj_core.contract.registry import UnavailableError
-from covadj_core.base.phrases import by_arm, counted, listing
+from covadj_core.covariates.prepare import Variable
+from covadj_core.errors import InputError, refusal
+from covadj_core.findings import Findings
+from covadj_core.notes import Note
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.report.reading import file_notes, selection, tokens
@@ -18,24 +22,26 @@ from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.study.checks.follow_up import comes_with_an_outcome
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Overview, Provenance, Study
+from covadj_core.study.study import Estimation, Overview, Provenance, Study
 
 
 def main(arguments: Namespace) -> int:
     if arguments.dummy and arguments.unblind:
-        raise InputError("--unblind: a dummy run never reads the real arms. Give --dummy or --unblind.")
+        raise refusal(
+            Code.INVALID_USAGE, "--unblind", "a dummy run never reads the real arms. Give --dummy or --unblind."
+        )
     plan = _plan_if_readable(arguments.plan)
     dummy = arguments.dummy or (not arguments.unblind and _selects_by_outcome(plan))
     study: Study | None
     if dummy:
-        study, simulation, unready = open_study(arguments.plan, dummy=True), None, list[str]()
+        study, simulation, unready = open_study(arguments.plan, dummy=True), None, list[Note]()
     else:
         study, simulation, unready = _open(arguments.plan, bool(plan and plan.simulation), not arguments.unblind)
     for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
         except UnavailableError as error:
-            raise InputError(f"analyses: {error}") from None
+            raise refusal(Code.UNUSABLE_LEARNER, "analyses", f"{error}") from None
     if study:
         _show_study(study, shows_arms=dummy or arguments.unblind)
     elif simulation:
@@ -74,34 +80,42 @@ def _selects_by_outcome(plan: Plan | None) -> bool:
     return any(column in outcomes or comes_with_an_outcome(plan, column) for column in selecting)
 
 
-def _open(plan: Path, simulates: bool, blind: bool) -> tuple[Study | None, SimulationStudy | None, list[str]]:
+def _open(plan: Path, simulates: bool, blind: bool) -> tuple[Study | None, SimulationStudy | None, list[Note]]:
     """A plan with a simulation may still lack real arms and outcomes. What it lacks comes last."""
     if not simulates:
         return open_study(plan, blind=blind), None, []
-    study, simulation, problems, unready = None, None, list[str](), list[str]()
+    study, simulation, problems, unready = None, None, list[Note](), list[Note]()
     try:
         simulation = open_simulation(plan)
     except InputError as error:
-        problems += error.problems
+        problems += error.notes
     try:
         study = open_study(plan, blind=blind)
     except InputError as error:
-        blinded = any(problem.startswith(("treatment", "outcomes", "data.join")) for problem in error.problems)
-        (unready if blinded else problems).extend(error.problems)
+        (unready if any(map(_waits_for_unblinding, error.notes)) else problems).extend(error.notes)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return study, simulation, unready
 
 
-def _show_simulation(simulation: SimulationStudy, already_shown: tuple[str, ...]) -> None:
+def _waits_for_unblinding(problem: Note) -> bool:
+    section, *parts = problem.path or ("",)
+    return section in ("treatment", "outcomes") or (section == "data" and "".join(parts[:1]).startswith("join"))
+
+
+def _warnings_of(estimations: Iterable[Estimation], start: str = "") -> list[Note]:
+    return [Note(note.code, str(note), start + each.title()) for each in estimations for note in each.warnings]
+
+
+def _show_simulation(simulation: SimulationStudy, already_shown: tuple[Note, ...]) -> None:
     overview, experiments = simulation.overview, list(simulation.experiments.values())
     shares = by_arm(overview.arms.labels, (f"{share:.0%}" for share in experiments[0].assigner.shares))
     say(
         f"Simulation: {counted(overview.settings.replicates, 'trial')} of {listing(overview.settings.sample_sizes)} "
         f"participants ({shares}), under {listing(overview.settings.scenarios)}."
     )
-    own = [f"simulated {task.title()}: {text}" for each in experiments for task in each.tasks for text in task.warnings]
-    print_warnings(text for text in dict.fromkeys([*overview.warnings, *own]) if text not in already_shown)
+    own = _warnings_of((each for experiment in experiments for each in experiment.estimations), "simulated ")
+    print_warnings(note for note in dict.fromkeys([*overview.warnings, *own]) if note not in already_shown)
 
 
 def _show_study(study: Study, shows_arms: bool) -> None:
@@ -123,7 +137,7 @@ def _show_study(study: Study, shows_arms: bool) -> None:
     for name, outcome in overview.plan.outcomes.items():
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
-    print_warnings([*overview.warnings, *(f"{task.title()}: {text}" for task in study.tasks for text in task.warnings)])
+    print_warnings([*overview.warnings, *_warnings_of(study.estimations)])
     print_lock(overview.lock)
 
 

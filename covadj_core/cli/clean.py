@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from covadj_core.cli.terminal import say
 from covadj_core.base.phrases import counted
+from covadj_core.cli.terminal import say
 from covadj_core.pipeline.cleaning import clean
 from covadj_core.pipeline.store.folder import Folder
 

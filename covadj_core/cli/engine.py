@@ -9,6 +9,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 
 from covadj_core.pipeline.worker import import_jobs
 
@@ -33,7 +34,12 @@ def main() -> None:
     import_jobs()
     gc.freeze()  # or the collector rereads every imported module, again and again
     sys.argv = ["snakemake", *orders["arguments"]]
-    snakemake()
+    try:
+        snakemake()
+    finally:
+        for thread in threading.enumerate():  # or the scheduler's last timer adds a second to every run
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 if __name__ == "__main__":

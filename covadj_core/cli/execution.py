@@ -10,12 +10,16 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from covadj_core.errors import InputError
+from covadj_core.base.places import WORKFLOW_ROOT
+from covadj_core.codes import Code
+from covadj_core.errors import InputError, refusal
 from covadj_core.pipeline import slurm
-from covadj_core.pipeline.store.folder import Folder
 from covadj_core.pipeline.launch import LAUNCH_VARIABLE, LOCAL, Launch
+from covadj_core.pipeline.store.folder import Folder
 
 _SURVIVES_A_SHELL = re.compile(r"[\w./+@=,:~-]*")
+# The usual limit on submissions protects clusters. On this machine it would only hold short jobs back.
+_NO_PAUSE = "--max-jobs-per-timespan=100000/1s"
 _NOTHING_ASKED = Namespace(executor=None, cores=None, jobs=None, touch=False, forceall=False, forcerun=None)
 
 
@@ -45,7 +49,7 @@ def snakemake_log(folder: Folder) -> Path:
 
 def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
     """Raises InputError if the jobs could not run there."""
-    root, extra = _workflow_root(), arguments.snakemake_args
+    root, extra = WORKFLOW_ROOT, arguments.snakemake_args
     words = [
         *(f"--profile={_profile(name, root)}" for name in arguments.profile),
         *(f"--snakefile={root / 'Snakefile'}", f"--workflow-profile={root / 'profiles' / 'default'}"),
@@ -55,12 +59,14 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
     may_be_remote = arguments.profile or extra or os.environ.get("SNAKEMAKE_PROFILE")
     parsed = _parse(words) if may_be_remote else _NOTHING_ASKED
     if parsed.touch or parsed.executor == "touch":
-        raise InputError("--touch: the cache goes by content, and never by time. Remove this.")
+        raise refusal(Code.INVALID_USAGE, "--touch", "the cache goes by content, and never by time. Remove this.")
     if parsed.cores == 0:
-        raise InputError("--cores: got 0. Give a whole number from 1.")
+        raise refusal(Code.INVALID_USAGE, "--cores", "got 0. Give a whole number from 1.")
     executor = LOCAL if parsed.executor in (None, "dryrun") else parsed.executor
     cores = arguments.cores or (executor == LOCAL and not (parsed.cores or parsed.jobs) and _available_cores())
     defaults = [f"--cores={cores}"] if cores else []
+    if not may_be_remote:
+        defaults.append(_NO_PAUSE)
     placement = {slurm.ACCOUNT_VARIABLE: arguments.account, slurm.PARTITION_VARIABLE: arguments.partition}
     if executor == slurm.EXECUTOR:
         defaults += _slurm_defaults(parsed, folder)
@@ -78,11 +84,6 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
     )
 
 
-def _workflow_root() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
-
-
 def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -91,8 +92,10 @@ def _profile(name: str, root: Path) -> str | Path:
     if name != slurm.EXECUTOR:
         return name
     if find_spec("snakemake_executor_plugin_slurm") is None:
-        raise InputError(
-            "--profile slurm: Snakemake's SLURM executor is missing. Install covadj with its `slurm` extra."
+        raise refusal(
+            Code.INVALID_USAGE,
+            "--profile slurm",
+            "Snakemake's SLURM executor is missing. Install covadj with its `slurm` extra.",
         )
     return root / "profiles" / name
 
@@ -117,11 +120,19 @@ def _parse(words: list[str]) -> Namespace:
 def _slurm_defaults(parsed: Namespace, folder: Folder) -> list[str]:
     # A plugin's setting that nobody gave is a sentinel, which is true.
     if isinstance(parsed.slurm_jobname_prefix, str):
-        raise InputError("--slurm-jobname-prefix: covadj finds its jobs by the names that it gives them. Remove this.")
+        raise refusal(
+            Code.INVALID_USAGE,
+            "--slurm-jobname-prefix",
+            "covadj finds its jobs by the names that it gives them. Remove this.",
+        )
     if parsed.dryrun:
         return []
     if slurm.configuration() is None:
-        raise InputError("--profile: no SLURM cluster answers `scontrol show config`. Run this on a login node.")
+        raise refusal(
+            Code.INVALID_USAGE,
+            "--profile",
+            "no SLURM cluster answers `scontrol show config`. Run this on a login node.",
+        )
     return [
         *([] if isinstance(parsed.slurm_logdir, str | Path) else [f"--slurm-logdir={folder.logs / 'slurm'}"]),
         *([] if slurm.has_accounting() else ["--slurm-status-command=squeue"]),
@@ -137,7 +148,9 @@ def _refuse_unquotable_paths(folder: Folder, root: Path) -> None:
     }
     for what, (path, repair) in paths.items():
         if not _SURVIVES_A_SHELL.fullmatch(str(path)):
-            raise InputError(
-                f"{what}: the path {path} holds a space, a quote or another character that a cluster's executor "
-                f"cannot quote. {repair}."
+            raise refusal(
+                Code.INVALID_USAGE,
+                what,
+                f"the path {path} holds a space, a quote or another character that a cluster's executor "
+                f"cannot quote. {repair}.",
             )

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import ValidationError
 
+from covadj_core.base.labels import names_an_id, natural_order
+from covadj_core.base.phrases import listing
 from covadj_core.cli import adam
 from covadj_core.cli.terminal import printable
 from covadj_core.data.cells import read_labels, read_numbers
@@ -16,9 +18,7 @@ from covadj_core.data.durations import with_durations_as_numbers
 from covadj_core.data.readers.formats import read_file
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import names_an_id, natural_order
-from covadj_core.base.phrases import listing
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import Wanted
 from covadj_core.plan.schema import FileSettings
 from covadj_core.plan.schema_errors import report_errors

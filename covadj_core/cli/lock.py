@@ -4,12 +4,15 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from covadj_core.cli.terminal import print_warnings, say
-from covadj_core.errors import Findings, InputError
 from covadj_core.base.phrases import counted
+from covadj_core.cli.terminal import print_warnings, say
+from covadj_core.codes import Code
+from covadj_core.errors import InputError, refusal
+from covadj_core.findings import Findings
 from covadj_core.pipeline.store.files import write_text
+from covadj_core.plan.paths import lock_path
 from covadj_core.study.deviations import deviations
-from covadj_core.study.lock import LOCK_VERSION, Lock, lock_path, make_locks, read_lock
+from covadj_core.study.lock import LOCK_VERSION, Lock, make_locks, read_lock
 
 
 def main(arguments: Namespace) -> int:
@@ -18,18 +21,19 @@ def main(arguments: Namespace) -> int:
     lock = locks[LOCK_VERSION]
     earlier = read_lock(path) if path.exists() and not arguments.replace else None
     if earlier and (found := deviations(earlier, locks[earlier["format_version"]])):
-        raise InputError(
-            f"{path.name}: the plan is locked already, and differs from its lock:\n  " + "\n  ".join(found) + "\n"
-            "Undo that, or give --replace and lodge the new digest as an amendment."
+        raise refusal(
+            Code.INVALID_LOCK,
+            path.name,
+            "the plan is locked already, and differs from its lock:\n  " + "\n  ".join(found) + "\n"
+            "Undo that, or give --replace and lodge the new digest as an amendment.",
         )
     if not earlier:
         _describe_amendment(path, locks)
         write_text(path, json.dumps(lock, indent=2, ensure_ascii=False) + "\n")
-    print_warnings(findings.warnings)
     if not lock["plan"]["primary"]:
-        print_warnings(
-            ["primary: the plan names no primary analysis, so one could still be picked by its result. Name one."]
-        )
+        message = "the plan names no primary analysis, so one could still be picked by its result. Name one."
+        findings.warn(Code.NO_PRIMARY, "primary", message)
+    print_warnings(findings.warnings)
     say(f"{'Unchanged' if earlier else 'Wrote'}: {path}, for {counted(lock['population'], 'participant')}.")
     say(f"Digest: {(earlier or lock)['digest']}", "bold")
     say(

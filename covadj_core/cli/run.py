@@ -5,10 +5,10 @@ from pathlib import Path
 
 from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.workflow import run_to_end
-from covadj_core.results.layout import REPORT
+from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.folder import ANALYSIS, REHEARSAL
-from covadj_core.pipeline.graph import Graph
+from covadj_core.results.layout import REPORT
 
 
 def main(arguments: Namespace) -> int:

@@ -7,18 +7,18 @@ from pathlib import Path
 from covadj_core.cli.supervise import start_engine
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.cli.workflow import run_to_end
-from covadj_core.results.layout import REPORT
+from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.folder import SIMULATED
-from covadj_core.pipeline.graph import Graph
+from covadj_core.results.layout import REPORT
 
 
 def main(arguments: Namespace) -> int:
     with start_engine() as engine:
         # Imported here, while the engine imports Snakemake on another core.
+        from covadj_core.pipeline.simulation_snapshot import write_simulation_snapshot
         from covadj_core.simulation.open import open_simulation
         from covadj_core.simulation.views import panels
-        from covadj_core.pipeline.simulation_snapshot import write_simulation_snapshot
 
         study = open_simulation(arguments.plan)
 

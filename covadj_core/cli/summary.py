@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from covadj_core.analysis.combine import PRIMARY
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.endpoints import endpoint_of
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
-from covadj_core.results.tables import PRIMARY, primary_first
+from covadj_core.results.formats import primary_first
 from covadj_core.study.study import LockCheck, Overview
 
 

@@ -10,12 +10,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from covadj_core.base.phrases import counted
+from covadj_core.base.runtime import ONE_THREAD
 from covadj_core.cli.execution import Execution, snakemake_log
 from covadj_core.cli.terminal import say
 from covadj_core.cli.watch import watch
 from covadj_core.errors import DISK_FULL, describe_death
-from covadj_core.base.phrases import counted
-from covadj_core.base.runtime import ONE_THREAD
 from covadj_core.pipeline import slurm
 from covadj_core.pipeline.launch import LOCAL, Launch
 from covadj_core.pipeline.store.publishing import publish
@@ -85,21 +85,24 @@ def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
 
 
 def _explain_failure(launch: Launch, execution: Execution, causes: list[str]) -> None:
-    notes = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.notes.iterdir())))
-    for note in notes[:_FAILURES_SHOWN]:
-        say(note, stderr=True)
-    if len(notes) > _FAILURES_SHOWN:
-        say(f"{counted(len(notes) - _FAILURES_SHOWN, 'more job')} failed; see {launch.notes}", stderr=True)
+    messages = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.messages.iterdir())))
+    for message in messages[:_FAILURES_SHOWN]:
+        say(message, stderr=True)
+    if len(messages) > _FAILURES_SHOWN:
+        say(f"{counted(len(messages) - _FAILURES_SHOWN, 'more job')} failed; see {launch.messages}", stderr=True)
     for cause in causes:
         say(cause, stderr=True)
     log = snakemake_log(launch.folder)
     if not execution.shows_snakemake and log.exists():
         lines = log.read_text(errors="replace").splitlines()
-        if not notes and (not causes or any("sbatch: error" in line for line in lines)):
+        if not messages and (not causes or any("sbatch: error" in line for line in lines)):
             say("\n".join(_telling(lines)), stderr=True)
-        if not notes or execution.executor != LOCAL:
+        if not messages or execution.executor != LOCAL:
             say(f"Snakemake's log is {log}", stderr=True)
-    if not any(DISK_FULL in note for note in notes) and shutil.disk_usage(launch.path).free < _BYTES_OF_A_FULL_DISK:
+    if (
+        not any(DISK_FULL in message for message in messages)
+        and shutil.disk_usage(launch.path).free < _BYTES_OF_A_FULL_DISK
+    ):
         say(DISK_FULL, stderr=True)
     say(_FAILED, "bold red", stderr=True)
 

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from covadj_core.base.phrases import counted
+from covadj_core.notes import Note
 
 
 def console(stderr: bool = False) -> Console:
@@ -38,7 +39,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obj
     say("")
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
+def print_warnings(warnings: Iterable[Note]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", "yellow")
 

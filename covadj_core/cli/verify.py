@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from covadj_core.cli.terminal import say
 from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.base.phrases import counted
+from covadj_core.cli.terminal import say
 from covadj_core.results.verify import verify
 from covadj_core.study.dummy import DUMMY
 

@@ -4,10 +4,10 @@ import subprocess
 import time
 from contextlib import suppress
 
+from covadj_core.base.phrases import counted, listing
 from covadj_core.cli.execution import Execution
 from covadj_core.cli.progress import progress_bars
 from covadj_core.cli.terminal import say
-from covadj_core.base.phrases import counted, listing
 from covadj_core.pipeline import slurm
 from covadj_core.pipeline.launch import LOCAL, Launch
 

@@ -4,13 +4,13 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+from covadj_core.base.runtime import release_memory
 from covadj_core.cli.execution import choose_execution
 from covadj_core.cli.supervise import Engine, run_workflow
 from covadj_core.cli.terminal import say
-from covadj_core.base.runtime import release_memory
-from covadj_core.pipeline.store.folder import Folder
 from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.launch import Launch, tidy
+from covadj_core.pipeline.store.folder import Folder
 from covadj_core.pipeline.store.publishing import complete_publishing
 
 

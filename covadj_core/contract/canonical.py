@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
-from covadj_core.contract.learner import Fit
 from covadj_core.base.phrases import listing
 from covadj_core.base.runtime import import_late
 from covadj_core.base.sample import Family, inverse_link
-from covadj_core.contract.training import Training
+from covadj_core.base.training import Training
+from covadj_core.codes import Code
+from covadj_core.contract.learner import Fit
+from covadj_core.notes import FitWarning
 
 _TERMS_NAMED = 3
 
@@ -52,7 +54,8 @@ def fit_glm(training: Training, selected: Bools | None = None, weights: Floats |
         details["collinear or constant"] = listing(aliased)
     warnings = glm.WARNINGS[solution.status]
     if solution.status == glm.SEPARATED:
-        warnings = (glm.SEPARATION.format(terms=f"the terms (chiefly {_steepest_terms(training, solution.slopes)})"),)
+        text = glm.SEPARATION.format(terms=f"the terms (chiefly {_steepest_terms(training, solution.slopes)})")
+        warnings = (FitWarning.of(Code.SEPARATION, text, kind=warnings[0].kind),)
     return Fit(
         model=CanonicalGlm(training.family, solution.intercept, solution.centre, solution.slopes),
         selected=selected,

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from covadj_core.errors import Findings
 from covadj_core.contract.guard import GuardedLearner
 from covadj_core.contract.registry import UnavailableError, load_plugin
+from covadj_core.findings import Findings
 from covadj_core.plan.schema_errors import report_errors
 
 
@@ -26,4 +26,4 @@ def delegate(name: str, options: Mapping[str, Any]) -> GuardedLearner:
     except ValidationError as error:
         findings = Findings()
         report_errors(error, plugin.learner_class.Options, f"{name}'s options", findings)
-        raise ValueError(" ".join(findings.problems)) from error
+        raise ValueError(" ".join(map(str, findings.problems))) from error

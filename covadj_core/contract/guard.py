@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.errors import MORE_MEMORY, LearnerError
 from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.contract.learner import Fit, Learner
 from covadj_core.base.sample import Family
-from covadj_core.contract.training import Training
+from covadj_core.base.training import Training
+from covadj_core.codes import Code
+from covadj_core.contract.learner import Fit, Learner
+from covadj_core.errors import MORE_MEMORY, LearnerError
+from covadj_core.notes import FitWarning
 
-CONSTANT_RESPONSE = "the response is constant in the training rows, so the fit predicts that constant"
+CONSTANT_RESPONSE = FitWarning.of(
+    Code.CONSTANT_RESPONSE, "the response is constant in the training rows, so the fit predicts that constant"
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class GuardedLearner:
                 raise self._fault(f"failed to fit ({type(error).__name__}: {error})") from error
         if fault := self._fault_in(fit, training):
             raise self._fault(fault)
-        return replace(fit, warnings=(*fit.warnings, *dict.fromkeys(caught))) if caught else fit
+        if not (fit.warnings or caught):
+            return fit
+        return replace(fit, warnings=tuple(map(FitWarning.typed, (*fit.warnings, *dict.fromkeys(caught)))))
 
     def predict(self, fit: Fit, x: Floats, family: Family) -> Floats:
         if isinstance(fit.model, Constant):

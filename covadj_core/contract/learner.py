@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from covadj_core.base.arrays import Bools, Floats
 from covadj_core.base.sample import Family
-from covadj_core.contract.training import Training
+from covadj_core.base.training import Training
 
 
 class LearnerOptions(BaseModel):

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.errors import LearnerError
 from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.contract.learner import LearnerOptions
-from covadj_core.contract.guard import GuardedLearner
-from covadj_core.contract.registry import load_plugin
 from covadj_core.base.runtime import one_thread
 from covadj_core.base.sample import Family
-from covadj_core.contract.training import Terms, Training
+from covadj_core.base.training import Terms, Training
+from covadj_core.contract.guard import GuardedLearner
+from covadj_core.contract.learner import LearnerOptions
+from covadj_core.contract.registry import load_plugin
+from covadj_core.errors import LearnerError
 
 KEEPS_STATE, WRITES, UNSEEDED, SEEDS_GLOBALLY = "keeps state", "writes", "unseeded", "seeds globally"
 REUSES_A_FIT = "reuses a fit"

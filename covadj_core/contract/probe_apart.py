@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covadj_core.contract.probe import KEEPS_STATE, NEW, REUSES_A_FIT, SECOND, UNSEEDED, Probe, agree
 from covadj_core.base.runtime import ONE_THREAD
+from covadj_core.contract.probe import KEEPS_STATE, NEW, REUSES_A_FIT, SECOND, UNSEEDED, Probe, agree
 
 MOST_SECONDS = 15
 _CHILD = (

@@ -7,10 +7,10 @@ from functools import cache
 from importlib.metadata import Distribution, EntryPoint, entry_points
 from importlib.util import find_spec
 
-from covadj_core.contract.learner import Abilities, Learner, LearnerOptions
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.base.runtime import import_late
 from covadj_core.base.versions import library_version, source_digest
+from covadj_core.contract.learner import Abilities, Learner, LearnerOptions
 
 GROUP = "covadj.learners"
 

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.covariates.prepare import Prepared, Variable
 from covadj_core.base.labels import may_identify
+from covadj_core.base.training import Terms
+from covadj_core.covariates.prepare import Prepared, Variable
 from covadj_core.plan.terms import Factor, Term
-from covadj_core.contract.training import Terms
 
 _OPERATIONS: dict[str, Callable[[Floats, float], Floats]] = {
     "log": lambda values, _: np.log(values),
@@ -130,6 +130,10 @@ class Design:
             if len(constant) == 0 or len(some) == len(rows):
                 break
         return tuple(self.column_names[column] for column in constant)
+
+
+def stored_design(prepared: Prepared, candidates: tuple[Term, ...], forced: tuple[Term, ...]) -> Design:
+    return Design(prepared, candidates, forced).store()
 
 
 def count_columns(terms: Collection[Term], prepared: Prepared) -> int:

@@ -1,7 +1,7 @@
 """Blinded preparation: fill gaps, add missing indicators, and drop what carries nothing new."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from hashlib import sha256
 from math import fsum
 
@@ -24,6 +24,19 @@ class Variable:
     missing: int = 0
     filled_with: float | None = None
     dropped: str | None = None
+
+    def record(self) -> dict[str, object]:
+        """What locks and manifests hash. Its keys, and their order, are a stored format."""
+        return {
+            "name": self.name,
+            "covariate": self.covariate,
+            "position": self.position,
+            "is_indicator": self.is_indicator,
+            "levels": self.levels,
+            "missing": self.missing,
+            "filled_with": self.filled_with,
+            "dropped": self.dropped,
+        }
 
 
 @dataclass(frozen=True)
@@ -56,7 +69,7 @@ def prepare(covariates: tuple[Covariate, ...]) -> Prepared:
             position, dropped = kept.add(f"missing({name})", gaps.astype(np.float64))
             variables.append(Variable(f"missing({name})", name, position, is_indicator=True, dropped=dropped))
     matrix = np.array(kept.columns) if kept.columns else np.empty((0, 0))
-    digest = sha256(json.dumps([asdict(variable) for variable in variables]).encode())
+    digest = sha256(json.dumps([variable.record() for variable in variables]).encode())
     digest.update(matrix.astype("<f8", copy=False).ravel().data)
     return Prepared(tuple(variables), matrix, digest.hexdigest())
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from covadj_core.base import limits
 from covadj_core.base.arrays import Floats
+from covadj_core.codes import Code
 from covadj_core.data.cells import read_labels, read_numbers
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.schema import Covariates
 
 
@@ -31,6 +32,7 @@ def read_covariates(table: Table, declared: Covariates, findings: Findings) -> t
         labels = read_labels(table, name)
         if len(labels.names) > limits.LEVELS:
             findings.refuse(
+                Code.TOO_LARGE,
                 "covariates.categorical",
                 f"column {name} has {len(labels.names):,} levels, and the limit is {limits.LEVELS:,}. "
                 "Declare it numeric, merge levels, or remove it if it is an id.",
@@ -38,6 +40,7 @@ def read_covariates(table: Table, declared: Covariates, findings: Findings) -> t
             continue
         if len(labels.names) > max(len(table) // 2, 10):
             findings.warn(
+                Code.MANY_LEVELS,
                 "covariates.categorical",
                 f"column {name} has {len(labels.names):,} levels among {len(table):,} participants, like an id or a "
                 "measurement, and no model can learn from those. Declare it numeric, merge levels, or remove it.",

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.base.arrays import Ints
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.labels import label_key, loose_key, natural_order
+from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, means_missing, read_labels
 from covadj_core.data.gap_words import reads_as_never_randomized, reads_as_unknown
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import label_key, loose_key, natural_order
-from covadj_core.base.phrases import listing
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Treatment
 
@@ -29,6 +31,10 @@ class ArmNames:
     @property
     def shown(self) -> list[str]:
         return [self.labels[code] for code in self.order]
+
+    def of(self, comparison: Comparison) -> tuple[str, str]:
+        """The cells `arm` and `reference` of its rows."""
+        return self.labels[comparison.arm], "" if comparison.reference is None else self.labels[comparison.reference]
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | 
     by_code = [control, *sorted(code for code in wanted if code is not None and code != control)]
     if not 2 <= len(by_code) <= MOST_ARMS:
         findings.refuse(
+            Code.TOO_FEW,
             "treatment",
             f"{len(by_code)} of the values in column {treatment.column} would be arms, and an analysis needs 2 to "
             f"{MOST_ARMS}. Check `treatment.column`, `treatment.arms` and `data.where`.",
@@ -73,6 +80,7 @@ def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) 
     for key, label in named:
         if labels.find(label) is None:
             findings.refuse(
+                Code.UNKNOWN_LABEL,
                 key,
                 f"nobody is in arm {label!r}; column {treatment.column} holds {labels.describe()}. Use one of them.",
             )
@@ -80,7 +88,9 @@ def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) 
         keys = [label_key(label) for label in treatment.arms]
         refuse_repeats("treatment.arms", keys, findings)
         if label_key(treatment.control) not in keys:
-            findings.refuse("treatment.arms", f"the control, {treatment.control}, is not among them. Add it.")
+            findings.refuse(
+                Code.INVALID_PLAN, "treatment.arms", f"the control, {treatment.control}, is not among them. Add it."
+            )
 
 
 def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: Findings) -> None:
@@ -89,6 +99,7 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
         analysed = treatment.arms is None or loose_key(group[0]) in map(loose_key, treatment.arms)
         if analysed and not listed.issuperset(map(label_key, group)):
             findings.refuse(
+                Code.AMBIGUOUS_VALUES,
                 "treatment.column",
                 f"in column {treatment.column}, {listing(map(repr, sorted(group)))} differ only in case or spaces. "
                 "Spell each arm one way or, if they are different arms, list them all in `treatment.arms`.",
@@ -97,6 +108,7 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
         for code, name in enumerate(labels.names):
             if name != treatment.control and _names_no_arm(name):
                 findings.refuse(
+                    Code.INVALID_VALUES,
                     "treatment.column",
                     f"column {treatment.column} is {repr(name) if name else 'blank'} in "
                     f"{table.cite(labels.codes == code, treatment.column)}, which is no randomized arm. "
@@ -105,6 +117,7 @@ def _check_labels(table: Table, labels: Labels, treatment: Treatment, findings: 
                 )
             elif name != treatment.control and (_DOUBTFUL.fullmatch(name) or reads_as_unknown(name)):
                 findings.warn(
+                    Code.DOUBTFUL_ARM,
                     "treatment.column",
                     f"{name!r} in column {treatment.column} was taken for an arm, and is compared with the control. "
                     "List the arms in `treatment.arms`, to confirm it or to leave it out.",

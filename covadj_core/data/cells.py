@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
+from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
 from covadj_core.data.codes import warn_of_codes, warn_of_mixed_scales, warn_of_strays
 from covadj_core.data.numerals import MARK_NAMES, in_doubt, plain
 from covadj_core.data.rounding import intended_labels
 from covadj_core.data.table import Column, Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import MOST_LABELS_SHOWN, as_text, label_key, loose_key, may_identify, natural_order
-from covadj_core.base.phrases import listing
+from covadj_core.findings import Findings
 
 # Squares of larger numbers would come close to overflow.
 LARGEST_NUMBER = 1e100
@@ -60,6 +61,7 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings, has_on
         doubtful = np.array([text in doubts for text in texts], dtype=bool)[codes]
     if doubtful.any():
         findings.refuse(
+            Code.AMBIGUOUS_VALUES,
             key,
             f"in column {column}, {table.cite(doubtful, column)}, a comma or point before three digits could mark "
             f"decimals or thousands, as in 1,234. Name the decimal mark: set `{about.key}.decimal` to point or comma.",
@@ -67,12 +69,14 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings, has_on
     faulty = np.abs(values) > LARGEST_NUMBER
     if faulty.any() and _DATE_OR_TIME.match(as_text(cells.iloc[int(faulty.argmax())])):
         findings.refuse(
+            Code.INVALID_VALUES,
             key,
             f"column {column} holds dates or times in {table.cite(faulty, column)}, where numbers are needed. "
             "Derive a number, such as the days since randomization, in one unit.",
         )
     elif faulty.any():
         findings.refuse(
+            Code.INVALID_VALUES,
             key,
             f"column {column} holds something other than a finite number in {table.cite(faulty, column)}. Write plain "
             f"numbers, with a decimal {MARK_NAMES[about.notation.mark]} throughout the file and no units or `<`, and "
@@ -129,6 +133,7 @@ class Labels:
     def warn_of_lookalikes(self, key: str, column: str, counted_as: str, findings: Findings) -> None:
         for group in self.lookalikes()[:5]:
             findings.warn(
+                Code.SIMILAR_LABELS,
                 key,
                 f"in column {column}, {self.mention(group)} count as different {counted_as}. "
                 "If they are one, spell them alike.",
@@ -138,6 +143,7 @@ class Labels:
     def warn_of_merged(self, key: str, column: str, findings: Findings) -> None:
         for pair in self.merged[:5]:
             findings.warn(
+                Code.SIMILAR_LABELS,
                 key,
                 f"in column {column}, {self.mention(list(pair))} are one number, and count as one label. "
                 "If they are different codes, put a letter before them.",

@@ -6,10 +6,11 @@ from math import ceil
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.labels import is_number, label_key
+from covadj_core.codes import Code
 from covadj_core.data.strays import values_apart
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import is_number, label_key
+from covadj_core.findings import Findings
 
 _NINES = (*(10**digits - 1 for digits in range(2, 11)), 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
 _USUAL_FOR_GAPS = (-9, -9.9, *_NINES, *(-each for each in _NINES))
@@ -25,6 +26,7 @@ def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings:
     labels = table.about(column).value_labels
     if all(map(is_number, labels.values())) and any(code != label_key(label) for code, label in labels.items()):
         findings.warn(
+            Code.DOUBTFUL_CODING,
             key,
             f"column {column} stores codes whose value labels are other numbers, and the codes were used. "
             "Store the numbers themselves, or declare the column categorical.",
@@ -35,12 +37,14 @@ def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings:
     for code, label in labels.items():
         if is_number(code) and _GAP_LABEL.search(label) and (present == float(code)).any():
             findings.warn(
+                Code.POSSIBLE_GAP,
                 key,
                 f"in column {column}, the code {code} is labelled {label!r}, and it was read as a number. "
                 "If it marks a gap, list it in `data.missing_values`.",
             )
     if _has_run_of_nines(present):
         findings.warn(
+            Code.POSSIBLE_GAP,
             key,
             f"column {column} holds a run of nines far from its other values, and it was read as a number. "
             "If it marks a gap, list it in `data.missing_values`.",
@@ -51,6 +55,7 @@ def warn_of_codes(values: Floats, table: Table, column: str, key: str, findings:
 def warn_of_strays(values: Floats, table: Table, column: str, key: str, findings: Findings) -> None:
     if (apart := values_apart(values)).any():
         findings.warn(
+            Code.OUTLIERS,
             key,
             f"column {column} lies far outside its other values in {table.cite(apart, column)}. Those were read as "
             "numbers, and weigh heavily on any mean or fit. If they are codes for gaps, list them in "
@@ -74,6 +79,7 @@ def warn_of_mixed_scales(values: Floats, table: Table, column: str, key: str, fi
     if scaled.any() and plain.any():
         fewer, where = (scaled, "only in") if scaled.sum() <= plain.sum() else (plain, "except in")
         findings.warn(
+            Code.MIXED_UNITS,
             key,
             f"column {column} is shown as a percentage, or in thousands, {where} {table.cite(fewer, column)}. A sheet "
             "stores 52% as 0.52, and the stored numbers were used, so they may be on two scales. "
@@ -93,6 +99,7 @@ def warn_of_outliers(values: Floats, table: Table, column: str, key: str, findin
     squares = (distance / distance.max()) ** 2
     if squares[far].sum() > 0.9 * squares.sum():
         findings.warn(
+            Code.OUTLIERS,
             key,
             f"over 90% of the variation in column {column} comes from {table.cite(far, column)}, far from the other "
             "values, so the intervals and tests are unreliable. If that is a code for a gap, list it in "

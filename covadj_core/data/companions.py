@@ -6,11 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from covadj_core.base.arrays import Bools
-from covadj_core.data.cells import Labels, means_missing, read_labels, read_texts
-from covadj_core.data.table import Table
-from covadj_core.errors import Findings
 from covadj_core.base.labels import loose_key, may_identify
 from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
+from covadj_core.data.cells import Labels, means_missing, read_labels, read_texts
+from covadj_core.data.table import Table
+from covadj_core.findings import Findings
 
 IMPUTATION = "DTYPE"
 _OF_A_PARAMETER = ("AVAL", "AVALC", "BASE", "CHG")
@@ -60,6 +61,7 @@ def _warn_of_units(table: Table, column: str, unit: str, key: str, findings: Fin
     if not others or may_identify(len(labels.names), len(table)):
         return False
     findings.warn(
+        Code.MIXED_UNITS,
         key,
         f"the unit of {column} varies: column {unit} of {table.source.name} is {usual!r} in most rows, and "
         f"{listing(map(repr, others), 'or')} in {table.cite(labels.among(tuple(others)) & _has_value(table, column))}. "

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from covadj_core.base.labels import as_text
 from covadj_core.data.numerals import COMMA, POINT, Notation, marks_shown
 from covadj_core.data.table import Column, Table
 from covadj_core.data.value_labels import names_codes
-from covadj_core.base.labels import as_text
 from covadj_core.plan.columns import Wanted
 
 _STATED = {"point": POINT, "comma": COMMA}

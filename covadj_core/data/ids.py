@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Bools
-from covadj_core.data.cells import read_texts
-from covadj_core.data.table import Table
-from covadj_core.errors import Findings, InputError
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import counted, listing
+from covadj_core.codes import Code
+from covadj_core.data.cells import read_texts
+from covadj_core.data.table import Table
+from covadj_core.errors import InputError
+from covadj_core.findings import Findings
 
 _ROWS_COMPARED = 5000
 # The columns by which ADaM picks one record for an analysis.
@@ -39,9 +41,12 @@ def join_ids(
     labelled, plain = (main, other) if own else (other, main)
     doubt = f"the ids of {labelled.source.name} are codes with value labels, and those of {plain.source.name} match"
     if by_label:
-        findings.refuse(key, f"{doubt} both, for different people. Store the id itself in {labelled.source.name}.")
+        findings.refuse(
+            Code.INVALID_IDS, key, f"{doubt} both, for different people. Store the id itself in {labelled.source.name}."
+        )
         return None
     findings.warn(
+        Code.DOUBTFUL_JOIN,
         key,
         f"{doubt} only the codes. If each file was numbered on its own, people get each other's data. "
         "Store the id itself in both.",
@@ -79,6 +84,7 @@ def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findin
         )
         people = counted(len(set(ids[repeated])), "participant")
         findings.refuse(
+            Code.INVALID_IDS,
             "data.id" if key == "data" else key,
             f"column {column} of {table.source.name} repeats for {people}, in {table.cite(repeated)}. {repair}",
         )

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Ints
+from covadj_core.base.labels import loose_key
+from covadj_core.base.phrases import counted
+from covadj_core.codes import Code
 from covadj_core.data.companions import check_companions
 from covadj_core.data.ids import join_ids, refuse_repeated
 from covadj_core.data.selection import Step, select
-from covadj_core.data.sources import locate, read_joined_file
+from covadj_core.data.sources import read_joined_file
 from covadj_core.data.table import Source, Table
-from covadj_core.errors import Findings, InputError
-from covadj_core.base.labels import loose_key
-from covadj_core.base.phrases import counted
+from covadj_core.errors import InputError
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import join_keys, wanted_of_join
+from covadj_core.plan.paths import locate
 from covadj_core.plan.schema import Join, Plan
 
 
@@ -52,7 +55,7 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
         try:
             table = read_joined_file(locate(folder, join.path), join, wanted, key)
         except InputError as error:
-            findings.problems.extend(error.problems)
+            findings.problems.extend(error.notes)
             continue
         for part, columns in (("id", [id_column]), ("where", join.where), ("columns", join.columns.values())):
             for column in columns:
@@ -116,18 +119,21 @@ def _check_matches(
     )
     if near.any():
         findings.refuse(
+            Code.INVALID_IDS,
             join.key,
             f"the ids in {table.cite(near)} of {own} differ from ids in {other} only in case, spaces, leading zeros or "
             "decimals, so those participants would lose their data. Write the ids alike in both files.",
         )
     elif (rows < 0).all():
         findings.refuse(
+            Code.INVALID_IDS,
             join.key,
             f"no participant has a row in {other}. Check `{join.key}.where`, and that column {join.id_column} holds "
             f"the ids of {own}; `{join.key}.id` names another.",
         )
     elif strangers.any():
         findings.warn(
+            Code.UNMATCHED_ROWS,
             join.key,
             f"{counted(int(strangers.sum()), 'row')} of {other} could not be used, because the id is blank or not in "
             f"{own}: {join.table.cite(strangers)}. Check that no participant is lost.",

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.labels import as_text, is_number, label_key
+from covadj_core.codes import Code
 from covadj_core.data.cells import label_of, read_texts
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.rounding import intended_labels, stands_for
 from covadj_core.data.table import Column, Table
 from covadj_core.data.value_labels import describe_codes, is_ambiguous
-from covadj_core.errors import Findings
-from covadj_core.base.labels import as_text, is_number, label_key
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import Use
 
 _ANY_OTHER_NUMBER = "\0"
@@ -42,6 +43,7 @@ def find_marks(table: Table, name: str, use: Use, listed: tuple[str, ...], findi
     ]
     for key in sorted(unsplit.keys() & set().union(*spellings)):
         findings.warn(
+            Code.DOUBTFUL_CODING,
             "data.missing_values",
             f"a comma parts the marks of a list, so {unsplit[key]} is two marks, but column {name} holds it as one "
             "number. If that is the mark, write it with a point.",
@@ -49,6 +51,7 @@ def find_marks(table: Table, name: str, use: Use, listed: tuple[str, ...], findi
     for mark in listed:
         if about.value_labels and is_ambiguous(mark, about):
             findings.refuse(
+                Code.AMBIGUOUS_VALUES,
                 "data.missing_values",
                 f"in column {name}, {mark} is one level's code and another's label ({describe_codes(about)}). "
                 "Declare that level missing in the file itself.",

@@ -7,11 +7,12 @@ from decimal import Decimal
 import numpy as np
 
 from covadj_core.base.arrays import Ints
+from covadj_core.codes import Code
 from covadj_core.data.ids import read_ids, refuse_repeated
 from covadj_core.data.join import Joined, JoinTable, attach
 from covadj_core.data.selection import Step, select
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.schema import Data
 
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?")
@@ -40,6 +41,7 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
         ids = read_ids(whole, data.id)[rows]
         if (blank := ids == "").any():
             findings.refuse(
+                Code.INVALID_IDS,
                 "data.id",
                 f"column {data.id} is blank in {table.cite(blank)}. Give each participant an id, and remove any row "
                 "that is no participant's.",

@@ -11,7 +11,7 @@ from covadj_core.base.arrays import Bools
 from covadj_core.data.cells import DECLARED_GAP, label_of, means_missing
 from covadj_core.data.marks import Tokens, find_marks
 from covadj_core.data.table import Column, Table
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import Use, uses_of
 from covadj_core.plan.schema import Plan
 

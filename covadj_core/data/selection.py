@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools
-from covadj_core.data.cells import Labels, read_labels
-from covadj_core.data.table import Table
-from covadj_core.errors import Findings
 from covadj_core.base.labels import is_number, loose_key, may_identify, names_an_id
 from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
+from covadj_core.data.cells import Labels, read_labels
+from covadj_core.data.table import Table
+from covadj_core.findings import Findings
 
 _DECIMALS_TYPED = 5
 
@@ -37,6 +38,7 @@ def select(
     if not kept.any() and len(findings.problems) == before:
         counts = "".join(f"{step.left:,} where {step.what}; " for step in steps)
         findings.refuse(
+            Code.TOO_FEW,
             f"{key}.where" if where else key,
             f"no row is left ({counts}{len(table):,} in all). Check that the conditions can hold together.",
         )
@@ -49,12 +51,16 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
     if absent := [label for label in wanted if labels.find(label) is None]:
         report = findings.warn if matches.any() else findings.refuse
         if is_id:
-            report(key, f"{len(absent)} of these ids match no row. Check their spelling.")
+            report(Code.UNKNOWN_LABEL, key, f"{len(absent)} of these ids match no row. Check their spelling.")
         else:
             present = f"{labels.describe()}{_nearest(absent[0], labels)}"
             compares = absent[0].startswith(("<", ">", "=", "!="))
             repair = "A filter cannot compare: list the values, or add a column of flags" if compares else "Correct it"
-            report(key, f"no row has {listing(map(repr, absent), 'or')}; the column holds {present}. {repair}.")
+            report(
+                Code.UNKNOWN_LABEL,
+                key,
+                f"no row has {listing(map(repr, absent), 'or')}; the column holds {present}. {repair}.",
+            )
     if not is_id and any("." in label for label in wanted):
         labels.warn_of_merged(key, column, findings)
     loose = {loose_key(label) for label in wanted}
@@ -62,11 +68,13 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
     almost = labels.among(tuple(name for name in labels.names if _is_almost(name, wanted))) & ~matches
     if matches.any() and almost.any():
         findings.warn(
+            Code.NEAR_MATCHES,
             key,
             f"{table.cite(almost, column)} would match but for rounding, and so were left out. Round that column.",
         )
     if matches.any() and near.any():
         findings.warn(
+            Code.NEAR_MATCHES,
             key,
             f"{table.cite(near, column)} would match but for case, spaces or leading zeros, and so were left out. "
             "Correct the data, or list that spelling too.",

@@ -5,11 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from covadj_core.base.labels import as_text
+from covadj_core.codes import Code
 from covadj_core.data.cells import means_missing, read_texts
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings, InputError
-from covadj_core.base.labels import as_text
+from covadj_core.errors import InputError
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import uses_of
 from covadj_core.plan.schema import Plan
 
@@ -43,6 +45,7 @@ def check_stray_rows(table: Table, file_rows: np.ndarray, plan: Plan, may_read_a
             is_harmless = bool(plan.treatment.arms) and own.has(plan.treatment.column)
             is_harmless &= all(_is_number(cell) or means_missing(cell) for cell in covariates)
             (findings.warn if is_harmless else findings.refuse)(
+                Code.STRAY_ROW,
                 "data",
                 f"{own.cite(is_row)} of {own.source.name} seems to hold {content}, and no participant. "
                 "Remove that row from the file, or exclude it with `data.where`.",

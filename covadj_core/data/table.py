@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Bools, Ints
-from covadj_core.data.numerals import Notation
-from covadj_core.errors import Findings
 from covadj_core.base.phrases import listing, suggestion
+from covadj_core.codes import Code
+from covadj_core.data.numerals import Notation
+from covadj_core.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -109,10 +110,14 @@ class Table:
         if self.has(column):
             return
         if copies := self.names.count(column):
-            findings.refuse(key, f"{self.source.name} has {copies} columns named {column}. Rename all but one.")
+            findings.refuse(
+                Code.MISSING_COLUMN, key, f"{self.source.name} has {copies} columns named {column}. Rename all but one."
+            )
         else:
             known = filter(None, (*self.names, *others))
-            findings.refuse(key, f"{self.source.name} has no column {column}. {suggestion(column, known)}")
+            findings.refuse(
+                Code.MISSING_COLUMN, key, f"{self.source.name} has no column {column}. {suggestion(column, known)}"
+            )
 
     def cite(self, faulty: Bools, column: str = "") -> str:
         source, numbers, place = self.source, self.row_numbers, ""

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
-from covadj_core.data.table import Column, Table
-from covadj_core.errors import Findings
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
+from covadj_core.data.table import Column, Table
+from covadj_core.findings import Findings
 
 
 def names_codes(column: Column) -> bool:
@@ -23,6 +24,7 @@ def refuse_ambiguous_names(tables: Iterable[Table], findings: Findings) -> None:
     for name, column in columns if by_code else ():
         if ambiguous := [label for label in dict.fromkeys(column.named) if is_ambiguous(label, column)]:
             findings.refuse(
+                Code.AMBIGUOUS_VALUES,
                 column.key,
                 f"in column {name}, {listing(ambiguous)} could be a code or a label ({describe_codes(column)}), and "
                 f"the plan names {listing(by_code)} by code. Name every level by its label, throughout the plan.",

@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.labels import label_key, loose_key
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.flags import UNEXPLAINED, Flag, gaps_outnumber_the_rest
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
-from covadj_core.base.labels import label_key, loose_key
-from covadj_core.base.sample import Sample
 
 _SELF_EXPLAINING = (("0", "1"), ("false", "true"))
 
@@ -29,7 +30,7 @@ class Binary(Endpoint):
         super().check(key, findings)
         event, others = self.outcome.event, self.outcome.no_event or ()
         if event is not None and label_key(event) in map(label_key, others):
-            findings.refuse(f"{key}.no_event", f"{event!r} marks the event. Remove it here.")
+            findings.refuse(Code.INVALID_PLAN, f"{key}.no_event", f"{event!r} marks the event. Remove it here.")
 
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
         outcome, named = self.outcome, self.outcome.no_event
@@ -45,19 +46,21 @@ class Binary(Endpoint):
         )
         if named is None and (len(present) > 2 or len(set(map(loose_key, present))) < len(present)):
             findings.refuse(
+                Code.INVALID_VALUES,
                 key,
                 f"{flag.holds}, and a binary outcome has two. Spell each one way, list marks for unknown outcomes in "
                 "`data.missing_values`, and list the labels in `no_event` if several mean that.",
             )
             return None
         if event is None:
-            findings.refuse(key, f"{flag.holds}. Say which counts as the event: set `event`.")
+            findings.refuse(Code.AMBIGUOUS_VALUES, key, f"{flag.holds}. Say which counts as the event: set `event`.")
             return None
         if named is None and not self._check_meanings(flag, table, findings):
             return None
         values = flag.values(table, named or tuple(flag.others))
         if (unknown := values == UNEXPLAINED).any():
             findings.refuse(
+                Code.INVALID_VALUES,
                 f"{key}.no_event",
                 f"the label in {table.cite(unknown, outcome.column)} is neither the event nor among these; "
                 f"{flag.holds}. Add it here, correct it, or list it in `data.missing_values`.",
@@ -72,7 +75,9 @@ class Binary(Endpoint):
             gaps_are_explained = self.outcome.missing == "non_response"
             return gaps_are_explained or not flag.refuse_one_sided(table, np.ones(len(table), dtype=bool), findings)
         if len(flag.others) == 2 or loose_key(flag.event) in map(loose_key, flag.others):
-            findings.refuse(f"{flag.key}.event", f"nobody has {flag.event!r}; {flag.holds}. Use one of them.")
+            findings.refuse(
+                Code.UNKNOWN_LABEL, f"{flag.key}.event", f"nobody has {flag.event!r}; {flag.holds}. Use one of them."
+            )
             return False
         if flag.others and (self.outcome.event is not None or len(flag.labels.names) > 1):
             flag.warn_of_no_events(findings)
@@ -149,6 +154,8 @@ def _by_codes(table: Table, column: str, key: str, findings: Findings) -> Table:
         return table
     if (event := about.value_labels["1"]).casefold() not in ("1", "y", "yes", "true"):
         findings.warn(
-            key, f"code 1 of column {column}, {event!r}, counts as the event. Set `event` to confirm or change it."
+            Code.DOUBTFUL_EVENT,
+            key,
+            f"code 1 of column {column}, {event!r}, counts as the event. Set `event` to confirm or change it.",
         )
     return replace(table, columns={**table.columns, column: replace(about, value_labels={})})

@@ -8,7 +8,7 @@ from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Mean, Means, Measure, difference, ratio
 
 

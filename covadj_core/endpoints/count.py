@@ -7,15 +7,16 @@ from math import inf
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.rounding import whole_if_close
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling, more_luck
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Gradient, Mean, Means, Measure, difference, ratio
-from covadj_core.base.sample import Sample
 
 LARGEST_COUNT = 10**15
 _NO_EVENTS = ("there are no events", "")
@@ -30,6 +31,7 @@ class Count(Endpoint):
         counts = None if counts is None else whole_if_close(counts)
         if counts is not None and (faulty := (counts < 0) | (counts % 1 > 0) | (counts > LARGEST_COUNT)).any():
             findings.refuse(
+                Code.INVALID_VALUES,
                 key,
                 f"column {column} is negative, fractional or beyond counting in {table.cite(faulty, column)}. List "
                 "marks for gaps in `data.missing_values`; for a rate, give the count here and the time in `exposure`.",
@@ -37,6 +39,7 @@ class Count(Endpoint):
         times = read_numbers(table, exposure, f"{key}.exposure", findings) if exposure else None
         if exposure and times is not None and counts is not None and (faulty := (times <= 0) & (counts >= 0)).any():
             findings.refuse(
+                Code.INVALID_VALUES,
                 f"{key}.exposure",
                 f"column {exposure} is zero or negative in {table.cite(faulty, exposure)}, and a count needs time at "
                 "risk. Correct it, or leave the count blank for somebody who was never followed.",
@@ -94,10 +97,10 @@ class Rate(Mean):
     at_limits: tuple[str, str] = _NO_EVENTS
     requirement: str = "a rate needs a positive mean exposure"
 
-    def is_defined(self, means: Means, arm: int) -> bool:
+    def is_defined_in(self, means: Means, arm: int) -> bool:
         return means[1][arm] > 0
 
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+    def in_arm(self, means: Means, arm: int) -> tuple[float, Gradient]:
         count, exposure = means[0][arm], means[1][arm]
         return count / exposure, {arm: 1 / exposure, len(means[0]) + arm: -count / exposure**2}
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.phrases import listing
+from covadj_core.base.sample import Family, Sample
+from covadj_core.codes import Code
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Measure
-from covadj_core.base.phrases import listing
 from covadj_core.plan.schema import Analysis, Outcome
-from covadj_core.base.sample import Family, Sample
 
 _KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
 
@@ -21,8 +23,8 @@ _KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
 class Response(NamedTuple):
     name: str
     family: Family
-    compared: int = 0
-    """The arm whose comparison with the control alone it serves; 0 if it serves every arm."""
+    compared: Comparison | None = None
+    """The one comparison that it serves, if it does not serve every arm."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Endpoint(ABC):
     missing_rules: ClassVar[tuple[str, ...]] = ("complete_case", "weighted")
     has_one_glm: ClassVar[bool] = False
     """Whether one linear or logistic model describes it, as `variance: delta` and a scenario's `model` need."""
+    responses_use_the_arm: ClassVar[bool] = False
 
     @abstractmethod
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
@@ -41,6 +44,9 @@ class Endpoint(ABC):
 
     @abstractmethod
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]: ...
+
+    def families(self) -> list[Family]:
+        return list(dict.fromkeys(response.family for response in self.responses(("", ""))))
 
     def values(self, observations: Floats, arm: Ints, arm_count: int) -> Floats:
         """By response and participant."""
@@ -98,23 +104,33 @@ class Endpoint(ABC):
         outcome, offered = self.outcome, {measure.name: measure for measure in self.offered() if measure.compares}
         kind = f"{'an' if outcome.type[0] in 'aeiou' else 'a'} {outcome.type} outcome"
         for name in sorted(outcome.model_fields_set - _KEYS_OF_EVERY_OUTCOME - set(self.own_keys)):
-            findings.refuse(f"{key}.{name}", f"{kind} has no use for this. Remove it, or change `type`.")
+            findings.refuse(
+                Code.INVALID_PLAN, f"{key}.{name}", f"{kind} has no use for this. Remove it, or change `type`."
+            )
         for contrast in outcome.contrasts:
             if contrast not in offered:
                 findings.refuse(
-                    f"{key}.contrasts", f"{contrast} is not defined for {kind}. Use {listing(offered, 'or')}."
+                    Code.UNSUPPORTED,
+                    f"{key}.contrasts",
+                    f"{contrast} is not defined for {kind}. Use {listing(offered, 'or')}.",
                 )
         for contrast, margin in outcome.margin.items():
             if contrast not in outcome.contrasts:
-                findings.refuse(f"{key}.margin", f"{contrast} is not among the outcome's contrasts. Add it there.")
+                findings.refuse(
+                    Code.INVALID_PLAN,
+                    f"{key}.margin",
+                    f"{contrast} is not among the outcome's contrasts. Add it there.",
+                )
             elif contrast in offered and not (limits := offered[contrast].limits)[0] < margin < limits[1]:
                 findings.refuse(
+                    Code.INVALID_PLAN,
                     f"{key}.margin.{contrast}",
                     f"got {margin:g}, and this contrast lies between {limits[0]:g} and {limits[1]:g}. "
                     "Give the margin on its natural scale: not as a log or a percentage.",
                 )
         if outcome.missing not in ("error", *self.missing_rules):
             findings.refuse(
+                Code.UNSUPPORTED,
                 f"{key}.missing",
                 f"{outcome.missing} is not defined for {kind}. Use {listing(self.missing_rules, 'or')}.",
             )

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import counted, listing
+from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, means_missing
 from covadj_core.data.gap_words import reads_as_unknown
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import counted, listing
+from covadj_core.findings import Findings
 
 UNEXPLAINED = -1.0
 _MANY_GAPS = 5
@@ -77,6 +78,7 @@ class Flag(NamedTuple):
         # Beside blanks, a mark such as NA means something else.
         repair = f'`{self.others_key}: ["{min(marks, key=len)}"]`' if marks else "`missing: non_response`"
         findings.refuse(
+            Code.AMBIGUOUS_VALUES,
             self.key,
             f"column {self.column} marks only the event, {self.event!r}, and has a gap for "
             f"{counted(int(gaps.sum()), 'participant')}. If a gap means {self.others_mean}, set {repair}. If it means "
@@ -88,7 +90,9 @@ class Flag(NamedTuple):
         gaps = [name for name in self.labels.names if means_missing(name)]
         hint = f' If a gap marks the event, set `event: "{gaps[0]}"`.' if gaps and len(self.others) == 1 else ""
         findings.warn(
-            f"{self.key}.event", f"nobody has {self.event!r}; {self.holds}. Check that there were no events.{hint}"
+            Code.NO_EVENTS,
+            f"{self.key}.event",
+            f"nobody has {self.event!r}; {self.holds}. Check that there were no events.{hint}",
         )
 
     def report(
@@ -103,6 +107,7 @@ class Flag(NamedTuple):
         for name in () if were_named else present:
             if name in doubted or reads_as_unknown(self.meaning(name)):
                 findings.warn(
+                    Code.POSSIBLE_GAP,
                     self.key,
                     f"in column {self.column}, {self.shown(name)} reads like a mark for an unknown outcome, and was "
                     f"taken to mean {self.others_mean}. If it is unknown, list it in `data.missing_values`; if that is "

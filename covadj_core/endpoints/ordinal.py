@@ -10,17 +10,19 @@ from math import inf
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, Distribution
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Gradient, Means, Measure, Smooth, on_scale
-from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import listing
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.base.sample import Sample
 
 MOST_LEVELS = 50
 _NUMBERED = re.compile(r"(\D*?)((?:^-)?[0-9]+(?:\.[0-9]+)?)(\D*)")
@@ -38,12 +40,14 @@ class Ordinal(Endpoint):
         refuse_repeats(f"{key}.levels", map(label_key, self.levels), findings)
         if _is_out_of_order(self.levels):
             findings.warn(
+                Code.LEVEL_ORDER,
                 f"{key}.levels",
                 f"the numbers in {listing(self.levels)} neither rise nor fall, as when they are sorted as text. "
                 "Every contrast takes this order for lowest to highest, so check it.",
             )
         if not self._has_levels:
             findings.refuse(
+                Code.INVALID_PLAN,
                 f"{key}.levels",
                 f"an ordinal outcome needs 2 to {MOST_LEVELS} levels, and their order is never guessed. "
                 "List every label, lowest first.",
@@ -58,6 +62,7 @@ class Ordinal(Endpoint):
         values = np.array(codes, dtype=np.float64)[labels.codes]
         if (unknown := values < 0).any():
             findings.refuse(
+                Code.INVALID_VALUES,
                 f"{key}.levels",
                 f"column {column} has a label that is not among them in {table.cite(unknown, column)}; it holds "
                 f"{labels.describe()}. Add the level, correct the data, or list it in `data.missing_values`.",
@@ -119,13 +124,14 @@ class MannWhitney(Smooth):
     no_effect: float = 0.5
     limits: tuple[float, float] = (0, 1)
 
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
-        own, control = ([0.0, *(cut[each] for cut in means), 1.0] for each in (arm, 0))
+    def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
+        reference, arm = comparison.arms
+        own, control = ([0.0, *(cut[each] for cut in means), 1.0] for each in (arm, reference))
         value = sum((own[k] - own[k - 1]) * (control[k - 1] + control[k]) / 2 for k in range(1, len(own)))
         gradient, arms = {}, len(means[0])
         for k in range(1, len(own) - 1):
             gradient[(k - 1) * arms + arm] = (control[k - 1] - control[k + 1]) / 2
-            gradient[(k - 1) * arms] = (own[k + 1] - own[k - 1]) / 2
+            gradient[(k - 1) * arms + reference] = (own[k + 1] - own[k - 1]) / 2
         return value, gradient
 
 
@@ -141,16 +147,17 @@ class AverageOddsRatio(Smooth):
         "use mann_whitney, or merge the end levels"
     )
 
-    def is_defined(self, means: Means, arm: int) -> bool:
-        return all(0 < cut[each] < 1 for cut in means for each in (0, arm))
+    def is_defined_in(self, means: Means, arm: int) -> bool:
+        return all(0 < cut[arm] < 1 for cut in means)
 
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+    def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
         value, gradient = 0.0, {}
         for k, cut in enumerate(means):
-            for each, weight in ((0, 1 / len(means)), (arm, -1 / len(means))):
-                logit, slope = on_scale(cut[each], "logit")
+            for arm in comparison.arms:
+                weight = -comparison.weights[arm] / len(means)  # a cut is the share at or below a level
+                logit, slope = on_scale(cut[arm], "logit")
                 value += weight * logit
-                gradient[k * len(cut) + each] = weight * slope
+                gradient[k * len(cut) + arm] = weight * slope
         return value, gradient
 
 

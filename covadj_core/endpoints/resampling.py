@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.comparison import Comparison
 from covadj_core.inference.measures import Means, Measure, Smooth
 
 LARGEST_LOG_RATIO = 5
@@ -36,9 +37,12 @@ class Resampling(ABC):
         """Why the arm cannot have its effect."""
         return None
 
-    def true_value(self, measure: Measure, arm: int) -> float:
+    def true_value(self, measure: Measure, comparison: Comparison) -> float:
         assert isinstance(measure, Smooth)
-        return value_at(measure, self.means(), arm, self.effects[arm] == 0)
+        return value_at(measure, self.means(), comparison, self.are_alike(comparison))
+
+    def are_alike(self, comparison: Comparison) -> bool:
+        return len({self.effects[arm] for arm in comparison.arms}) == 1
 
     def survives_weighting(self, measure: Measure) -> bool:
         """Whether an effect's true value is the same among those whose outcome is missing."""
@@ -57,13 +61,13 @@ class ByLogRatio(Resampling):
         return f"takes the log of a ratio as its effect. Keep that between −{LARGEST_LOG_RATIO} and {LARGEST_LOG_RATIO}"
 
 
-def value_at(measure: Smooth, means: Means, arm: int, unaffected: bool) -> float:
+def value_at(measure: Smooth, means: Means, comparison: Comparison, unaffected: bool) -> float:
     """On the natural scale. No effect must read as exactly none, whatever the rounding."""
-    if not measure.is_defined(means, arm):
+    if not measure.is_defined(means, comparison):
         return nan
     if measure.compares and unaffected:
         return measure.no_effect
-    value = measure.evaluate(means, arm)[0]
+    value = measure.evaluate(means, comparison)[0]
     return exp(value) if measure.is_ratio else value
 
 

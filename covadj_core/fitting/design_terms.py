@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.training import Terms
 from covadj_core.contract.learner import Fit
-from covadj_core.contract.training import Terms
 
 
 class DesignTerms(NamedTuple):

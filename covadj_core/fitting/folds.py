@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Ints
-from covadj_core.fitting.spec import ModelSpec
 from covadj_core.base.sample import Sample
 from covadj_core.base.seeds import deal, deal_copies, derive_seed
+from covadj_core.fitting.spec import ModelSpec
+
+TOO_FEW = "an arm has too few outcomes"
 
 
 class Split(NamedTuple):
@@ -20,11 +22,12 @@ class Split(NamedTuple):
     seed: int
 
 
-def assign_folds(sample: Sample, spec: ModelSpec, repeat: int = 0, seed: int | None = None) -> Ints:
-    """Each participant's fold. Samples are in the order of their ids, so the file's order plays no part.
+class UnusableError(Exception):
+    """A simulated trial that a real analysis would have refused before any fit."""
 
-    A simulated trial brings its own `seed` in place of the plan's.
-    """
+
+def assign_folds(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0) -> Ints:
+    """Each participant's fold. Samples are in the order of their ids, so the file's order plays no part."""
     if spec.folds == 1:
         return np.zeros(len(sample), dtype=np.int64)
     if sample.given_folds is not None:
@@ -32,15 +35,24 @@ def assign_folds(sample: Sample, spec: ModelSpec, repeat: int = 0, seed: int | N
     balance = [] if spec.folds_ignore_arm else [sample.arm]
     if sample.strata is not None:
         balance.append(sample.strata)
-    seed = derive_seed(spec.seed if seed is None else seed, "folds", repeat)
+    seed = derive_seed(seed, "folds", repeat)
     if sample.has_copies:
         return deal_copies(sample.rows, spec.folds, seed, *balance)
     return deal(len(sample), spec.folds, seed, *balance)
 
 
-def splits(sample: Sample, spec: ModelSpec, repeat: int = 0, seed: int | None = None) -> list[Split]:
-    folds, seed = assign_folds(sample, spec, repeat, seed), spec.seed if seed is None else seed
+def splits(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0) -> list[Split]:
+    if min(sample.outcome_counts) < spec.folds:
+        raise UnusableError(TOO_FEW)
+    folds = assign_folds(sample, spec, seed, repeat)
+    if spec.folds > 1 and _cannot_cross_fit(sample, folds, spec.folds):
+        raise UnusableError("a fold is empty, or holds a whole arm")
     return [Split(repeat, fold, folds == fold, derive_seed(seed, "fit", repeat, fold)) for fold in range(spec.folds)]
+
+
+def _cannot_cross_fit(sample: Sample, fold: Ints, folds: int) -> bool:
+    largest_cells = fold_sizes(sample, fold, folds).max(axis=1)
+    return not np.bincount(fold, minlength=folds).all() or bool((largest_cells == sample.outcome_counts).any())
 
 
 def fold_sizes(sample: Sample, fold: Ints, folds: int) -> Ints:

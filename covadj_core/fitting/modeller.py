@@ -1,6 +1,5 @@
 """Fit one fold's models, and predict that fold under every arm."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,26 +7,21 @@ from functools import partial
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.covariates.design import Design, indicators
 from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.inference.propensity import fit_arm_model
-from covadj_core.inference.strata import pooled_strata
-from covadj_core.contract.learner import Fit
-from covadj_core.contract.training import Training
-from covadj_core.contract.canonical import fit_glm
-from covadj_core.contract.canonical import CanonicalGlm
+from covadj_core.base.sample import Family, Sample, count_ceiling
+from covadj_core.base.training import Training
+from covadj_core.contract.canonical import CanonicalGlm, fit_glm
 from covadj_core.contract.guard import Constant, GuardedLearner
+from covadj_core.contract.learner import Fit
+from covadj_core.covariates.design import Design, indicators
 from covadj_core.fitting.design_terms import DesignTerms
 from covadj_core.fitting.folds import Split
 from covadj_core.fitting.spec import ModelSpec
-from covadj_core.base.sample import Family, Sample, count_ceiling
+from covadj_core.inference.propensity import fit_arm_model
+from covadj_core.inference.strata import pooled_strata
 
 FoldFits = list[list[Fit]]
 """By response, then by model: one for each arm, or a single one."""
-
-
-Encode = Callable[[Ints], Floats]
-"""From positions in the population to rows of numbers."""
 
 
 @dataclass(frozen=True)

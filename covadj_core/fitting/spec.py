@@ -1,4 +1,4 @@
-"""Everything that decides an analysis's predictions, beside the data. Analyses with equal specs share their fits."""
+"""All that decides predictions, beside the data and the seed. Analyses with equal specs share their fits."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +15,7 @@ class ModelSpec:
     forced: tuple[Term, ...]
     layout: Literal["per_arm", "pooled", "blind"]
     """A model in each arm, one with the arm as a term, or one that never sees the arm."""
-    refit: bool
+    refit: bool = False
     """Whether a canonical GLM replaces the learner's model, on the terms that it selected."""
     weighting: tuple[Term, ...] = ()
     """The terms of a propensity model, by whose inverse the refit is weighted."""
@@ -23,7 +23,6 @@ class ModelSpec:
     folds_ignore_arm: bool = False
     stratified: bool = False
     """Whether the randomization balanced the strata."""
-    seed: int
 
     @property
     def sees_own_outcome(self) -> bool:

@@ -6,14 +6,20 @@ from math import sqrt
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.arrays import Floats
+from covadj_core.base.sample import COUNT_REACH, Sample, count_ceiling
+from covadj_core.codes import Code
 from covadj_core.fitting.folds import Split
 from covadj_core.fitting.modeller import FoldFits, Modeller
-from covadj_core.base.sample import COUNT_REACH, Sample, count_ceiling
+from covadj_core.notes import FitWarning, Note
 
-CAPPED = (
+_CAPPED = FitWarning.of(
+    Code.CAPPED_PREDICTIONS,
     f"some predictions were capped at {COUNT_REACH} times the largest count fitted, which keeps the result valid but "
-    "may cost precision; take the log of a skewed covariate"
+    "may cost precision; take the log of a skewed covariate",
+)
+_CONSTANT = (
+    "the predictions are constant, so this model made no adjustment; the result is valid, but no more precise for it"
 )
 
 
@@ -33,17 +39,13 @@ class FitSummary:
     unvarying: tuple[str, ...]
     """Columns that are constant in the training rows, such as a level that they lack."""
     adjusts: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[FitWarning, ...]
 
 
-@dataclass(frozen=True)
-class PredictedFold:
-    predictions: Floats
-    summaries: tuple[FitSummary, ...]
-
-
-def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFits) -> PredictedFold:
-    (predictions, fits), design = modeller.predict(sample, split, fits), modeller.design
+def summarize_fits(
+    modeller: Modeller, sample: Sample, split: Split, fits: FoldFits, predictions: Floats
+) -> tuple[FitSummary, ...]:
+    design = modeller.design
     names, summaries = design.terms.names, []
     for model, members in enumerate(modeller.training_sets(sample, split)):
         unvarying = design.constant_columns(sample.rows[members])
@@ -68,33 +70,25 @@ def predict_fold(modeller: Modeller, sample: Sample, split: Split, fits: FoldFit
                     details=dict(fit.details),
                     unvarying=unvarying,
                     adjusts=bool(np.ptp(predictions[response, model]) > 0) or predictions.shape[2] == 1,
-                    warnings=tuple(map(str, fit.warnings)) + (CAPPED,) * is_capped,
+                    warnings=tuple(map(FitWarning.typed, (*fit.warnings, _CAPPED) if is_capped else fit.warnings)),
                 )
             )
-    return PredictedFold(predictions, tuple(summaries))
+    return tuple(summaries)
 
 
-def final_parameters(summaries: list[FitSummary]) -> Ints:
-    """Each model's parameters: with several responses, the most that any has."""
-    arms = dict.fromkeys(summary.arm for summary in summaries)
-    return np.array([max(s.parameters or 0 for s in summaries if s.arm == arm) for arm in arms], dtype=np.int64)
-
-
-def fit_warnings(summaries: list[FitSummary], must_be_sparse: bool) -> list[str]:
-    """For the fits of one arm, or of a model of all arms."""
-    total = len(summaries)
-    counts = Counter(warning for summary in summaries for warning in summary.warnings)
-    warnings = [warning if total == 1 else f"{warning} ({count} of {total} fits)" for warning, count in counts.items()]
+def fit_warnings(summaries: list[FitSummary], model: str, must_be_sparse: bool) -> list[Note]:
+    """For the fits of one arm, or of all arms at once. `model` names them."""
+    total, notes = len(summaries), []
+    for warning, count in Counter(warning for summary in summaries for warning in summary.warnings).items():
+        notes.append(Note(warning.code, f"{warning}" if total == 1 else f"{warning} ({count} of {total} fits)", model))
     if not any(summary.adjusts for summary in summaries):
-        warnings.append(
-            "the predictions are constant, so this model made no adjustment; the result is valid, but no more precise "
-            "for it"
-        )
+        notes.append(Note(Code.CONSTANT_PREDICTIONS, _CONSTANT, model))
     largest = max(summaries, key=lambda summary: summary.parameters or 0)
     # n is the model's own rows: a small arm overfits however large the trial is.
     if must_be_sparse and (largest.parameters or 0) > sqrt(largest.rows):
-        warnings.append(
+        message = (
             f"{largest.parameters} parameters are more than √n for its {largest.rows} rows, so without cross-fitting "
             "the interval may be too narrow; use fewer terms, or aipw with folds"
         )
-    return warnings
+        notes.append(Note(Code.MANY_PARAMETERS, message, model))
+    return notes

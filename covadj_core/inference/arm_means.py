@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.sample import Sample
 from covadj_core.inference import blocks, propensity
 from covadj_core.inference.auto import ResidualPart, residual_parts
 from covadj_core.inference.influence import Working, shift
@@ -15,7 +16,7 @@ from covadj_core.inference.missing import weight_for_missing
 from covadj_core.inference.strata import calibrate, within_strata
 from covadj_core.inference.targeting import keep_in_range, target
 from covadj_core.inference.variances import VARIANCES
-from covadj_core.base.sample import Sample
+from covadj_core.notes import Note
 
 Step = Callable[[Working], Working]
 
@@ -30,7 +31,7 @@ class ArmMeans(NamedTuple):
     """By arm, for the paper's small-sample factor."""
     residual_parts: list[ResidualPart | None]
     """By arm, under `auto` alone."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     h: Floats
     """The predictions after every step."""
     residuals: Floats
@@ -43,7 +44,7 @@ class ArmMeans(NamedTuple):
 
 
 def steps(method: Method, sample: Sample) -> list[Step]:
-    shifts, targets = method.propensity in ("observed", "by_fold"), method.estimator == "tmle"
+    shifts, targets = method.propensity in ("observed", "by_fold"), method.targets
     recipe: list[tuple[Step, bool]] = [
         (weight_for_missing, sample.observed is not None),
         (propensity.by_fold, method.propensity == "by_fold"),

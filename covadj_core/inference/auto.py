@@ -59,7 +59,7 @@ def _shrinkage_of_residuals(state: Working, cost: ArmCosts) -> float:
 
 def _known_propensity(state: Working, cost: ArmCosts, arm: int) -> float:
     """A model with the arm's intercept is as precise as the arm's real size allows, not its planned one."""
-    if state.method.propensity != "known" or state.method.estimator == "strong_null":
+    if state.method.propensity != "known" or state.method.model_is_blind:
         return 1.0
     return (state.method.allocation[arm] / cost.share) ** 2
 

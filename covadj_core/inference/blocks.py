@@ -18,7 +18,7 @@ def balance(state: Working, influence: Floats) -> tuple[Floats, int]:
     products = np.einsum("ras,tbs->ratbs", means, means)
     if state.method.small_sample == "auto":
         # Under the strong null every arm shares the residuals, and they are fixed however they were fitted.
-        exchangeable = state.method.estimator == "strong_null"
+        exchangeable = state.method.model_is_blind
         used = (exchangeable | ~absorbed(residuals, sample.stratum)) & (sizes.sum(axis=0) > 1)
         removed, spent = _imbalance_prevented(sizes, shares) * used, max(int(used.sum()) - 1, 0)
         squares = cell_sums(residuals[:, None] * residuals[None], sample.stratum)

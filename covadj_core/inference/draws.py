@@ -8,20 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.inference.arm_means import ArmMeans, arm_means
 from covadj_core.inference.auto import auto_correction, satterthwaite
 from covadj_core.inference.doubts import UNRELIABLE, arm_doubts
 from covadj_core.inference.first_auto import few_events_allowance
 from covadj_core.inference.heavy_tails import NORMAL_KURTOSIS, kurtosis_of
-from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.inference.inputs import Baseline, Evidence, Method, Predictions
 from covadj_core.inference.measures import (
-    CONTROL_ARM,
-    THIS_ARM,
-    Comparison,
+    Contrast,
     Gradient,
     Means,
     Measure,
     Quantity,
+    Row,
     Smooth,
     quadratic,
 )
@@ -29,15 +31,27 @@ from covadj_core.inference.pivots import Pivot
 from covadj_core.inference.risks import jeffreys_pivot, score_pivot
 from covadj_core.inference.skewness import Hall, hall_pivot
 from covadj_core.inference.small_sample import Correction, correction
-from covadj_core.base.sample import Sample
+from covadj_core.notes import Note
 
 _NO_RISK = 1e-9
-_OUT_OF_RANGE = "not estimable: adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
-_TOO_SKEWED = f"the outcome is too skewed for so small an arm, {UNRELIABLE}; analyse another scale, such as its log"
-_BLOCKS_LEFT_NOTHING = (
-    "allowing for the blocks would leave no variance, so the interval ignores them and may be too wide; "
-    "use fewer, larger strata"
+_OUT_OF_RANGE = "adjustment took a mean out of the range that this needs; use tmle, or a simpler model"
+_TOO_SKEWED = Note(
+    Code.TOO_SKEWED,
+    f"the outcome is too skewed for so small an arm, {UNRELIABLE}; analyse another scale, such as its log",
 )
+_BLOCKS_LEFT_NOTHING = Note(
+    Code.BLOCKS_IGNORED,
+    "allowing for the blocks would leave no variance, so the interval ignores them and may be too wide; "
+    "use fewer, larger strata",
+)
+
+
+def not_estimable(reason: str) -> Note:
+    return Note(Code.NOT_ESTIMABLE, f"not estimable: {reason}")
+
+
+def variance_not_estimable(reason: str) -> Note:
+    return Note(Code.NOT_ESTIMABLE, f"the variance is not estimable: {reason}")
 
 
 class Draw(NamedTuple):
@@ -50,20 +64,22 @@ class Draw(NamedTuple):
     def of(cls, sample: Sample, predictions: Predictions, method: Method, baseline: Baseline) -> "Draw":
         return cls(sample, predictions, method, arm_means(sample, predictions, method, baseline))
 
-    def quantity(self, measure: Measure, arm: int) -> Quantity:
+    def quantity(self, row: Row) -> Quantity:
+        measure, comparison = row
         if isinstance(measure, Smooth):
-            return self._smooth(measure, arm)
+            return self._smooth(measure, comparison)
         assert isinstance(measure, Solved)
-        return measure.solve(self, arm)
+        return measure.solve(self, comparison)
 
-    def shares(self, measure: Measure, arm: int) -> Floats:
+    def shares(self, row: Row) -> Floats:
         """Each participant's share of the quantity's error, on the scale of its test. NaN if it is not estimable."""
-        if isnan(self.quantity(measure, arm).value):
+        measure, comparison = row
+        if isnan(self.quantity(row).value):
             return np.full(len(self.sample), nan)
         if isinstance(measure, Smooth):
-            return self.shares_along(measure.evaluate(self.found.means, arm)[1])
+            return self.shares_along(measure.evaluate(self.found.means, comparison)[1])
         assert isinstance(measure, Solved)
-        return measure.shares(self, arm)
+        return measure.shares(self, comparison)
 
     def shares_along(self, gradient: Gradient) -> Floats:
         """The centred influence values, over n, of a function of the arm means with this gradient."""
@@ -71,22 +87,21 @@ class Draw(NamedTuple):
         values = np.array(list(gradient.values())) @ of_means[list(gradient)]
         return (values - values.mean()) / len(values)
 
-    def _smooth(self, measure: Smooth, arm: int) -> Quantity:
+    def _smooth(self, measure: Smooth, comparison: Comparison) -> Quantity:
         raw, means = self.sample.outcome_summary.raw, self.found.means
-        doubts = arm_doubts(self.sample, means, self.method, measure, arm, THIS_ARM)
-        if measure.compares:
-            doubts += arm_doubts(self.sample, means, self.method, measure, 0, CONTROL_ARM)
+        doubts: tuple[Note, ...] = ()
+        for arm in comparison.weights:
+            doubts += arm_doubts(self.sample, means, self.method, measure, arm)
         # An adjusted mean is seldom exactly 0, even in an arm without events, so the raw means decide too.
-        if not measure.is_defined(raw, arm):
-            return Quantity(warnings=(*doubts, f"not estimable: {measure.requirement}"))
-        if not measure.is_defined(self._without_rounding_noise(means, measure), arm):
-            return Quantity(warnings=(*doubts, _OUT_OF_RANGE))
-        value, gradient = measure.evaluate(means, arm)
-        arms = (0, arm) if measure.compares else (arm,)
-        quantity = self.with_variance(value, gradient, arms, doubts, measure)
+        if not measure.is_defined(raw, comparison):
+            return Quantity(warnings=(*doubts, not_estimable(measure.requirement)))
+        if not measure.is_defined(self._without_rounding_noise(means, measure), comparison):
+            return Quantity(warnings=(*doubts, not_estimable(_OUT_OF_RANGE)))
+        value, gradient = measure.evaluate(means, comparison)
+        quantity = self.with_variance(value, gradient, comparison.arms, doubts, measure)
         if isnan(quantity.variance) or not self.method.evens_tails or self._is_classical:
             return quantity
-        pivot = self._pivot(Pivot(value, quantity.variance), measure, gradient, arm)
+        pivot = self._pivot(Pivot(value, quantity.variance), measure, gradient, comparison)
         if isinstance(pivot, Hall) and pivot.is_at_its_bound:
             quantity = quantity._replace(warnings=(*quantity.warnings, _TOO_SKEWED))
         return quantity._replace(pivot=pivot)
@@ -97,31 +112,30 @@ class Draw(NamedTuple):
             return means
         return [[round(risk) if abs(risk - round(risk)) < _NO_RISK else risk for risk in by_arm] for by_arm in means]
 
-    def _pivot(self, wald: Pivot, measure: Smooth, gradient: Gradient, arm: int) -> Pivot:
+    def _pivot(self, wald: Pivot, measure: Smooth, gradient: Gradient, comparison: Comparison) -> Pivot:
         """The one with which `auto` holds each tail."""
         if measure.of_risks:
             (response,) = measure.responses
-            raw, adjusted = self.sample.outcome_summary.raw[response], self.found.means[response]
-            if not isinstance(measure, Comparison):
-                return jeffreys_pivot(wald, raw[arm])
-            sizes = self.sample.outcome_counts
-            return score_pivot(
-                wald, measure.scale, [adjusted[0], adjusted[arm]], [raw[0], raw[arm]], [sizes[0], sizes[arm]]
-            )
+            raw = [self.sample.outcome_summary.raw[response][arm] for arm in comparison.arms]
+            if not isinstance(measure, Contrast):
+                return jeffreys_pivot(wald, *raw)
+            adjusted = [self.found.means[response][arm] for arm in comparison.arms]
+            sizes = [self.sample.outcome_counts[arm] for arm in comparison.arms]
+            return score_pivot(wald, measure.scale, adjusted, raw, sizes)
         if not measure.compares or (measure.is_ratio and not measure.is_ratio_of_means):
             return wald
-        return hall_pivot(wald, self.sample, self.found.residuals, measure, gradient, arm)
+        return hall_pivot(wald, self.sample, self.found.residuals, measure, gradient, comparison)
 
     def with_variance(
         self,
         value: float,
         gradient: Gradient,
         arms: tuple[int, ...],
-        warnings: tuple[str, ...],
+        warnings: tuple[Note, ...],
         measure: Smooth | None = None,
     ) -> Quantity:
         def without_variance(reason: str) -> Quantity:
-            return Quantity(value, warnings=(*warnings, f"the variance is not estimable: {reason}"))
+            return Quantity(value, warnings=(*warnings, variance_not_estimable(reason)))
 
         found, outcomes = self.found, self.sample.outcome_summary
         warnings += found.warnings
@@ -192,11 +206,15 @@ class Draw(NamedTuple):
         return tuple(map(add, parameters, self.found.added_parameters))
 
 
+def draws_of(evidence: Evidence) -> list[Draw]:
+    return [Draw.of(evidence.sample, each, evidence.method, evidence.baseline) for each in evidence.repeats]
+
+
 class Solved(Measure, ABC):
     """A measure that takes more than the arm means, such as the root of an equation."""
 
     @abstractmethod
-    def solve(self, draw: Draw, arm: int) -> Quantity: ...
+    def solve(self, draw: Draw, comparison: Comparison) -> Quantity: ...
 
     @abstractmethod
-    def shares(self, draw: Draw, arm: int) -> Floats: ...
+    def shares(self, draw: Draw, comparison: Comparison) -> Floats: ...

@@ -1,24 +1,21 @@
-"""From predictions to a row for each arm and each contrast."""
+"""From a quantity and its variance to an estimate, with its interval and its test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp, inf, isnan, log, nan, sqrt
 from statistics import fmean
 
-from covadj_core.inference.draws import Draw
+from covadj_core.base.comparison import Comparison
+from covadj_core.codes import Code
 from covadj_core.inference.inputs import Method
-from covadj_core.inference.measures import Measure, Quantity, Smooth
-from covadj_core.inference.permutation import exact_p_value, response_weights
+from covadj_core.inference.measures import Quantity, Row
 from covadj_core.inference.pivots import Pivot, average_pivot
 from covadj_core.inference.reference import critical_value, p_value
+from covadj_core.notes import Note
 
-STRONG_NULL = (
-    "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are equal; "
-    "an overfitted model shrinks its estimate, so it has no interval; use aipw for one"
-)
-PAST_LIMITS = (
+PAST_LIMITS = Note(
+    Code.OUT_OF_RANGE,
     "the interval passes the possible values of this contrast, so it and its test are unreliable; "
-    "confirm the result with an exact test"
+    "confirm the result with an exact test",
 )
 
 
@@ -27,9 +24,8 @@ class Estimate:
     """NaN marks what cannot be estimated. For a ratio, `std_error` is that of its log."""
 
     contrast: str
-    arm: int
+    comparison: Comparison
     n: int
-    compares: bool = True
     estimate: float = nan
     std_error: float = nan
     ci_lower: float = nan
@@ -40,26 +36,14 @@ class Estimate:
     degrees_of_freedom: float = nan
     repeat_min: float = nan
     repeat_max: float = nan
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     test: str = ""
     """How the interval and the p-value were found."""
 
 
-def estimate(draws: Sequence[Draw]) -> list[Estimate]:
-    """From the repeats of one analysis."""
-    sample, _, method, _ = draws[0]
-    sizes, rows = sample.outcome_counts if method.estimator == "unadjusted" else sample.arm_sizes.tolist(), []
-    for measure, arm in method.rows(sample.arm_count):
-        row = Estimate(measure.name, arm, sizes[arm] + sizes[0] * measure.compares, measure.compares)
-        repeats = [draw.quantity(measure, arm) for draw in draws]
-        rows.append(_fill(row, measure, repeats, method))
-    if method.estimator == "strong_null":
-        _as_strong_null(rows, draws[0])
-    return rows
-
-
-def _fill(row: Estimate, measure: Measure, repeats: list[Quantity], method: Method) -> Estimate:
+def estimate_of(of: Row, n: int, repeats: list[Quantity], method: Method) -> Estimate:
     """Average the repeats' values and their variances, and draw the interval and the test from those."""
+    measure, row = of.measure, Estimate(of.measure.name, of.comparison, n)
     natural, working = (_exp, log) if measure.is_ratio else (float, float)
     found = repeats[0] if len(repeats) == 1 else _average(repeats)
     freedom, has_variance = found.degrees_of_freedom, not isnan(found.variance)
@@ -96,18 +80,6 @@ def _average(repeats: list[Quantity]) -> Quantity:
         average = average._replace(score=(score, spread))
     pivots = [repeat.pivot for repeat in repeats if repeat.pivot]
     return average._replace(pivot=average_pivot(pivots)) if len(pivots) == len(repeats) else average
-
-
-def _as_strong_null(rows: list[Estimate], draw: Draw) -> None:
-    sample, predictions, method, _ = draw
-    exact: dict[tuple[int, tuple[float, ...]], float] = {}
-    for row, (measure, arm) in zip(rows, method.rows(sample.arm_count), strict=True):
-        row.ci_lower = row.ci_upper = nan
-        row.warnings += (STRONG_NULL,)
-        if method.permutations and isinstance(measure, Smooth) and not isnan(row.estimate):
-            if (key := (arm, response_weights(sample, measure, arm))) not in exact:
-                exact[key] = exact_p_value(sample, predictions, method, *key)
-            row.p_value, row.degrees_of_freedom, row.test = exact[key], nan, "permutation"
 
 
 def _exp(value: float) -> float:

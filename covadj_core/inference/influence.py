@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.inference.inputs import Baseline, Method, Predictions
 from covadj_core.base.sample import Sample
+from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.notes import Note
 
 
 class Working(NamedTuple):
@@ -32,7 +33,7 @@ class Working(NamedTuple):
     """Parameters that the steps add to each arm's q."""
     hidden_slopes: Ints | int = 0
     """Those that only `auto` counts."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
     @classmethod
     def start(cls, sample: Sample, predictions: Predictions, method: Method, baseline: Baseline) -> "Working":

@@ -7,8 +7,8 @@ from math import nan
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.inference.measures import Measure
 from covadj_core.base.sample import Sample
+from covadj_core.inference.measures import Measure
 
 AUTO_VERSION = 2
 
@@ -43,7 +43,8 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Method:
-    estimator: str = "aipw"
+    """The settings of inference. Its estimator sets the three flags."""
+
     measures: tuple[Measure, ...] = ()
     margins: Mapping[str, float] = field(default_factory=dict)
     propensity: str = "observed"
@@ -60,6 +61,12 @@ class Method:
     seed: int = 1
     auto_version: int = AUTO_VERSION
     """An earlier one is used only to verify the results that it made."""
+    targets: bool = False
+    """Whether the predictions get TMLE's update."""
+    model_is_blind: bool = False
+    """Whether one model, which never saw the arms, predicts for them all."""
+    model_is_weighted: bool = False
+    """Whether the model has a logistic propensity's terms, and is fitted with its weights."""
 
     @property
     def evens_tails(self) -> bool:
@@ -80,7 +87,12 @@ class Method:
     def null_value(self, measure: Measure) -> float:
         return self.margins.get(measure.name, measure.no_effect) if measure.compares else nan
 
-    def rows(self, arm_count: int) -> list[tuple[Measure, int]]:
-        """The measure and the arm of each row of estimates."""
-        measures = [measure for measure in self.measures if measure.compares or self.estimator != "strong_null"]
-        return [(measure, arm) for measure in measures for arm in range(measure.compares, arm_count)]
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that an estimator is given, and all that the audit stores. It grows with the participants."""
+
+    sample: Sample
+    method: Method
+    repeats: list[Predictions]
+    baseline: Baseline

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from math import inf, log, nan
 from typing import Literal, NamedTuple
 
+from covadj_core.base.comparison import Comparison
+from covadj_core.codes import Code
 from covadj_core.inference.pivots import Pivot
+from covadj_core.notes import ARM, Note
 
 # These hold a handful of numbers, on which plain Python is many times faster than NumPy.
 Means = list[list[float]]
 """By response and arm."""
 Gradient = dict[int, float]
 """By position in the flattened means; the entries that are absent are zero."""
-THIS_ARM, CONTROL_ARM = "this arm", "the control arm"
-"""How a row's warning names its arms. Inference knows no labels; the report puts them in."""
 
 
 class Quantity(NamedTuple):
@@ -23,7 +24,7 @@ class Quantity(NamedTuple):
     variance: float = nan
     factor: float = nan
     degrees_of_freedom: float = nan
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     score: tuple[float, float] | None = None
     """A score and its variance, where they test for no effect in place of the value."""
     pivot: Pivot | None = None
@@ -35,11 +36,18 @@ class Measure:
     name: str
     title: str
     compares: bool = True
-    """Whether it compares an arm with the control, or describes one arm."""
+    """Whether it compares arms, or describes one arm."""
     is_ratio: bool = False
     no_effect: float = 0.0
     limits: tuple[float, float] = (-inf, inf)
     """On the natural scale."""
+
+
+class Row(NamedTuple):
+    """What one row of an analysis's estimates is of."""
+
+    measure: Measure
+    comparison: Comparison
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,16 +65,19 @@ class Smooth(Measure, ABC):
         return False
 
     @abstractmethod
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+    def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
         """The value, which for a ratio is its log."""
 
-    def is_defined(self, means: Means, arm: int) -> bool:
+    def is_defined(self, means: Means, comparison: Comparison) -> bool:
+        return all(self.is_defined_in(means, arm) for arm in comparison.arms)
+
+    def is_defined_in(self, means: Means, arm: int) -> bool:
         return True
 
     def describe_constant(self, raw: Means, arm: int) -> str:
         return "the outcome is constant"
 
-    def doubt(self, means: Means, arm: int, where: str) -> str | None:
+    def doubt(self, means: Means, arm: int) -> Note | None:
         """About one arm's adjusted means."""
         return None
 
@@ -83,7 +94,10 @@ class Mean(Smooth):
     """What it says of an arm that its raw mean is the lowest possible, or the highest."""
     remedy: str = "tmle keeps it inside"
 
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+    def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
+        return self.in_arm(means, comparison.arm)
+
+    def in_arm(self, means: Means, arm: int) -> tuple[float, Gradient]:
         (response,) = self.responses
         return means[response][arm], {response * len(means[0]) + arm: 1.0}
 
@@ -91,44 +105,44 @@ class Mean(Smooth):
         words = dict(zip(self.limits, self.at_limits, strict=True))
         return words.get(raw[self.responses[0]][arm], "the outcome is constant")
 
-    def doubt(self, means: Means, arm: int, where: str) -> str | None:
+    def doubt(self, means: Means, arm: int) -> Note | None:
         low, high = self.limits
         if low <= means[self.responses[0]][arm] <= high:
             return None
         place = f"outside {low:g} to {high:g}" if high < inf else f"below {low:g}"
-        return f"the adjusted {self.noun} in {where} lies {place}; {self.remedy}"
+        return Note(Code.OUT_OF_RANGE, f"the adjusted {self.noun} in {ARM} lies {place}; {self.remedy}", arm=arm)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison(Smooth):
-    """The difference of an arm's value and the control's, on some scale."""
+class Contrast(Smooth):
+    """The arms' values on some scale, summed with a comparison's weights."""
 
     of: Mean
     scale: Literal["identity", "log", "logit"]
 
-    def is_defined(self, means: Means, arm: int) -> bool:
-        if not (self.of.is_defined(means, arm) and self.of.is_defined(means, 0)):
+    def is_defined_in(self, means: Means, arm: int) -> bool:
+        if not self.of.is_defined_in(means, arm):
             return False
         if self.scale == "identity":
             return True
         low, high = _DOMAINS[self.scale]
-        return low < self.of.evaluate(means, arm)[0] < high and low < self.of.evaluate(means, 0)[0] < high
+        return low < self.of.in_arm(means, arm)[0] < high
 
-    def evaluate(self, means: Means, arm: int) -> tuple[float, Gradient]:
+    def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
         total, gradient = 0.0, {}
-        for each, sign in ((arm, 1), (0, -1)):
-            value, inner = self.of.evaluate(means, each)
+        for arm, weight in comparison.weights.items():
+            value, inner = self.of.in_arm(means, arm)
             scaled, slope = on_scale(value, self.scale)
-            total += sign * scaled
+            total += weight * scaled
             for index, part in inner.items():
-                gradient[index] = sign * slope * part
+                gradient[index] = weight * slope * part
         return total, gradient
 
     def describe_constant(self, raw: Means, arm: int) -> str:
         return self.of.describe_constant(raw, arm)
 
-    def doubt(self, means: Means, arm: int, where: str) -> str | None:
-        return self.of.doubt(means, arm, where)
+    def doubt(self, means: Means, arm: int) -> Note | None:
+        return self.of.doubt(means, arm)
 
     @property
     def is_ratio_of_means(self) -> bool:
@@ -145,9 +159,9 @@ def on_scale(value: float, scale: str) -> tuple[float, float]:
     return (log(value), 1 / value) if scale == "log" else (log(value / (1 - value)), 1 / (value * (1 - value)))
 
 
-def difference(of: Mean, title: str, name: str = "difference") -> Comparison:
+def difference(of: Mean, title: str, name: str = "difference") -> Contrast:
     widest = of.limits[1] - of.limits[0]
-    return Comparison(
+    return Contrast(
         name=name,
         title=title,
         of=of,
@@ -160,8 +174,8 @@ def difference(of: Mean, title: str, name: str = "difference") -> Comparison:
     )
 
 
-def ratio(of: Mean, title: str, of_odds: bool = False) -> Comparison:
-    return Comparison(
+def ratio(of: Mean, title: str, of_odds: bool = False) -> Contrast:
+    return Contrast(
         name="odds_ratio" if of_odds else "ratio",
         title=title,
         of=of,

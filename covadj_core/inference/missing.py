@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.codes import Code
 from covadj_core.inference.influence import Working
 from covadj_core.inference.regression import basis, explained_by_score, regress
+from covadj_core.notes import Note
 
 FLOOR = 0.01
 """The least chance of having an outcome that a weight is based on."""
@@ -31,19 +33,21 @@ def weight_for_missing(state: Working) -> Working:
     )
 
 
-def _warnings(chance: Floats, weights: Floats) -> tuple[str, ...]:
+def _warnings(chance: Floats, weights: Floats) -> tuple[Note, ...]:
     if floored := int((chance < FLOOR).sum()):
-        return (
+        message = (
             f"the chance of having an outcome was raised to the floor of {FLOOR} for {floored} of the participants; "
             "hardly anybody like them has one, so the result rests on the outcome model; use fewer terms, "
-            "or merge rare levels",
+            "or merge rare levels"
         )
-    if weights.max() > LARGE_WEIGHT:
-        return (
+    elif weights.max() > LARGE_WEIGHT:
+        message = (
             f"one participant's outcome stands for {weights.max():.0f} people, so the weighted result is unstable; "
-            "use fewer terms, and compare with complete_case",
+            "use fewer terms, and compare with complete_case"
         )
-    return ()
+    else:
+        return ()
+    return (Note(Code.UNSTABLE_WEIGHTS, message),)
 
 
 def _without_score(terms: Floats, chance: Floats, state: Working, influence: Floats) -> Floats:

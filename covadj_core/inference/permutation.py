@@ -3,34 +3,36 @@
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.inference.inputs import Method, Predictions
-from covadj_core.inference.measures import Smooth
+from covadj_core.base.comparison import Comparison
 from covadj_core.base.sample import Sample
 from covadj_core.base.seeds import derive_seed
+from covadj_core.inference.inputs import Method, Predictions
+from covadj_core.inference.measures import Smooth
 
 _VALUES_AT_ONCE = 1 << 20
 
 
-def response_weights(sample: Sample, measure: Smooth, arm: int) -> tuple[float, ...]:
+def response_weights(sample: Sample, measure: Smooth, comparison: Comparison) -> tuple[float, ...]:
     """How the contrast weighs the responses when both arms have their joint means, which no permutation changes."""
     if len(sample.responses) == 1:
         return (1.0,)
-    joint = sample.responses[:, (sample.arm == arm) | (sample.arm == 0)].mean(axis=1).tolist()
-    gradient = measure.evaluate([[mean, mean] for mean in joint], 1)[1]
+    joint = sample.responses[:, np.isin(sample.arm, comparison.arms)].mean(axis=1).tolist()
+    gradient = measure.evaluate([[mean, mean] for mean in joint], Comparison(1, 0))[1]
     return tuple(gradient.get(2 * response + 1, 0.0) for response in range(len(joint)))
 
 
 def exact_p_value(
-    sample: Sample, predictions: Predictions, method: Method, arm: int, weights: tuple[float, ...]
+    sample: Sample, predictions: Predictions, method: Method, comparison: Comparison, weights: tuple[float, ...]
 ) -> float:
-    """For one arm against the control, among the participants of those two."""
-    compared = np.flatnonzero((sample.arm == arm) | (sample.arm == 0))
+    """Among the participants of the two arms."""
+    reference, arm = comparison.arms
+    compared = np.flatnonzero(np.isin(sample.arm, comparison.arms))
     strata = sample.stratum[compared] if method.scheme == "permuted_block" else np.zeros(len(compared), dtype=np.int64)
     order = np.argsort(strata, kind="stable")
     compared, strata = compared[order], strata[order]
     treated = (sample.arm[compared] == arm).astype(np.float64)
     residuals = (np.array(weights) @ (sample.responses - predictions.values[:, 0]))[compared]
-    known = (method.allocation[arm], method.allocation[0]) if method.propensity == "known" else None
+    known = (method.allocation[arm], method.allocation[reference]) if method.propensity == "known" else None
     if known is None:
         residuals = residuals - residuals.mean()
     observed = _extremeness(treated[None], residuals, known, len(sample), method.alternative)[0]

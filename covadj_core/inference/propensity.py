@@ -29,9 +29,9 @@ def logistic(state: Working) -> Working:
     if model.probabilities.min() < NO_CHANCE:
         raise ArithmeticError("the propensity model leaves somebody no chance of an arm")
     state = state.but(propensity=model.probabilities)
-    if state.method.estimator != "standardization":  # whose model has these terms, and so has counted them
+    if not state.method.model_is_weighted:  # or the model has these terms, and has counted them
         state = state.but(hidden_slopes=state.hidden_slopes + model.design.shape[1] - 1)
-    if state.method.estimator != "aipw":  # their weighted fits make the projection zero
+    if state.method.model_is_weighted or state.method.targets:  # a weighted fit makes the projection zero
         return state
     return state.but(projections=(*state.projections, partial(_without_score, model)))
 

@@ -7,11 +7,11 @@ from math import sqrt
 
 import numpy as np
 
+from covadj_core.base.sample import Sample
 from covadj_core.inference.arm_costs import ArmCosts
 from covadj_core.inference.heavy_tails import NORMAL_KURTOSIS, kurtosis_of
 from covadj_core.inference.influence import Working, within_arm_covariances
 from covadj_core.inference.measures import Means
-from covadj_core.base.sample import Sample
 
 ROWS_THAT_A_SLOPE_SEPARATES = 4
 """A logistic model fits pure noise exactly with two rows a slope, and a predictable outcome with about four."""
@@ -36,7 +36,7 @@ def variance_floors(state: Working, costs: list[ArmCosts], means: Means) -> list
 
 
 def _may_separate(state: Working) -> bool:
-    sees_own_outcome = not np.count_nonzero(state.predictions.fold) and state.method.estimator != "strong_null"
+    sees_own_outcome = not np.count_nonzero(state.predictions.fold) and not state.method.model_is_blind
     has_slopes = any(state.predictions.parameters.tolist())
     return sees_own_outcome and has_slopes and any(family != "gaussian" for family in state.sample.families)
 

@@ -9,9 +9,10 @@ from math import cbrt, exp, log, sqrt
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.inference.measures import Comparison, Gradient, Smooth
-from covadj_core.inference.pivots import Pivot
+from covadj_core.base.comparison import Comparison
 from covadj_core.base.sample import Sample
+from covadj_core.inference.measures import Contrast, Gradient, Smooth
+from covadj_core.inference.pivots import Pivot
 
 MOST_SKEWNESS = 1.0
 """That of a mean which one participant decides. Past it, the transformation would narrow the interval again."""
@@ -54,13 +55,16 @@ class Hall(Pivot):
         return skewness, skewness / 3 - self.straightened
 
 
-def hall_pivot(wald: Pivot, sample: Sample, residuals: Floats, measure: Smooth, gradient: Gradient, arm: int) -> Hall:
-    """For `arm` against the control. `residuals` are by response, arm and participant."""
-    controls = -_contributions(sample, residuals, gradient, 0)
+def hall_pivot(
+    wald: Pivot, sample: Sample, residuals: Floats, measure: Smooth, gradient: Gradient, comparison: Comparison
+) -> Hall:
+    """`residuals` are by response, arm and participant."""
+    reference, arm = comparison.arms
+    controls = -_contributions(sample, residuals, gradient, reference)
     treated = _contributions(sample, residuals, gradient, arm)
     spread, shape = _spread_and_skewness(np.concatenate([controls, treated]))
     error, stretches = sqrt(wald.variance), [1.0, 1.0]
-    is_difference_in_means = isinstance(measure, Comparison) and not measure.is_ratio
+    is_difference_in_means = isinstance(measure, Contrast) and not measure.is_ratio
     if is_difference_in_means and abs(shape) > CLEARLY_SKEWED:
         growth = shape / (2 * spread)
         stretches = [_stretch(controls, treated, growth, wald.value, step) for step in (-2 * error, 2 * error)]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.sample import Sample
 from covadj_core.inference.influence import Working, cell_sums, shares_within
 from covadj_core.inference.regression import regress
-from covadj_core.base.sample import Sample
 
 SMALL_CELL = 5
 """With fewer outcomes in an arm, a stratum's mean residual is mostly noise."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.sample import count_ceiling
 from covadj_core.inference.influence import Working, shares_within, shift
 from covadj_core.inference.regression import regress
-from covadj_core.base.sample import count_ceiling
 
 # How close to 0 or 1 a probability may be when its logit is taken, and a mean count to 0 for its log.
 BOUND = 1e-8

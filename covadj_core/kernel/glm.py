@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.codes import Code
 from covadj_core.kernel.algebra import (
     ALIASED,
     add_scaled,
@@ -20,6 +21,7 @@ from covadj_core.kernel.algebra import (
     standardize,
 )
 from covadj_core.kernel.compiler import compiled
+from covadj_core.notes import FitWarning
 
 GAUSSIAN, BINOMIAL, POISSON = 0, 1, 2
 FAMILIES = {"gaussian": GAUSSIAN, "binomial": BINOMIAL, "poisson": POISSON}
@@ -28,10 +30,11 @@ SEPARATION = (
     "separation: {terms} predict some outcomes perfectly, so some predictions are 0, or a probability of 1, which may "
     "cost precision or flatter it; merge rare levels, use fewer terms, or use the lasso"
 )
+_NOT_CONVERGED = "the fit did not converge, so its predictions may be poor; use fewer terms, or the lasso"
 WARNINGS: dict[int, tuple[str, ...]] = {
     CONVERGED: (),
-    SEPARATED: (SEPARATION.format(terms="the terms"),),
-    NOT_CONVERGED: ("the fit did not converge, so its predictions may be poor; use fewer terms, or the lasso",),
+    SEPARATED: (FitWarning.of(Code.SEPARATION, SEPARATION.format(terms="the terms")),),
+    NOT_CONVERGED: (FitWarning.of(Code.NOT_CONVERGED, _NOT_CONVERGED),),
 }
 
 _TOLERANCE = 1e-10

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.training import Training
 from covadj_core.kernel.algebra import (
     ALIASED,
     by_column,
@@ -20,7 +21,6 @@ from covadj_core.kernel.algebra import (
 )
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import FAMILIES, GAUSSIAN, NOT_CONVERGED, POISSON, newton, null_start
-from covadj_core.contract.training import Training
 
 # Criteria closer than this are tied: the difference is the fits' rounding.
 _TIE = 1e-7

@@ -17,10 +17,10 @@ from pydantic import ValidationError
 
 from covadj_core.api import analyze
 from covadj_core.base.arrays import Floats
+from covadj_core.base.sample import Family
+from covadj_core.base.training import Terms, Training
 from covadj_core.contract.guard import GuardedLearner
 from covadj_core.contract.registry import load_plugin
-from covadj_core.base.sample import Family
-from covadj_core.contract.training import Terms, Training
 
 __all__ = ["LearnerConformance"]
 

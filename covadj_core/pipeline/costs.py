@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from covadj_core.contract.registry import Plugin
 from covadj_core.covariates.design import count_columns
 from covadj_core.covariates.prepare import Prepared
-from covadj_core.contract.registry import Plugin
-from covadj_core.study.study import Task
+from covadj_core.covariates.read import Covariate
+from covadj_core.study.study import Estimation
 
 _MEGABYTES_A_NUMBER = 8e-6
 _SECONDS_A_JOB = 0.01
@@ -32,30 +33,34 @@ class Size(NamedTuple):
         return self.rows * self.responses * self.arms
 
 
-def size_of(task: Task, prepared: Prepared, rows: int, responses: int, arms: int) -> Size:
-    terms = {*task.propensity_terms, *((*task.model.candidates, *task.model.forced) if task.model else ())}
+def size_of(estimation: Estimation, prepared: Prepared, rows: int, responses: int, arms: int) -> Size:
+    terms = {
+        *estimation.propensity_terms,
+        *((*estimation.model.candidates, *estimation.model.forced) if estimation.model else ()),
+    }
     return Size(rows, count_columns(terms, prepared), responses, arms)
 
 
-def preparation(cells: int) -> Cost:
+def preparation(covariates: tuple[Covariate, ...]) -> Cost:
+    cells = sum(len(covariate.values) for covariate in covariates)
     return _cost(1e-7 * cells, numbers=4 * cells)
 
 
-def fit(size: Size, task: Task, plugin: Plugin) -> Cost:
+def fit(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
     numbers = (6 if plugin.delegates else 4) * size.cells + 8 * size.columns**2
-    models = size.arms if task.model and task.model.layout == "per_arm" else 1
+    models = size.arms if estimation.model and estimation.model.layout == "per_arm" else 1
     return _cost(_seconds_to_fit(size, plugin), numbers)._replace(parts=models)
 
 
-def prediction(size: Size, task: Task, plugin: Plugin) -> Cost:
-    share = 1 / task.model.folds if task.model else 1
+def prediction(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
+    share = 1 / estimation.model.folds if estimation.model else 1
     a_cell = 2e-8 if plugin.learner_class.abilities.parametric else 2e-7
     return _cost(a_cell * size.cells * size.responses * size.arms * share, numbers=3 * size.cells)
 
 
-def estimation(size: Size, task: Task) -> Cost:
-    lines = size.predictions * task.repeats
-    seconds = 3e-6 * lines + 1e-7 * size.rows * task.method.permutations + 1e-7 * size.cells
+def estimate(size: Size, estimation: Estimation) -> Cost:
+    lines = size.predictions * estimation.repeats
+    seconds = 3e-6 * lines + 1e-7 * size.rows * estimation.method.permutations + 1e-7 * size.cells
     return _cost(seconds, numbers=40 * lines + 5 * size.cells)
 
 
@@ -63,9 +68,11 @@ def report(results: int) -> Cost:
     return _cost(2 + results / 10, numbers=10**5 * results)
 
 
-def replicate(size: Size, task: Task, plugin: Plugin | None, population: int) -> Cost:
-    fits = _seconds_to_fit(size, plugin) * task.model.folds if plugin and task.model else 0
-    seconds = (fits + 2e-4 + 1e-7 * size.predictions) * task.repeats + 1e-7 * size.rows * task.method.permutations
+def replicate(size: Size, estimation: Estimation, plugin: Plugin | None, population: int) -> Cost:
+    fits = _seconds_to_fit(size, plugin) * estimation.model.folds if plugin and estimation.model else 0
+    seconds = (
+        fits + 2e-4 + 1e-7 * size.predictions
+    ) * estimation.repeats + 1e-7 * size.rows * estimation.method.permutations
     return Cost(seconds, _MEGABYTES_A_NUMBER * (2 * population * size.columns + 6 * size.cells))
 
 

@@ -1,57 +1,44 @@
 """The table of jobs that the Snakefile reads. It loads without NumPy, so a run with nothing to do starts fast."""
 
 import json
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
 from covadj_core.pipeline.store.artifacts import load_text, save_text
 
-
-def _results(stage: str, table: str) -> dict[str, str]:
-    endings = {table: "csv", "frame": "pkl", "report": "html", "manifest": "json"}
-    return {name: f"{stage}/{{key}}.{ending}" for name, ending in endings.items()}
-
-
-# Each stage's files, under the cache.
-OUTPUTS = {
-    "prepare": {"variables": "prepare/{key}.pkl", "matrix": "prepare/{key}.npy"},
-    "fit": {"models": "fit/{key}.pkl"},
-    "predict": {"predictions": "predict/{key}.pkl"},
-    "estimate": {
-        "result": "estimate/{key}.pkl",
-        "predictions": "estimate/{key}.csv",
-        "participants": "estimate/{key}.audit.csv",
-        "method": "estimate/{key}.json",
-    },
-    "report": _results("report", "estimates") | {"ard": "report/{key}.ard.csv"},
-    "simulate": {"chunk": "simulate/{key}.pkl"},
-    "summarize": _results("summarize", "table"),
-}
-
-
-def module_of(stage: str) -> str:
-    return f"covadj_core.pipeline.jobs.{stage}"
-
-
-def outputs_of(stage: str, key: str) -> dict[str, str]:
-    return {name: pattern.format(key=key) for name, pattern in OUTPUTS[stage].items()}
+STAGES = ("prepare", "fit", "predict", "estimate", "report", "simulate", "summarize")
+"""Each has a rule, and a folder of the cache."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A task of the workflow. Its key names its files."""
+
     stage: str
+    name: str
+    """Such as score/lasso/fold-2, for receipts and logs."""
     title: str
-    inputs: dict[str, list[str]]
+    inputs: list[str]
+    outputs: dict[str, str]
+    """Like the inputs, these are paths within the cache."""
     seconds: float
     """A rough estimate, as is the memory beyond that of an idle worker."""
     megabytes: float
     parts: int
     """How many cores it can use."""
 
-    @property
-    def files_read(self) -> list[str]:
-        return [path for paths in self.inputs.values() for path in paths]
+
+def job_name(*parts: str) -> str:
+    """Users' names as a path that Snakemake, a shell and SLURM all take as it is."""
+    return "/".join(map(_plain, parts))
+
+
+def _plain(name: str) -> str:
+    plain = re.sub(r"^-|[^\w-]+", "_", name)[:40]
+    return plain if plain == name else f"{plain}.{sha256(name.encode()).hexdigest()[:8]}"
 
 
 @dataclass(frozen=True)
@@ -67,17 +54,17 @@ class Graph:
         return cache / "runs" / f"{key}.json"
 
     @property
-    def instructions(self) -> str:
-        """The file with each job's slice of the plan."""
+    def tasks(self) -> str:
+        """The file with each job's task."""
         return f"runs/{self.key}.pkl"
 
     @property
     def final_table(self) -> str:
         """The published table as a DataFrame, for the terminal."""
-        return outputs_of(self.jobs[self.key].stage, self.key)["frame"]
+        return self.jobs[self.key].outputs["value"]
 
     def outputs(self, key: str) -> list[str]:
-        return list(outputs_of(self.jobs[key].stage, key).values())
+        return list(self.jobs[key].outputs.values())
 
     def pending(self, is_there: Callable[[str], bool], forced: Collection[str] = ()) -> list[str]:
         """The jobs that must run, in order: those that make a file which is needed and absent, and forced stages."""
@@ -89,14 +76,14 @@ class Graph:
         for key, job in reversed(self.jobs.items()):
             if key in keys or not all(is_there(path) for path in self.outputs(key) if path in needed):
                 keys.add(key)
-                needed.update(job.files_read)
+                needed.update(job.inputs)
         return [key for key in self.jobs if key in keys]
 
     def _forced(self, stages: Collection[str]) -> set[str]:
         """The jobs of these stages, and all that follow from them."""
         keys, remade = set[str](), set[str]()
         for key, job in self.jobs.items() if stages else ():
-            if job.stage in stages or not remade.isdisjoint(job.files_read):
+            if job.stage in stages or not remade.isdisjoint(job.inputs):
                 keys.add(key)
                 remade.update(self.outputs(key))
         return keys

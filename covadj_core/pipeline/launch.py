@@ -11,11 +11,11 @@ from pathlib import Path
 from uuid import uuid4
 
 from covadj_core.pipeline import slurm
-from covadj_core.pipeline.store.artifacts import is_whole
 from covadj_core.pipeline.batches import Batch
+from covadj_core.pipeline.graph import Graph, Job
+from covadj_core.pipeline.store.artifacts import is_whole
 from covadj_core.pipeline.store.files import UNFINISHED, write_text
 from covadj_core.pipeline.store.folder import Folder
-from covadj_core.pipeline.graph import Graph, Job
 
 LAUNCH_VARIABLE = "COVADJ_LAUNCH"
 """Names the launch for Snakemake and its workers, so that none of them reads the plan or the data again."""
@@ -27,7 +27,7 @@ class Launch:
     path: Path
 
     @classmethod
-    def start(cls, folder: Folder, graph: Graph, executor: str = LOCAL) -> "Launch":
+    def start(cls, folder: Folder, graph: Graph, executor: str = LOCAL, name: str = "") -> "Launch":
         """In a folder that is claimed and tidy. Damaged files are removed, so a file that exists is good."""
 
         @cache
@@ -38,8 +38,9 @@ class Launch:
 
         graph.pending(keep_if_whole)
         folder.logs.mkdir(exist_ok=True)
-        launch = cls(folder.cache / f"launch-{uuid4().hex[:16]}")
-        launch.notes.mkdir(parents=True)
+        launch = cls(folder.cache / (name or f"launch-{uuid4().hex[:16]}"))
+        shutil.rmtree(launch.messages, ignore_errors=True)
+        launch.messages.mkdir(parents=True)
         write_text(launch.path / "run.json", json.dumps({"key": graph.key, "executor": executor}))
         return launch
 
@@ -65,9 +66,17 @@ class Launch:
         return f"covadj-{self.path.name.removeprefix('launch-')}"
 
     @property
-    def notes(self) -> Path:
-        """A message for each job that has started and not succeeded."""
-        return self.path / "notes"
+    def messages(self) -> Path:
+        """A file for each job that has started and not succeeded."""
+        return self.path / "messages"
+
+    def receipt(self, batch: str) -> Path:
+        """A batch's only output. Snakemake deletes the outputs of a job that fails, and finished folds must stay."""
+        return self.path / f"{batch}.done"
+
+    def sign(self, batch: str) -> None:
+        """Never twice alike, or Snakemake would go by its checksum and skip what follows."""
+        write_text(self.receipt(batch), uuid4().hex)
 
     @property
     def started(self) -> float:
@@ -76,9 +85,9 @@ class Launch:
     def unfinished(self) -> list[tuple[Job, float]]:
         """The jobs that have started and not succeeded, each with its seconds since then, the longest first."""
         found = []
-        for note in self.notes.iterdir():
+        for message in self.messages.iterdir():
             with suppress(OSError, KeyError):
-                found.append((self.graph.jobs[note.stem], time.time() - note.stat().st_mtime))
+                found.append((self.graph.jobs[message.stem], time.time() - message.stat().st_mtime))
         return sorted(found, key=lambda pair: -pair[1])
 
     def pending(self, forced: tuple[str, ...] = ()) -> list[str]:
@@ -86,11 +95,15 @@ class Launch:
         is_there = is_whole if forced else Path.exists
         return self.graph.pending(cache(lambda name: is_there(self.folder.cache / name)), forced)
 
+    @property
+    def batches_file(self) -> Path:
+        return self.path / "batches.json"
+
     def save_batches(self, batches: dict[str, Batch]) -> None:
-        write_text(self.path / "batches.json", json.dumps(batches, default=vars))
+        write_text(self.batches_file, json.dumps(batches, default=vars))
 
     def load_batches(self) -> dict[str, Batch]:
-        return {key: Batch(**batch) for key, batch in json.loads((self.path / "batches.json").read_bytes()).items()}
+        return {key: Batch(**batch) for key, batch in json.loads(self.batches_file.read_bytes()).items()}
 
     def queued(self) -> list[str]:
         """The ids of its jobs that SLURM still holds."""

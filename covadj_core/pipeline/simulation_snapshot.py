@@ -2,53 +2,66 @@
 
 from pathlib import Path
 
-from covadj_core.results.layout import MANIFEST, REPORT, SIMULATION
+from covadj_core.analysis.task import Task
+from covadj_core.analysis.work import Work
+from covadj_core.base.fingerprint import fingerprint
 from covadj_core.base.phrases import listing
+from covadj_core.pipeline import costs
+from covadj_core.pipeline.graph import Graph, job_name
+from covadj_core.pipeline.job_inputs import KEY, OUTPUTS
+from covadj_core.pipeline.keys import code_of_plugin
+from covadj_core.pipeline.planner import Label, Planner
+from covadj_core.pipeline.stages import simulate, summarize, value
+from covadj_core.pipeline.store.artifacts import load
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
-from covadj_core.pipeline import costs
-from covadj_core.pipeline.graph import Graph
-from covadj_core.pipeline.keys import code_of_plugin, key_of
-from covadj_core.pipeline.planner import Planner
 
 MOST_CHUNKS = 2000
 SECONDS_A_CHUNK = 3
 
 
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
-    planner, settings = Planner(cache), study.overview.settings
-    prepared = planner.add_preparation(study.covariates)
+    planner, overview, settings = Planner(cache), study.overview, study.overview.settings
+    prepared = Work((), overview.plan.seed).prepared
+    prepared_files = planner.add_preparation(prepared, study.covariates)
     code = {name: code_of_plugin(plugin) for name, plugin in study.plugins.items()}
-    experiments, chunks, cells, rows = [], [], [], 0
+    cells, rows = [], 0
     for scenario, experiment in study.experiments.items():
-        experiments.append(planner.store("experiment", experiment))
-        inputs = {"prepared": prepared, "experiment": experiments[-1:]}
-        rows = max(rows, sum(len(experiment.row_keys(task)) for task in experiment.tasks))
-        learners = [f"{task.title()}, learner {task.model.learner}" for task in experiment.tasks if task.model]
-        fitted = f", for {listing(learners, most=3)}" if learners else ""
+        stored = planner.store("experiment", experiment)
+        simulator, loaded = Task(simulate.simulator_of, stored, *prepared_files), Task(load, stored)
+        rows = max(rows, sum(len(experiment.rows(each)) for each in experiment.estimations))
         for n in settings.sample_sizes:
             seconds, megabytes, _ = _replicate_cost(study, experiment, n)
-            starts = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds))
+            starts, chunks = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds)), []
             for start in starts:
                 stop = min(start + starts.step, settings.replicates)
-                title = f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}{fitted}"
-                cost = costs.Cost(seconds * (stop - start), megabytes)
-                chunks.append(planner.add("simulate", title, cost, inputs, (n, start, stop), code)["chunk"])
-            cells.append((scenario, n, len(starts)))
-    inputs = {"prepared": prepared, "experiments": experiments, "chunks": chunks}
+                writer = Task(value.store_value, OUTPUTS, Task(simulate.simulate_chunk, simulator, n, start, stop))
+                label, cost = (
+                    _label(scenario, experiment, n, start, stop),
+                    costs.Cost(seconds * (stop - start), megabytes),
+                )
+                chunks.append(planner.add(label, cost, writer, value.ENDINGS, code)["value"])
+            cells.append(Task(summarize.summarize_cell, overview, scenario, loaded, n, *chunks))
+    writer = Task(summarize.store_summary, OUTPUTS, KEY, overview, prepared, *cells)
     cost = costs.summary(rows * settings.replicates, len(cells))
-    files = planner.add("summarize", "the simulation", cost, inputs, (study.overview, cells))
-    return planner.finish({SIMULATION: files["table"], REPORT: files["report"], MANIFEST: files["manifest"]})
+    return planner.finish(Label("summarize", "simulation", "the simulation"), cost, writer, summarize.PUBLISHED, {})
+
+
+def _label(scenario: str, experiment: Experiment, n: int, start: int, stop: int) -> Label:
+    learners = [f"{each.title()}, learner {each.model.learner}" for each in experiment.estimations if each.model]
+    fitted = f", for {listing(learners, most=3)}" if learners else ""
+    name = job_name(scenario, f"n-{n}", f"replicates-{start + 1}-to-{stop}")
+    return Label("simulate", name, f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}{fitted}")
 
 
 def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> costs.Cost:
     by_model = {}
-    for task in experiment.tasks:
+    for estimation in experiment.estimations:
         arms = study.overview.arms.labels
-        size = costs.size_of(task, study.prepared, n, len(task.endpoint.responses(arms)), len(arms))
-        plugin = study.plugins[task.analysis] if task.model else None
-        by_model[key_of(task.outcome, task.model or task.analysis)] = costs.replicate(
-            size, task, plugin, experiment.population
+        size = costs.size_of(estimation, study.prepared, n, len(estimation.endpoint.responses(arms)), len(arms))
+        plugin = study.plugins[estimation.analysis] if estimation.model else None
+        by_model[fingerprint((estimation.outcome, estimation.model or estimation.analysis))] = costs.replicate(
+            size, estimation, plugin, experiment.population
         )
     return costs.Cost(
         sum(each.seconds for each in by_model.values()), sum(each.megabytes for each in by_model.values())

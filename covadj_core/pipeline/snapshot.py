@@ -1,54 +1,98 @@
-"""Lay out the jobs of an analysis. Every key is known before any job runs."""
+"""Freeze a study's work as jobs. Every key is known before any job runs."""
 
-from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 
+from covadj_core.analysis.combine import Heading
+from covadj_core.analysis.task import Place, Task, in_order
+from covadj_core.analysis.work import Part, Work, sample_of
+from covadj_core.base.fingerprint import fingerprint
 from covadj_core.covariates.prepare import Prepared
-from covadj_core.results.layout import ARD, ESTIMATES, MANIFEST, REPORT, names_of
 from covadj_core.pipeline import costs
-from covadj_core.pipeline.graph import Graph
-from covadj_core.pipeline.keys import code_of_plugin, key_of
-from covadj_core.pipeline.planner import Inputs, Planner
-from covadj_core.study.study import Study, Task
+from covadj_core.pipeline.graph import Graph, job_name
+from covadj_core.pipeline.job_inputs import KEY, OUTPUTS, CacheFile
+from covadj_core.pipeline.keys import code_of_plugin
+from covadj_core.pipeline.planner import Label, Planner
+from covadj_core.pipeline.stages import estimate, report, value
+from covadj_core.pipeline.store.artifacts import load
+from covadj_core.results.layout import names_of
+from covadj_core.results.tables.registry import published_by
+from covadj_core.study.study import Study
 
 
 def write_snapshot(study: Study, cache: Path) -> Graph:
-    planner, overview = Planner(cache), study.overview
-    prepared, ids = planner.add_preparation(study.covariates), planner.store("ids", study.ids)
-    samples = {name: planner.store("sample", sample) for name, sample in study.samples.items()}
-    results, published, columns = [], dict[str, str](), _column_keys(study.prepared)
-    for task in study.tasks:
-        data = {"prepared": prepared, "sample": [samples[task.outcome]]}
-        folds = list(_add_folds(planner, study, task, data, columns))
-        instruction = task, overview.arms, overview.dummy
-        cost = costs.estimation(_size(study, task), task)
-        files = planner.add("estimate", task.title(), cost, data | {"ids": [ids], "folds": folds}, instruction)
-        results.append(files["result"])
-        published |= {name: files[part] for part, name in names_of(task.outcome, task.analysis)._asdict().items()}
-    inputs = {"prepared": prepared, "results": results, "published": list(published.values())}
-    files = planner.add("report", "the report", costs.report(len(results)), inputs, (overview, list(published)))
-    return planner.finish(
-        published
-        | {ESTIMATES: files["estimates"], ARD: files["ard"], REPORT: files["report"], MANIFEST: files["manifest"]}
-    )
+    return _Snapshot(study, Planner(cache)).write()
 
 
-def _add_folds(
-    planner: Planner, study: Study, task: Task, data: Inputs, columns: dict[str, list[str]]
-) -> Iterator[str]:
-    if task.model is None:
-        return
-    plugin, size = study.plugins[task.analysis], _size(study, task)
-    fitting, predicting = costs.fit(size, task, plugin), costs.prediction(size, task, plugin)
-    terms = (*task.model.candidates, *task.model.forced, *task.model.weighting)
-    used = key_of({factor.covariate: columns[factor.covariate] for term in terms for factor in term.factors})
-    code = code_of_plugin(plugin)
-    for repeat, fold in product(range(task.repeats), range(task.model.folds)):
-        title, instruction = f"{task.title(fold, repeat)}, learner {plugin.name}", (task.model, repeat, fold)
-        models = planner.add("fit", title, fitting, data, instruction, code, used)["models"]
-        inputs = data | {"models": [models]}
-        yield planner.add("predict", title, predicting, inputs, instruction, columns=used)["predictions"]
+class _Snapshot:
+    def __init__(self, study: Study, planner: Planner) -> None:
+        self._study, self._planner = study, planner
+        self._work = Work(study.estimations, study.overview.plan.seed)
+        self._parts = {(part.estimation.outcome, part.estimation.analysis): part for part in self._work.parts}
+        self._sizes = {key: self._size(part) for key, part in self._parts.items()}
+        self._code = {analysis: code_of_plugin(plugin) for analysis, plugin in study.plugins.items()}
+        self._ids = Task(load, planner.store("ids", study.ids))
+        self._published: dict[str, CacheFile] = {}
+
+    def write(self) -> Graph:
+        study, planner, work = self._study, self._planner, self._work
+        planner.add_preparation(work.prepared, study.covariates)
+        for outcome, sample in study.samples.items():
+            planner.substitute(sample_of(outcome), Task(load, planner.store("sample", sample)))
+        self._identify_designs()
+        results = work.results(Heading.of(study.overview))
+        for task in in_order([results]):
+            if task.place:
+                files = (
+                    self._add_estimate(task, task.place)
+                    if task.stage == "estimate"
+                    else self._add_fold(task, task.place)
+                )
+                planner.substitute(task, Task(load, files["value"]))
+        names, earlier = list(self._published), self._published.values()
+        writer = Task(report.store_report, OUTPUTS, KEY, results, study.overview, work.prepared, names, *earlier)
+        label, cost = Label(results.stage, "study", "the report"), costs.report(len(work.parts))
+        return planner.finish(label, cost, writer, published_by(study.overview.plan), self._published)
+
+    def _identify_designs(self) -> None:
+        """So that a change to one covariate redoes only the analyses that use it."""
+        columns = _column_keys(self._study.prepared)
+        for (candidates, forced), design in self._work.designs.items():
+            used = {factor.covariate for term in (*candidates, *forced) for factor in term.factors}
+            self._planner.identify(design, (candidates, forced, {name: columns[name] for name in used}))
+
+    def _add_fold(self, task: Task, place: Place) -> dict[str, CacheFile]:
+        estimation, size, plugin = (
+            self._parts[place[:2]].estimation,
+            self._sizes[place[:2]],
+            self._study.plugins[place.analysis],
+        )
+        numbers = "-".join(f"{word}-{number}" for word, number in place.numbers())
+        label = Label(task.stage, job_name(place.outcome, place.analysis, numbers), f"{place}, learner {plugin.name}")
+        if task.stage == "fit":
+            cost, writer = costs.fit(size, estimation, plugin), Task(value.store_models, OUTPUTS, task, plugin.name)
+        else:
+            cost, writer = costs.prediction(size, estimation, plugin), Task(value.store_value, OUTPUTS, task)
+        return self._planner.add(label, cost, writer, value.ENDINGS, self._code[place.analysis])
+
+    def _add_estimate(self, task: Task, place: Place) -> dict[str, CacheFile]:
+        part, overview = self._parts[place[:2]], self._study.overview
+        writers = Task(
+            estimate.estimation_writers, part.estimation, part.evidence, self._ids, overview.arms, overview.dummy
+        )
+        files = self._planner.add(
+            Label(task.stage, job_name(place.outcome, place.analysis), str(place)),
+            costs.estimate(self._sizes[place[:2]], part.estimation),
+            Task(estimate.store_estimation, OUTPUTS, task, writers),
+            estimate.ENDINGS,
+        )
+        self._published |= {name: files[each] for each, name in names_of(*place[:2])._asdict().items()}
+        return files
+
+    def _size(self, part: Part) -> costs.Size:
+        sample = self._study.samples[part.estimation.outcome]
+        return costs.size_of(
+            part.estimation, self._study.prepared, len(sample), len(sample.responses), sample.arm_count
+        )
 
 
 def _column_keys(prepared: Prepared) -> dict[str, list[str]]:
@@ -56,10 +100,5 @@ def _column_keys(prepared: Prepared) -> dict[str, list[str]]:
     keys: dict[str, list[str]] = {}
     for each in prepared.variables:
         values = None if each.position is None else prepared.values[each.position]
-        keys.setdefault(each.covariate, []).append(key_of(each.name, each.is_indicator, each.levels, values))
+        keys.setdefault(each.covariate, []).append(fingerprint((each.name, each.is_indicator, each.levels, values)))
     return keys
-
-
-def _size(study: Study, task: Task) -> costs.Size:
-    sample = study.samples[task.outcome]
-    return costs.size_of(task, study.prepared, len(sample), len(sample.responses), sample.arm_count)

@@ -1,25 +1,29 @@
 """Do the jobs of a batch, and leave word of any that does not finish."""
 
+import fcntl
 import signal
 import threading
 import time
 import traceback
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from functools import partial
 from multiprocessing import active_children, get_context
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_death, is_disk_full
+from covadj_core.analysis.task import Task
 from covadj_core.base.runtime import import_late, use_one_thread
-from covadj_core.pipeline.store.artifacts import load
+from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_death, is_disk_full
 from covadj_core.pipeline.batches import Batch
-from covadj_core.pipeline.graph import module_of, outputs_of
+from covadj_core.pipeline.job_inputs import do_job
 from covadj_core.pipeline.launch import Launch
+from covadj_core.pipeline.store.artifacts import load
 
 
 class ProcessDiedError(Exception):
@@ -27,9 +31,12 @@ class ProcessDiedError(Exception):
 
 
 class Worker:
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, launch: Launch, batches: Iterable[Batch]) -> None:
         self._launch = launch
-        self._instructions: dict[str, Any] | None = None
+        self._shared = {
+            key for key, count in Counter(key for each in batches for key in each.jobs).items() if count > 1
+        }
+        self._tasks: dict[str, Task] | None = None
         self._pool: ProcessPoolExecutor | None = None
         self._children: set[BaseProcess] = set()
         self._starting = threading.Lock()
@@ -39,7 +46,6 @@ class Worker:
 
         `patience` is how many seconds a file from another machine may take to appear.
         """
-        log.parent.mkdir(parents=True, exist_ok=True)
         at_once = min(cores, len(batch.jobs))
         do_job = partial(self._do_job, log=log, threads=cores // at_once, processes=processes, patience=patience)
         pool = ThreadPoolExecutor(at_once)
@@ -50,38 +56,47 @@ class Worker:
 
     def _do_job(self, key: str, log: Path, threads: int, processes: int, patience: float) -> None:
         job, cache, start = self._launch.graph.jobs[key], self._launch.folder.cache, time.perf_counter()
-        outputs = {name: cache / path for name, path in outputs_of(job.stage, key).items()}
-        note, heading = self._launch.notes / f"{key}.txt", f"{job.stage}: {job.title}"
-        if all(path.exists() for path in outputs.values()):  # from an earlier attempt at this batch
-            note.unlink(missing_ok=True)
+        message, heading = self._launch.messages / f"{key}.txt", f"{job.stage}: {job.title}"
+        with self._turn(key):
+            if all((cache / path).exists() for path in job.outputs.values()):  # by an earlier attempt, or another batch
+                message.unlink(missing_ok=True)
+                return
+            try:
+                # Written beforehand, since a job that is killed has no last words.
+                message.write_text(
+                    f"The {job.stage} job was stopped ({job.title}): it was cancelled, crashed, or ran out of memory "
+                    f"or time.\nThe log is {log}",
+                    encoding="utf-8",
+                )
+                append(log, f"{heading}: started")
+                wait_for((cache / path for path in job.inputs), patience)
+                arguments = self._task(key), key, job, cache, threads
+                if processes > 1:
+                    self._do_apart(processes, arguments)
+                else:
+                    do_job(*arguments)
+                append(log, f"{heading}: done in {time.perf_counter() - start:.3f} s")
+            except (Exception, SystemExit) as error:
+                text = f"The {job.stage} job failed ({job.title}). {cause_of(error)}\nThe log is {log}"
+                with suppress(OSError):
+                    message.write_text(text, encoding="utf-8")
+                    append(log, f"{heading}: failed\n{traceback.format_exc()}")
+                raise RuntimeError(text) from None
+            message.unlink(missing_ok=True)
+
+    @contextmanager
+    def _turn(self, key: str) -> Iterator[None]:
+        """Of the batches that share a job, one does it while the others wait."""
+        if key not in self._shared:
+            yield
             return
-        try:
-            # Written beforehand, since a job that is killed has no last words.
-            note.write_text(
-                f"The {job.stage} job was stopped ({job.title}): it was cancelled, crashed, or ran out of memory or "
-                f"time.\nThe log is {log}",
-                encoding="utf-8",
-            )
-            _append(log, f"{heading}: started")
-            inputs = {name: [cache / path for path in paths] for name, paths in job.inputs.items()}
-            wait_for((cache / path for path in job.files_read), patience)
-            arguments = job.stage, key, self._instruction(key), inputs, outputs, threads
-            if processes > 1:
-                self._do_apart(processes, arguments)
-            else:
-                _do_work(*arguments)
-            _append(log, f"{heading}: done in {time.perf_counter() - start:.3f} s")
-        except (Exception, SystemExit) as error:
-            message = f"The {job.stage} job failed ({job.title}). {cause_of(error)}\nThe log is {log}"
-            with suppress(OSError):
-                note.write_text(message, encoding="utf-8")
-                _append(log, f"{heading}: failed\n{traceback.format_exc()}")
-            raise RuntimeError(message) from None
-        note.unlink(missing_ok=True)
+        with (self._launch.path / f"{key}.lock").open("ab") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
 
     def _do_apart(self, processes: int, arguments: tuple[Any, ...]) -> None:
         try:
-            future = self._processes(processes).submit(_do_work, *arguments)
+            future = self._processes(processes).submit(do_job, *arguments)
             self._children.update(active_children())
             future.result()
         except BrokenProcessPool:
@@ -97,13 +112,13 @@ class Worker:
                 self._pool = ProcessPoolExecutor(count, get_context("spawn"))
             return self._pool
 
-    def _instruction(self, key: str) -> Any:
+    def _task(self, key: str) -> Task:
         with self._starting:
-            if self._instructions is None:
+            if self._tasks is None:
                 import_jobs()  # in turn, before unpickling imports its parts
                 use_one_thread()
-                self._instructions = load(self._launch.folder.cache / self._launch.graph.instructions)
-        return self._instructions[key]
+                self._tasks = load(self._launch.folder.cache / self._launch.graph.tasks)
+        return self._tasks[key]
 
 
 def cause_of(error: BaseException) -> str:
@@ -121,16 +136,12 @@ def wait_for(paths: Iterable[Path], seconds: float) -> None:
             time.sleep(0.5)
 
 
-def _do_work(stage: str, *work: Any) -> None:
-    import_late(module_of(stage)).run(import_late("covadj_core.pipeline.work").Work(*work))
-
-
 def import_jobs() -> None:
     """Late, so that planning a run needs no NumPy."""
-    for stage in ("prepare", "predict", "estimate", "report"):
-        import_late(module_of(stage))
+    import_late("covadj_core.pipeline.snapshot")
 
 
-def _append(log: Path, line: str) -> None:
+def append(log: Path, line: str) -> None:
+    log.parent.mkdir(parents=True, exist_ok=True)
     with log.open("a", encoding="utf-8") as file:
-        print(line, file=file)
+        print(datetime.now().astimezone().isoformat(timespec="seconds"), line, file=file)

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from covadj_core.base import limits
-from covadj_core.errors import Findings
 from covadj_core.base.phrases import suggestion
+from covadj_core.codes import Code
+from covadj_core.findings import Findings
 from covadj_core.plan.schema import Join, Outcome, Plan
 
 
@@ -37,25 +38,6 @@ class Wanted:
     is_filtered: bool = False
     meanings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The labels that say what an outcome's cells mean."""
-
-
-def named_columns(plan: Plan) -> list[tuple[str, str]]:
-    """Each column that the plan reads, with the key that names it."""
-    named = [
-        ("data.id", plan.data.id),
-        ("data.fold_column", plan.data.fold_column),
-        ("treatment.column", plan.treatment.column),
-        *(("data.where", column) for column in plan.data.where),
-        *(("randomization.strata", column) for column in plan.randomization.strata),
-        *(("covariates.numeric", column) for column in plan.covariates.numeric),
-        *(("covariates.categorical", column) for column in plan.covariates.categorical),
-        *(
-            (f"outcomes.{name}.{key}", column)
-            for name, each in plan.outcomes.items()
-            for key, column in each.columns.items()
-        ),
-    ]
-    return [(key, column) for key, column in named if column is not None]
 
 
 def uses_of(plan: Plan) -> dict[str, Use]:
@@ -158,16 +140,22 @@ def selects_by_arm(plan: Plan) -> bool:
 def check_data_section(plan: Plan, findings: Findings) -> None:
     data, uses = plan.data, uses_of(plan)
     if data.join and (data.id is None or data.id in data.joined_names):
-        findings.refuse("data.id", "a join matches participants by id. Name the column of ids in the main table.")
+        findings.refuse(
+            Code.INVALID_PLAN, "data.id", "a join matches participants by id. Name the column of ids in the main table."
+        )
     refuse_repeats("data.join.columns", data.joined_names, findings)
     for column in data.missing_values if isinstance(data.missing_values, dict) else ():
         if column not in uses or not uses[column].takes_missing_values:
             takers = (name for name, use in uses.items() if use.takes_missing_values)
             findings.refuse(
-                "data.missing_values", f"the plan analyses no column {column}. {suggestion(column, takers)}"
+                Code.INVALID_PLAN,
+                "data.missing_values",
+                f"the plan analyses no column {column}. {suggestion(column, takers)}",
             )
     if len(plan.covariates.names) > limits.ENCODED_COLUMNS:
-        findings.refuse("covariates", f"there are over {limits.ENCODED_COLUMNS:,}, the limit. List fewer.")
+        findings.refuse(
+            Code.TOO_LARGE, "covariates", f"there are over {limits.ENCODED_COLUMNS:,}, the limit. List fewer."
+        )
         raise findings.error()
 
 
@@ -178,29 +166,39 @@ def check_column_roles(plan: Plan, findings: Findings) -> None:
         for key, column in outcome.columns.items():
             unblinding[column] = f"the outcome {name}" if key == "column" else f"the {key} of outcome {name}"
     if plan.treatment.column in unblinding:
-        findings.refuse("treatment.column", f"{plan.treatment.column} is also an outcome. Name the column of arms.")
+        findings.refuse(
+            Code.INVALID_PLAN,
+            "treatment.column",
+            f"{plan.treatment.column} is also an outcome. Name the column of arms.",
+        )
     unblinding[plan.treatment.column] = "the treatment"
     for column in plan.covariates.names:
         if role := "the id" if column == plan.data.id else unblinding.get(column):
             findings.refuse(
-                "covariates", f"{column} is {role}, and covariates must be baseline measurements. Remove it."
+                Code.NOT_BASELINE,
+                "covariates",
+                f"{column} is {role}, and covariates must be baseline measurements. Remove it.",
             )
     if plan.data.id in plan.randomization.strata:
-        findings.refuse("randomization.strata", f"{plan.data.id} is the id. Name the columns that were balanced.")
+        findings.refuse(
+            Code.INVALID_PLAN, "randomization.strata", f"{plan.data.id} is the id. Name the columns that were balanced."
+        )
     refuse_repeats("randomization.strata", plan.randomization.strata, findings)
     strata = (("randomization.strata", column) for column in plan.randomization.strata)
     for key, used in (("data.id", plan.data.id), ("data.fold_column", plan.data.fold_column), *strata):
         if used in unblinding:
-            findings.refuse(key, f"{used} is {unblinding[used]}. Name another column.")
+            findings.refuse(Code.NOT_BASELINE, key, f"{used} is {unblinding[used]}. Name another column.")
     for column in plan.data.where:
         if column in unblinding:
             findings.warn(
+                Code.NOT_BLIND,
                 "data.where",
                 f"{column} is {unblinding[column]}, so the population and its preparation are not blind. "
                 "Use `treatment.arms` to leave out arms, and `missing` for missing outcomes.",
             )
     for key in unblinding_joins(plan):
         findings.warn(
+            Code.NOT_BLIND,
             key,
             "this join filters on the treatment, or copies it, so the columns that it brings are not blind. "
             "Use `treatment.arms` to leave out arms.",
@@ -211,4 +209,4 @@ def check_column_roles(plan: Plan, findings: Findings) -> None:
 def refuse_repeats(key: str, names: Iterable[str], findings: Findings) -> None:
     for name, count in Counter(names).items():
         if count > 1:
-            findings.refuse(key, f"{name} is listed {count} times. Keep one.")
+            findings.refuse(Code.INVALID_PLAN, key, f"{name} is listed {count} times. Keep one.")

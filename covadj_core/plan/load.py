@@ -7,7 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from covadj_core.errors import Findings, InputError
+from covadj_core.codes import Code
+from covadj_core.errors import refusal
+from covadj_core.findings import Findings
 from covadj_core.plan.schema import FORMAT_VERSION, UNADJUSTED, Analysis, Plan
 from covadj_core.plan.schema_errors import report_errors
 from covadj_core.plan.yaml_text import read_yaml
@@ -25,17 +27,27 @@ def load_plan(source: PlanSource, findings: Findings) -> tuple[Plan, Path]:
     else:
         raw, folder = read_yaml(Path(source)), Path(source).absolute().parent
     if not isinstance(raw, dict):
-        raise InputError("plan: expected keys such as data, treatment and outcomes. `covadj init DATA` prints a start.")
+        raise refusal(
+            Code.INVALID_PLAN,
+            "plan",
+            "expected keys such as data, treatment and outcomes. `covadj init DATA` prints a start.",
+        )
     version = str(raw.get("format_version", FORMAT_VERSION))
     if version.isdecimal() and float(version) > FORMAT_VERSION:
-        raise InputError(f"format_version: this release reads plans up to version {FORMAT_VERSION}. Upgrade covadj.")
+        raise refusal(
+            Code.NEWER_FORMAT,
+            "format_version",
+            f"this release reads plans up to version {FORMAT_VERSION}. Upgrade covadj.",
+        )
     try:
         plan = Plan.model_validate(raw)
     except ValidationError as error:
         report_errors(error, Plan, "", findings)
         plan = _salvage(raw, error, findings)
     if not plan.outcomes and not findings.problems:
-        findings.refuse("outcomes", "the plan has none. Add one, as in `pain: {column: PAIN, type: continuous}`.")
+        findings.refuse(
+            Code.INVALID_PLAN, "outcomes", "the plan has none. Add one, as in `pain: {column: PAIN, type: continuous}`."
+        )
     analyses = {UNADJUSTED: Analysis(estimator="unadjusted")} | plan.analyses
     return plan.model_copy(update={"analyses": analyses}), folder
 

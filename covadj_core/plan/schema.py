@@ -208,9 +208,7 @@ class Inference(Section):
 
 
 class Analysis(Section):
-    estimator: Literal["unadjusted", "standardization", "aipw", "tmle", "strong_null"] = Field(
-        description="How predictions are used."
-    )
+    estimator: Word = Field(description="How predictions are used.")
     learner: Word | None = Field(
         None, description="The plugin that predicts the outcome. Required, except by unadjusted."
     )

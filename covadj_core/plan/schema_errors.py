@@ -5,8 +5,9 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from covadj_core.errors import Findings
 from covadj_core.base.phrases import suggestion
+from covadj_core.codes import Code
+from covadj_core.findings import Findings
 
 _EXPECTED = {
     "dict_type": "keys with values, as in {key: value}",
@@ -31,7 +32,7 @@ def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, f
             continue
         path = [part for part in parts if part not in ("[key]", "float") and not _is_mapping_form(part)]
         key = ".".join(filter(None, [prefix, *path])) or "plan"
-        findings.refuse(key, _explain(detail, model, path), () if prefix else path)
+        findings.refuse(Code.INVALID_PLAN, key, _explain(detail, model, path), () if prefix else path)
 
 
 def _is_mapping_form(part: str) -> bool:

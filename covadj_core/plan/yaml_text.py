@@ -11,8 +11,9 @@ import yaml
 
 from covadj_core.base import limits
 from covadj_core.base.decoding import EncodingError, find_encoding
-from covadj_core.errors import InputError
 from covadj_core.base.labels import as_text
+from covadj_core.codes import Code
+from covadj_core.errors import InputError, refusal
 
 
 def read_yaml(path: Path) -> Any:
@@ -26,13 +27,17 @@ def read_yaml(path: Path) -> Any:
         raise _too_deep(path.name) from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"{path.name}{line}: this is not valid YAML ({error.problem}). "
+        raise refusal(
+            Code.INVALID_PLAN,
+            f"{path.name}{line}",
+            f"this is not valid YAML ({error.problem}). "
             "Indent with spaces, close every bracket, and quote text that has punctuation. "
-            "Put a Windows path in single quotes."
+            "Put a Windows path in single quotes.",
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError):
-        raise InputError(f"{path.name}: the plan holds control characters. Save it as plain UTF-8 text.") from None
+        raise refusal(
+            Code.INVALID_PLAN, path.name, "the plan holds control characters. Save it as plain UTF-8 text."
+        ) from None
 
 
 def _read_text(path: Path) -> str:
@@ -40,16 +45,19 @@ def _read_text(path: Path) -> str:
         with path.open("rb") as file:
             content = file.read(limits.PLAN_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: the plan cannot be read ({error.strerror}). Check the path.") from None
+        code = Code.MISSING_FILE if isinstance(error, FileNotFoundError) else Code.UNREADABLE_FILE
+        raise refusal(code, path, f"the plan cannot be read ({error.strerror}). Check the path.") from None
     if len(content) > limits.PLAN_BYTES:
-        raise InputError(
-            f"{path.name}: the plan is larger than {limits.megabytes(limits.PLAN_BYTES)}, the limit. "
-            "Check that this is the plan, and not the data."
+        raise refusal(
+            Code.TOO_LARGE,
+            path.name,
+            f"the plan is larger than {limits.megabytes(limits.PLAN_BYTES)}, the limit. "
+            "Check that this is the plan, and not the data.",
         )
     try:
         return content.decode(find_encoding(lambda: [content]))
     except EncodingError as error:
-        raise InputError(f"{path.name}: the plan {error}. Save it as UTF-8.") from None
+        raise refusal(Code.INVALID_PLAN, path.name, f"the plan {error}. Save it as UTF-8.") from None
 
 
 def _tidied(text: str) -> str:
@@ -59,8 +67,10 @@ def _tidied(text: str) -> str:
 
 
 def _too_deep(file_name: str) -> InputError:
-    return InputError(
-        f"{file_name}: the plan is nested too deeply (over {limits.PLAN_DEPTH} levels), or contains itself. Flatten it."
+    return refusal(
+        Code.TOO_LARGE,
+        file_name,
+        f"the plan is nested too deeply (over {limits.PLAN_DEPTH} levels), or contains itself. Flatten it.",
     )
 
 
@@ -84,9 +94,11 @@ class _Converter:
         if isinstance(node, yaml.ScalarNode) and re.search("[\0\ud800-\udfff]", node.value):
             raise self._fault(node, "an escape such as \\0 or \\ud800 is no character. Use single quotes.")
         if self.values > limits.PLAN_VALUES or self.characters > limits.PLAN_CHARACTERS:
-            raise InputError(
-                f"{self.file_name}: the plan expands to over {limits.PLAN_VALUES:,} values or "
-                f"{limits.PLAN_CHARACTERS:,} characters, the limits. Use fewer aliases."
+            raise refusal(
+                Code.TOO_LARGE,
+                self.file_name,
+                f"the plan expands to over {limits.PLAN_VALUES:,} values or "
+                f"{limits.PLAN_CHARACTERS:,} characters, the limits. Use fewer aliases.",
             )
 
     def _convert(self, node: yaml.Node) -> Any:
@@ -125,4 +137,4 @@ class _Converter:
         return merged
 
     def _fault(self, node: yaml.Node, message: str) -> InputError:
-        return InputError(f"{self.file_name}, line {node.start_mark.line + 1}: {message}")
+        return refusal(Code.INVALID_PLAN, f"{self.file_name}, line {node.start_mark.line + 1}", f"{message}")

@@ -1,7 +1,6 @@
 """The report of an analysis."""
 
-import pandas as pd
-
+from covadj_core.analysis.combine import Results
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
 from covadj_core.report.baseline import baseline_rows
@@ -12,16 +11,17 @@ from covadj_core.report.models import model_grids
 from covadj_core.report.outcomes import arm_values, comparisons, gather_notices
 from covadj_core.report.page import render
 from covadj_core.results import formats
-from covadj_core.results.conclude import TaskResult
+from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
 
 MOST_OUTCOMES_OPEN = 6
 
 
-def render_report(overview: Overview, prepared: Prepared, results: list[TaskResult], estimates: pd.DataFrame) -> str:
-    plan, notices, outcomes = overview.plan, gather_notices(overview, estimates), []
+def render_report(overview: Overview, prepared: Prepared, results: Results) -> str:
+    estimates = estimates_table(results)
+    plan, notices, outcomes = overview.plan, gather_notices(results), []
     for name, outcome in plan.outcomes.items():
-        endpoint, own = endpoint_of(outcome), [result for result in results if result.outcome == name]
+        endpoint, own = endpoint_of(outcome), [result for result in results.conclusions if result.outcome == name]
         of_one_arm = (measure for measure in endpoint.measures() if not measure.compares)
         outcomes.append(
             {
@@ -29,7 +29,7 @@ def render_report(overview: Overview, prepared: Prepared, results: list[TaskResu
                 "settings": outcome,
                 "estimand": " ".join(endpoint.estimand()),
                 "counts": overview.outcomes[name],
-                "comparisons": comparisons(name, overview, estimates, notices),
+                "comparisons": comparisons(name, overview, results, estimates, notices),
                 "arm_values": {measure.title: arm_values(name, measure, estimates) for measure in of_one_arm},
                 "pictures": pictures(own, overview.arms),
                 "calibration": calibration(own, plan),

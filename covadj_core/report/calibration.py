@@ -6,14 +6,14 @@ from itertools import cycle
 
 from matplotlib.figure import Figure
 
+from covadj_core.analysis.conclude import Conclusion
 from covadj_core.plan.schema import Plan
 from covadj_core.report.charts import Picture
 from covadj_core.report.figures import LOOKS, data_url, short
 from covadj_core.results import formats
-from covadj_core.results.conclude import TaskResult
 
 
-def calibration(results: Sequence[TaskResult], plan: Plan) -> Picture | None:
+def calibration(results: Sequence[Conclusion], plan: Plan) -> Picture | None:
     """For the analyses of one outcome. The plot is of its first response."""
     if not (modelled := [result for result in results if result.quality]):
         return None
@@ -37,7 +37,7 @@ def calibration(results: Sequence[TaskResult], plan: Plan) -> Picture | None:
     )
 
 
-def _draw(results: Sequence[TaskResult], response: str, figure: Figure) -> None:
+def _draw(results: Sequence[Conclusion], response: str, figure: Figure) -> None:
     axes, lines = figure.add_axes((0.12, 0.18, 0.55, 0.79)), []
     for result, (colour, marker) in zip(results, cycle(LOOKS)):
         quality = result.quality[0]

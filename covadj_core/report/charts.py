@@ -10,11 +10,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from covadj_core.analysis.conclude import Conclusion
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.charts import Distribution, SurvivalCurves
 from covadj_core.report.figures import COLOURS, GREY, data_url, short
 from covadj_core.results import formats
-from covadj_core.results.conclude import TaskResult
 
 _DASHES = ("solid", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)))
 MOST_LEVELS_IN_LEGEND = 12
@@ -28,7 +28,7 @@ class Picture(NamedTuple):
     rows: list[list[str]]
 
 
-def pictures(results: Sequence[TaskResult], arms: ArmNames) -> list[Picture]:
+def pictures(results: Sequence[Conclusion], arms: ArmNames) -> list[Picture]:
     """For the analyses of one outcome."""
     found = [_curves(result.chart, arms) for result in results if isinstance(result.chart, SurvivalCurves)]
     bars = {result.analysis: result.chart for result in results if isinstance(result.chart, Distribution)}

@@ -1,6 +1,7 @@
 """Turn a drawing into an image that the page can hold."""
 
 import io
+import threading
 from base64 import b64encode
 from collections.abc import Callable
 
@@ -15,11 +16,13 @@ LOOKS = tuple(zip(COLOURS, "o^Dv<>", strict=True))
 """Each colour with its own marker."""
 GREY = "#555555"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "covadj", "text.parse_math": False, "font.size": 10}
+_DRAWING = threading.Lock()
+"""The style is the whole process's, and several studies may be reported at once."""
 
 
 def data_url(height: float, draw: Callable[[Figure], None]) -> str:
     # Matplotlib warns of glyphs that its own font lacks, but the browser draws this text.
-    with captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with _DRAWING, captured_warnings(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure, svg = Figure(figsize=(7.5, height)), io.BytesIO()
         draw(figure)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})

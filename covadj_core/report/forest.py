@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from covadj_core.analysis.combine import PRIMARY
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import data_url, short
-from covadj_core.results.tables import PRIMARY
 
 # Blue and grey differ in lightness, and the markers in shape, so no reader needs colour.
 _ADJUSTED, _PLAIN, _MARGIN = "#0b5c9e", "#6b7280", "#b45309"

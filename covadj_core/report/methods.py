@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from covadj_core.endpoints import endpoint_of
-from covadj_core.inference.measures import Measure
 from covadj_core.base.phrases import listing
+from covadj_core.base.versions import core_versions
+from covadj_core.endpoints import endpoint_of
+from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.estimators.wording import lower
+from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
 from covadj_core.report import wording
 from covadj_core.study.study import Overview
-from covadj_core.base.versions import core_versions
 
 _REFERENCES = {
     "paper": "Van Lancker K, Díaz I, Vansteelandt S. Automated, efficient and model-free inference for randomized "
@@ -63,8 +65,8 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
     if used := _covariates_used(adjusted, plan):
         covariates = listing(used, most=_ALL)
         yield f"Covariate adjustment{cite('paper')} used working models of {covariates}, measured at baseline."
-        if not all(map(_caveat, adjusted)):
-            scope = "Except as noted, it" if any(map(_caveat, adjusted)) else "It"
+        if not all(map(wording.caveat, adjusted)):
+            scope = "Except as noted, it" if any(map(wording.caveat, adjusted)) else "It"
             yield f"{scope} is valid in large samples even if those models are wrong."
         if any(each.missing.any() for each in overview.baseline if each.name in used):
             yield (
@@ -103,7 +105,7 @@ def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
 
 
 def _contrast(measure: Measure, margin: float | None, cite: _Citations) -> str:
-    text = f"the {measure.title if measure.name == 'mann_whitney' else _lower(measure.title)}"
+    text = f"the {measure.title if measure.name == 'mann_whitney' else lower(measure.title)}"
     if measure.name == "hazard_ratio":
         text += cite(measure.name) + " (with the log-rank test)" * (margin is None)
     return text if margin is None else f"{text} (tested against the margin {margin:g})"
@@ -131,8 +133,8 @@ def _analyses(plan: Plan, cite: _Citations) -> Iterator[str]:
 
 
 def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
-    estimator, *settings = wording.analysis_parts(analysis)
-    text = f"{'the ' * (analysis.estimator in ('unadjusted', 'strong_null'))}{_lower(estimator)}"
+    estimator = ESTIMATORS[analysis.estimator]
+    text = estimator.in_a_sentence()
     if analysis.learner:
         terms = (
             ""
@@ -141,16 +143,6 @@ def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
         )
         text += f", with the learner {analysis.learner}{terms}"
     sources = [key for key in ("ye", "delta") if key == analysis.variance] + ["calibration"] * analysis.calibrate
-    return f"{text} ({'; '.join(settings)}){''.join(map(cite, sources))}{_caveat(analysis)}"
-
-
-def _caveat(analysis: Analysis) -> str:
-    if analysis.estimator == "strong_null":
-        return (
-            ", which has no interval, may shrink its estimate, and may reject too often when only the means are equal"
-        )
-    return ", whose variance assumes that the model is right" * (analysis.variance == "delta")
-
-
-def _lower(text: str) -> str:
-    return text[0].lower() + text[1:]
+    if settings := estimator.describe(analysis):
+        text += f" ({'; '.join(settings)})"
+    return ", ".join(filter(None, [text + "".join(map(cite, sources)), estimator.caveat(analysis)]))

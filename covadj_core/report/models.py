@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from itertools import groupby
 
+from covadj_core.analysis.conclude import Conclusion
+from covadj_core.base.phrases import listing
 from covadj_core.data.arms import ArmNames
 from covadj_core.fitting.summaries import FitSummary
-from covadj_core.base.phrases import listing
-from covadj_core.results.conclude import TaskResult
 
 KEPT = "●"
 
@@ -24,7 +24,7 @@ class ModelGrid:
     shows_importance: bool
 
 
-def model_grids(result: TaskResult, arms: ArmNames) -> list[ModelGrid]:
+def model_grids(result: Conclusion, arms: ArmNames) -> list[ModelGrid]:
     """One for each response that has fits."""
     return [
         _grid(result, fits, f"{result.analysis}, for {name}" if len(result.responses) > 1 else result.analysis, arms)
@@ -33,7 +33,7 @@ def model_grids(result: TaskResult, arms: ArmNames) -> list[ModelGrid]:
     ]
 
 
-def _grid(result: TaskResult, fits: list[FitSummary], title: str, arms: ArmNames) -> ModelGrid:
+def _grid(result: Conclusion, fits: list[FitSummary], title: str, arms: ArmNames) -> ModelGrid:
     fits = sorted(fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.repeat, fit.fold))
     groups = [(_model_name(arm, arms), len(list(members))) for arm, members in groupby(fits, lambda fit: fit.arm)]
     shows_importance = all(fit.selected is None for fit in fits)

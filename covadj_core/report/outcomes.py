@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from covadj_core.analysis.combine import PRIMARY, Results
 from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.measures import Measure
+from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import forest_plot
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
-from covadj_core.results.tables import PRIMARY, own_warnings, primary_first
+from covadj_core.results.formats import primary_first
 from covadj_core.study.study import Overview
 
 
@@ -27,7 +29,9 @@ class Notice:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Panel:
+    """One contrast of one comparison, in every analysis."""
+
     title: str
     is_ratio: bool
     plot: str | None
@@ -35,36 +39,31 @@ class Comparison:
     margin_note: str
 
 
-def gather_notices(overview: Overview, estimates: pd.DataFrame) -> dict[tuple[str, str], Notice]:
-    notices: dict[tuple[str, str], Notice] = {}
-    for row in estimates.itertuples():
-        for text in own_warnings(row, overview):
-            notice = notices.setdefault((row.outcome, text), Notice(len(notices) + 1, row.outcome, [], text))
-            if row.analysis not in notice.analyses:
-                notice.analyses.append(row.analysis)
-    return notices
+def gather_notices(results: Results) -> dict[tuple[str, Note], Notice]:
+    by_warning = results.analyses_by_warning().items()
+    return {key: Notice(number, key[0], analyses, str(key[1])) for number, (key, analyses) in enumerate(by_warning, 1)}
 
 
 def comparisons(
-    name: str, overview: Overview, estimates: pd.DataFrame, notices: dict[tuple[str, str], Notice]
-) -> list[Comparison]:
+    name: str, overview: Overview, results: Results, estimates: pd.DataFrame, notices: dict[tuple[str, Note], Notice]
+) -> list[Panel]:
     outcome = overview.plan.outcomes[name]
     chosen = estimates[(estimates["outcome"] == name) & (estimates["reference"] != "")]
     measures = {measure.name: measure for measure in endpoint_of(outcome).measures()}
     found = []
-    for (contrast, arm), group in chosen.groupby(["contrast", "arm"], sort=False):
+    for (contrast, arm, reference), group in chosen.groupby(["contrast", "arm", "reference"], sort=False):
         rows = primary_first(group)
         is_ratio = measures[contrast].is_ratio
-        title = f"{measures[contrast].title}: {arm} against {overview.arms.labels[0]}"
+        title = f"{measures[contrast].title}: {arm} against {reference}"
         decimals = formats.decimals_for(rows["std_error"])
-        table = [
-            _cells(row, decimals) | {"notices": [notices[name, text].number for text in own_warnings(row, overview)]}
-            for row in rows.itertuples()
-        ]
+        table = []
+        for row in rows.itertuples():
+            warnings = results.own_warnings(results.rows[row.Index])
+            table.append(_cells(row, decimals) | {"notices": [notices[name, note].number for note in warnings]})
         label = f"{title} (log scale)" if is_ratio else title
         margin = outcome.margin.get(contrast)
         note = "" if margin is None else describe_margin(margin, overview.plan.inference.alternative)
-        found.append(Comparison(title, is_ratio, forest_plot(rows, label, margin, measures[contrast]), table, note))
+        found.append(Panel(title, is_ratio, forest_plot(rows, label, margin, measures[contrast]), table, note))
     return found
 
 

@@ -3,13 +3,13 @@
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from covadj_core.covariates.prepare import Prepared
 from covadj_core.base.phrases import listing
+from covadj_core.base.versions import core_versions
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.report import reading, wording
 from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
-from covadj_core.base.versions import core_versions
 
 
 def render(template: str, overview: Overview | SimulationOverview, prepared: Prepared, **content: object) -> str:

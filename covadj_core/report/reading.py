@@ -1,8 +1,8 @@
 """How the data were read, in words, for the report and for `covadj check`."""
 
+from covadj_core.base.phrases import counted, listing
 from covadj_core.data.join import Joined
 from covadj_core.data.readings import Reading
-from covadj_core.base.phrases import counted, listing
 from covadj_core.study.study import Overview, Provenance
 
 
@@ -19,7 +19,7 @@ def file_notes(overview: Provenance) -> list[str]:
     """A sentence for each join, for each file that needed more than plain reading, and for each remark."""
     sources = [overview.source, *(join.source for join in overview.joins)]
     read = (f"In {source.name}, {'; '.join(source.notes)}." for source in sources if source.notes)
-    return [*map(_join, overview.joins), *dict.fromkeys(read), *overview.remarks]
+    return [*map(_join, overview.joins), *dict.fromkeys(read), *map(str, overview.remarks)]
 
 
 def tokens(reading: Reading) -> str:

@@ -7,25 +7,30 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from covadj_core.base.phrases import listing
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.base.phrases import listing
+from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.outcomes import Source
-from covadj_core.simulation.summary import POWERS, all_warnings
+from covadj_core.simulation.summary import POWERS
 from covadj_core.simulation.views import Panel, panels
 
 MOST_IN_LEGEND = 13
 
 
 def render_simulation(
-    overview: SimulationOverview, prepared: Prepared, experiments: dict[str, Experiment], table: pd.DataFrame
+    overview: SimulationOverview,
+    prepared: Prepared,
+    experiments: dict[str, Experiment],
+    table: pd.DataFrame,
+    warnings: list[Note],
 ) -> str:
     inference = overview.plan.inference
-    nominal = next(iter(experiments.values())).tasks[0].method.level
+    nominal = next(iter(experiments.values())).estimations[0].method.level
     shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
     sources = {
         scenario: {name: _describe(source, overview.arms.labels) for name, source in each.sources.items()}
@@ -41,7 +46,7 @@ def render_simulation(
         powers=POWERS,
         sources=sources,
         assigner=assigner,
-        notices=all_warnings(table, overview),
+        notices=warnings,
     )
 
 

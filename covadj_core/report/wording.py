@@ -2,17 +2,12 @@
 
 from typing import Any
 
-from covadj_core.inference.missing import FLOOR
 from covadj_core.base.phrases import listing
+from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.inference.missing import FLOOR
 from covadj_core.plan.schema import Analysis
 from covadj_core.study.study import Overview
 
-SMALL_SAMPLE = {
-    "auto": "small-sample factor, t quantiles, with each tail corrected for skewness",
-    "paper": "small-sample factor, normal quantiles",
-    "stringent": "small-sample factor of the largest candidate model, normal quantiles",
-    "none": "no small-sample correction, normal quantiles",
-}
 ALTERNATIVES = {
     "two_sided": "two-sided",
     "greater": "one-sided, for the alternative that the arm is greater than the control",
@@ -26,21 +21,6 @@ MISSING_OUTCOMES = {
     "their chance of having it (a logistic regression on the analysis's terms in each arm, floored at "
     f"{FLOOR}). That assumes that outcomes are missing at random given those terms. The unadjusted analysis has none, "
     "and so uses complete cases.",
-}
-_ESTIMATORS = {
-    "standardization": "Standardization (g-computation) with a canonical GLM",
-    "aipw": "Augmented inverse probability weighting",
-    "tmle": "Targeted maximum likelihood",
-    "strong_null": "Test of the strong null, that the arm changes nobody's outcome",
-}
-_PROPENSITIES = {
-    "observed": "arms' observed shares",
-    "by_fold": "arms' shares within each fold",
-    "known": "arms' planned probabilities",
-}
-_VARIANCES = {
-    "ye": "variance of Ye et al. (2023)",
-    "delta": "model-based variance, which holds the covariates fixed",
 }
 _SCHEMES = {
     "simple": "Randomization was simple",
@@ -72,7 +52,7 @@ def describe_design(overview: Overview) -> str:
 
 def _allowance_for_design(overview: Overview) -> str:
     analyses = overview.plan.analyses
-    plain = [name for name, each in analyses.items() if not each.learner]
+    plain = [name for name, each in analyses.items() if not ESTIMATORS[each.estimator].allows_for_design]
     by_model = [name for name, each in analyses.items() if each.learner and each.variance == "delta"]
     sentences = [f"The variance of {listing(plain)} does not allow for that, which makes it conservative"]
     pooled = overview.outcomes_without_strata
@@ -88,31 +68,12 @@ def _allowance_for_design(overview: Overview) -> str:
 
 
 def describe_analysis(analysis: Analysis) -> str:
-    return "; ".join(analysis_parts(analysis)) + "."
+    estimator = ESTIMATORS[analysis.estimator]
+    return "; ".join([estimator.title, *estimator.describe(analysis)]) + "."
 
 
-def analysis_parts(analysis: Analysis) -> list[str]:
-    """The estimator, and then each of its settings."""
-    variance = [*filter(None, [_VARIANCES.get(analysis.variance)]), SMALL_SAMPLE[analysis.small_sample or "auto"]]
-    if analysis.variance == "delta" and analysis.small_sample == "auto":
-        test = "the classical ANCOVA's t test" if analysis.model == "pooled" else "t with Welch's degrees of freedom"
-        variance[-1] = f"for a continuous outcome {test}, and otherwise {variance[-1]}"
-    if analysis.estimator == "unadjusted":
-        return ["Plain comparison of the arms", *variance]
-    models = "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"
-    logistic = f"arms' probabilities by logistic regression on {listing(analysis.propensity_covariates)}"
-    parts = [
-        _ESTIMATORS[analysis.estimator],
-        "one model that never sees the arm" if analysis.estimator == "strong_null" else models,
-        "no cross-fitting" if analysis.folds == 1 else f"{analysis.folds}-fold cross-fitting",
-        analysis.repeats > 1 and f"averaged over {analysis.repeats} draws of the folds",
-        analysis.forced and f"{listing(analysis.forced)} forced",
-        analysis.calibrate and "predictions calibrated in each arm",
-        _PROPENSITIES.get(analysis.propensity, logistic),
-        *variance,
-        analysis.permutations and f"exact p-value from {analysis.permutations:,} permutations",
-    ]
-    return [part for part in parts if isinstance(part, str)]
+def caveat(analysis: Analysis) -> str:
+    return ESTIMATORS[analysis.estimator].caveat(analysis)
 
 
 def describe_margin(margin: float, alternative: str) -> str:

@@ -1,1 +1,1 @@
-"""Turn predicted folds into results, and results into the published tables."""
+"""The published files: tables, predictions, the audit and the manifest, and their verification."""

@@ -2,21 +2,21 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.sample import Sample
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.inference.draws import Draw
-from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Method, Predictions
-from covadj_core.results.layout import AnalysisFiles
-from covadj_core.base.sample import Sample
+from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Evidence, Predictions
+from covadj_core.results.layout import names_of
 from covadj_core.study.samples import make_sample
-from covadj_core.study.study import Task
+from covadj_core.study.study import Estimation
 
 AUDIT_FORMAT, AUDIT_VERSION = "covadj-audit", 2
 _WHOLE = ("arm_code", "stratum", "repeat", "fold")
@@ -28,7 +28,8 @@ class MismatchError(Exception):
     """Files that should agree do not."""
 
 
-def participants_table(ids: Sequence[str], sample: Sample, baseline: Baseline) -> pd.DataFrame:
+def participants_table(ids: Sequence[str], evidence: Evidence) -> pd.DataFrame:
+    sample, baseline = evidence.sample, evidence.baseline
     assert sample.observations is not None
     observations = (
         sample.observations if sample.observed is None else np.where(sample.observed, sample.observations, np.nan)
@@ -44,42 +45,59 @@ def participants_table(ids: Sequence[str], sample: Sample, baseline: Baseline) -
     return pd.DataFrame(columns)
 
 
-def method_text(task: Task, arms: ArmNames, repeats: Sequence[Predictions], dummy: bool) -> str:
+def method_text(estimation: Estimation, evidence: Evidence, arms: ArmNames, dummy: bool) -> str:
     record = {
         "format": AUDIT_FORMAT,
         "format_version": AUDIT_VERSION,
         "dummy": dummy,
         "arms_by_code": arms.labels,
         "codes_in_order": arms.order,
-        "method": {each.name: getattr(task.method, each.name) for each in fields(Method) if each.name != "measures"},
-        "repeats": len(repeats),
-        "counted_parameters": repeats[0].parameters.tolist(),
+        "method": estimation.estimator.record(evidence.method),
+        "repeats": len(evidence.repeats),
+        "counted_parameters": evidence.repeats[0].parameters.tolist(),
     }
     return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
 
 
-def read_draws(folder: Path, files: AnalysisFiles, endpoint: Endpoint) -> tuple[ArmNames, list[Draw]]:
+class Audited(NamedTuple):
+    estimation: Estimation
+    """Without its model."""
+    evidence: Evidence
+    arms: ArmNames
+
+
+def read_audit(folder: Path, outcome: str, analysis: str, endpoint: Endpoint) -> Audited:
+    files = names_of(outcome, analysis)
     record = json.loads((folder / files.method).read_bytes())
-    arms = ArmNames(tuple(record["arms_by_code"]), tuple(record["codes_in_order"]))
-    settings = record["method"] | {"allocation": tuple(record["method"]["allocation"])}
+    arms, settings = ArmNames(tuple(record["arms_by_code"]), tuple(record["codes_in_order"])), record["method"]
     if record["format_version"] == 1:
         settings["auto_version"] = 1
     elif settings["auto_version"] > AUTO_VERSION:
         raise MismatchError("a newer covadj made it, by a later version of `auto`")
-    method, people = Method(**settings, measures=endpoint.measures()), _read(folder / files.participants, "id")
+    estimator, people = ESTIMATORS[settings["estimator"]], _read(folder / files.participants, "id")
+    method = estimator.recorded_method(settings, endpoint.measures())
     observations, terms, propensity = (_numbered(people, name) for name in ("observation", "term", "propensity"))
     assert observations is not None
     strata = people["stratum"].to_numpy() if "stratum" in people else None
     arm = people["arm_code"].to_numpy()
     sample = make_sample(endpoint, observations.T, np.arange(len(people)), arm, len(arms.labels), strata=strata)
-    table = _read(folder / files.predictions, "id", "arm", "response_name")
+    repeats = _predictions(
+        _read(folder / files.predictions, "id", "arm", "response_name"), people["id"], sample, arms, record
+    )
+    evidence = Evidence(sample, method, repeats, Baseline(terms, propensity))
+    return Audited(Estimation(outcome, analysis, endpoint, estimator, method), evidence, arms)
+
+
+def _predictions(
+    table: pd.DataFrame, ids: pd.Series, sample: Sample, arms: ArmNames, record: dict[str, Any]
+) -> list[Predictions]:
     parameters, repeats, start = np.array(record["counted_parameters"]), [], 0
     for _ in range(record["repeats"]):
         values, fold = np.zeros((len(sample.responses), sample.arm_count, len(sample))), np.zeros(len(sample), np.int64)
         for response in range(len(values)):
             members = np.isin(sample.arm, sample.pair_of(response) or arms.order)
             rows = table.iloc[start : (start := start + int(members.sum()))]
-            _check_agreement(rows, people["id"][members], sample, members, response)
+            _check_agreement(rows, ids[members], sample, members, response)
             predicted = rows.iloc[:, _FIRST_PREDICTION : _FIRST_PREDICTION + sample.arm_count].to_numpy(np.float64)
             for code, column in zip(arms.order, predicted.T, strict=True):
                 values[response, code, members] = np.nan_to_num(column)
@@ -87,7 +105,7 @@ def read_draws(folder: Path, files: AnalysisFiles, endpoint: Endpoint) -> tuple[
         repeats.append(Predictions(values, fold, parameters))
     if start != len(table):
         raise MismatchError("the predictions have rows for more participants than were analysed")
-    return arms, [Draw.of(sample, each, method, Baseline(terms, propensity)) for each in repeats]
+    return repeats
 
 
 def _check_agreement(rows: pd.DataFrame, ids: pd.Series, sample: Sample, members: np.ndarray, response: int) -> None:

@@ -4,6 +4,11 @@ from collections.abc import Iterable
 from math import floor, isfinite, isnan, log10, nan
 from typing import Any
 
+import pandas as pd
+
+from covadj_core.analysis.combine import PRIMARY
+from covadj_core.estimators.registry import ESTIMATORS
+
 EMPTY = "–"
 
 
@@ -41,8 +46,12 @@ def words(name: str) -> str:
 
 
 def precision_gained(row: Any) -> float:
-    """A row's variance reduction, unless it is that of strong_null, which overfitting inflates."""
-    return nan if row.estimator == "strong_null" else row.variance_reduction
+    """A row's variance reduction, unless it has no interval: overfitting then inflates it."""
+    return row.variance_reduction if ESTIMATORS[row.estimator].has_interval else nan
+
+
+def primary_first(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("role", key=lambda role: role != PRIMARY, kind="stable")
 
 
 def p_value_heading(alternative: str) -> str:

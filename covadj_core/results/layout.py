@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from covadj_core.errors import InputError
+from covadj_core.codes import Code
+from covadj_core.errors import InputError, refusal
 
 ESTIMATES, ARD, REPORT, MANIFEST = "estimates.csv", "ard.csv", "report.html", "manifest.json"
 SIMULATION = "simulation.csv"
@@ -29,21 +30,19 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not isinstance(manifest, dict) or manifest.get("format") != MANIFEST_FORMAT:
         return {}
     if isinstance(version := manifest.get("format_version"), int) and version > MANIFEST_VERSION:
-        raise InputError(
-            f"{folder}: a newer covadj wrote these results, in format {version}, and this one reads up to "
-            f"{MANIFEST_VERSION}. Upgrade covadj, or use another folder."
+        raise refusal(
+            Code.NEWER_FORMAT,
+            folder,
+            f"a newer covadj wrote these results, in format {version}, and this one reads up to "
+            f"{MANIFEST_VERSION}. Upgrade covadj, or use another folder.",
         )
     return manifest
 
 
 def no_results(folder: Path) -> InputError:
-    return InputError(f"{folder}: covadj has written no results here. Name the folder that was given to --out.")
-
-
-def analysis_files(folder: Path) -> dict[str, Path]:
-    """Whatever lies in the folders that have files for each outcome and analysis, by published name."""
-    paths = (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")) if path.is_file())
-    return {path.relative_to(folder).as_posix(): path for path in paths}
+    return refusal(
+        Code.UNUSABLE_FOLDER, folder, "covadj has written no results here. Name the folder that was given to --out."
+    )
 
 
 class AnalysisFiles(NamedTuple):

@@ -2,19 +2,19 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from hashlib import sha256
 
-from covadj_core.data.table import Source
-from covadj_core.results.layout import MANIFEST_FORMAT, MANIFEST_VERSION
-from covadj_core.study.study import Overview, Provenance
 from covadj_core.base.versions import core_versions, source_digest
+from covadj_core.data.table import Source
+from covadj_core.notes import Note
+from covadj_core.results.layout import MANIFEST_FORMAT, MANIFEST_VERSION
+from covadj_core.study.study import LockCheck, Overview, Provenance
 
 _UNSEALED = "0" * 64
 
 
 def manifest_text(
-    overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str], warnings: Sequence[str]
+    overview: Provenance, run_key: str, covariates_sha256: str, hashes: Mapping[str, str], warnings: Sequence[Note]
 ) -> str:
     manifest: dict[str, object] = {
         "format": MANIFEST_FORMAT,
@@ -29,12 +29,11 @@ def manifest_text(
         "source_sha256": source_digest("covadj_core"),
         "learners": overview.learner_versions,
         "environment": overview.environment,
-        "warnings": warnings,
-        "remarks": overview.remarks,
+        "warnings": list(map(str, warnings)),
+        "remarks": list(map(str, overview.remarks)),
     }
     if isinstance(overview, Overview):
-        lock = overview.lock and asdict(overview.lock) | {"matches": not overview.lock.deviations}
-        manifest |= {"dummy": overview.dummy, "lock": lock}
+        manifest |= {"dummy": overview.dummy, "lock": overview.lock and _lock(overview.lock)}
     text = json.dumps(manifest | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
     return text.replace(_UNSEALED, sha256(text.encode()).hexdigest(), 1)
 
@@ -46,3 +45,7 @@ def is_intact(content: bytes, claimed: str) -> bool:
 
 def _file(source: Source) -> dict[str, object]:
     return {"source": source.name, "sha256": source.sha256, "rows": source.rows}
+
+
+def _lock(lock: LockCheck) -> dict[str, object]:
+    return {"file": lock.file, "digest": lock.digest, "deviations": lock.deviations, "matches": not lock.deviations}

@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covadj_core.analysis.combine import Heading
+from covadj_core.analysis.runner import compute
+from covadj_core.analysis.task import Node
+from covadj_core.analysis.work import Work
 from covadj_core.endpoints import endpoint_of
-from covadj_core.inference.estimate import estimate
+from covadj_core.plan.schema import Plan
+from covadj_core.results.audit import Audited, MismatchError, read_audit
+from covadj_core.results.csv_files import with_inert_text
 from covadj_core.results.layout import (
     ARD,
     ESTIMATES,
     INCOMING,
     MANIFEST,
-    REPORT,
     SIMULATION,
-    analysis_files,
-    names_of,
     no_results,
     read_manifest,
 )
-from covadj_core.plan.schema import Plan
-from covadj_core.results.ard import ard_table
-from covadj_core.results.audit import MismatchError, read_draws
-from covadj_core.results.csv_files import with_inert_text
 from covadj_core.results.manifest import is_intact
-from covadj_core.results.tables import marked, tabulate
 from covadj_core.results.older_formats import as_in_format
+from covadj_core.results.present import result_files
+from covadj_core.results.tables.registry import tables_of
 
 TOLERANCE = 1e-7
 """Relative. Another processor sums in another order."""
@@ -78,36 +78,47 @@ def verify(folder: Path) -> Verdict:
 
 def _changed_files(folder: Path, hashes: dict[str, str]) -> Iterator[str]:
     # Only these are opened, whatever names the manifest holds.
-    present = analysis_files(folder) | {name: folder / name for name in (ESTIMATES, ARD, REPORT, SIMULATION)}
+    present = result_files(folder)
     for name, expected in hashes.items():
-        if name not in present or not present[name].is_file():
+        if name not in present:
             yield f"{name}: missing."
             continue
         with present[name].open("rb") as file:
             if file_digest(file, "sha256").hexdigest() != expected:
                 yield f"{name}: changed since it was published."
-    yield from (
-        f"{name}: not in the manifest." for name, path in present.items() if name not in hashes and path.exists()
-    )
+    yield from (f"{name}: not in the manifest." for name in present if name not in hashes)
 
 
 def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:
-    rows, before = {}, len(verdict.differences)
+    """The tasks of a run, from the evidence on."""
+    manifest, audited = verdict.manifest, _read_audits(folder, plan, verdict)
+    if not audited:
+        return
+    work = Work([each.estimation for each in audited], plan.seed)
+    evidence: dict[Node, object] = {
+        part.evidence: each.evidence for part, each in zip(work.parts, audited, strict=True)
+    }
+    (results,) = compute([work.results(Heading(plan, audited[-1].arms, manifest["dummy"]))], evidence)
+    verdict.recomputed = len(results.rows)
+    for table in tables_of(plan):
+        # A table that came after these results is not in their manifest.
+        if table.is_recomputed and table.file in (ESTIMATES, ARD, *manifest["files"]):
+            expected = as_in_format(manifest["format_version"], table.file, table.of(results))
+            verdict.differences += _compare(folder / table.file, expected)
+
+
+def _read_audits(folder: Path, plan: Plan, verdict: Verdict) -> list[Audited] | None:
+    audited, before = [], len(verdict.differences)
     for outcome, settings in plan.outcomes.items():
         for name in (name for name, analysis in plan.analyses.items() if outcome in (analysis.outcomes or ())):
             try:
-                arms, draws = read_draws(folder, names_of(outcome, name), endpoint_of(settings))
-                rows[outcome, name] = estimate(draws)
+                audited.append(read_audit(folder, outcome, name, endpoint_of(settings)))
             except _UNREADABLE as error:
                 reason = error if isinstance(error, MismatchError) else "its files are missing or unreadable"
                 verdict.differences.append(f"outcome {outcome}, analysis {name}: cannot be recomputed; {reason}.")
-    if len(verdict.differences) > before:
-        return
-    estimates = tabulate(rows, plan, arms, lambda *_: ())
-    verdict.recomputed = len(estimates)
-    for name, table in ((ESTIMATES, estimates), (ARD, ard_table(estimates, plan))):
-        expected = as_in_format(verdict.manifest["format_version"], name, table)
-        verdict.differences += _compare(folder / name, marked(expected, verdict.manifest["dummy"]))
+    if not (audited or verdict.differences):
+        raise MismatchError("the plan has no analysis")
+    return audited if len(verdict.differences) == before else None
 
 
 def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
@@ -121,7 +132,7 @@ def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
     # An effect near zero is the difference of larger numbers, and keeps their rounding.
     errors = expected["std_error"].fillna(0).to_numpy() if "std_error" in expected else 1e-5
     for column in (name for name in expected if name in found and name not in _NOT_RECOMPUTED):
-        differs = (found[column] != expected[column]).to_numpy()
+        differs = (found[column] != expected[column].astype(str)).to_numpy()
         if column in numeric:
             slack = (
                 1e-12

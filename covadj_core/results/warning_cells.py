@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable
 
+from covadj_core.notes import Note
+
 SEPARATOR = " | "
 
 
-def joined(warnings: Iterable[str]) -> str:
-    return SEPARATOR.join(warning.replace("|", "\\|") for warning in warnings)
-
-
-def parted(cell: str) -> list[str]:
-    return [warning.replace("\\|", "|") for warning in cell.split(SEPARATOR) if warning]
+def joined(warnings: Iterable[Note]) -> str:
+    return SEPARATOR.join(str(warning).replace("|", "\\|") for warning in warnings)

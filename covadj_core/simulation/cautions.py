@@ -6,21 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.data.arms import read_arms
-from covadj_core.covariates.design import Design
-from covadj_core.endpoints.resampling import Resampling
-from covadj_core.errors import Findings
-from covadj_core.plan.schema import Simulation
 from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
+from covadj_core.covariates.design import Design
+from covadj_core.data.arms import read_arms
+from covadj_core.endpoints.resampling import Resampling
+from covadj_core.findings import Findings
+from covadj_core.notes import Note
+from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
-from covadj_core.study.randomization import departs, design_warnings
+from covadj_core.study.randomization import departs
 from covadj_core.study.samples import is_missing
-from covadj_core.study.study import Task
+from covadj_core.study.study import Estimation
 
 # By chance alone, columns explain about their number over the rows of an outcome's variance.
 NOTABLE_CHANCE_FIT = 0.02
@@ -40,6 +42,7 @@ def check_data(
         sizes = np.bincount(arms.codes)
         if not plan.randomization.allocation and departs(sizes, np.full(len(sizes), 1 / len(sizes))):
             findings.warn(
+                Code.ASSUMED_ARMS,
                 "randomization.allocation",
                 "simulated arms are equal, unlike the data's. Set this if you mean otherwise.",
             )
@@ -51,6 +54,7 @@ def check_data(
         check_outcome_leakage(name, everybody, study.prepared, findings)
     if observed and max(settings.sample_sizes) > len(table):
         findings.warn(
+            Code.OPTIMISTIC_SIMULATION,
             "simulation.sample_sizes",
             f"the data have {len(table):,} participants, so larger resampled trials repeat them. Learners then see "
             "fewer different people than in a real trial, and the gain from adjustment is only a rough guide.",
@@ -61,18 +65,24 @@ def with_cautions(
     experiment: Experiment, study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], n: int
 ) -> Experiment:
     """The design is judged on the first trial of size `n`."""
-    samples, tasks = draw_trial(experiment, n, 0).samples, []
-    for task in experiment.tasks:
-        cautions = list(_flattery(task, experiment, study, analyses[task.analysis]))
-        if isinstance(sample := samples[task.outcome], Sample):
-            found = design_warnings(study.plan, task.method, task.model, sample)
-            cautions += [f"in a trial of {n:,}, {text}" if text[0].isdigit() else text for text in found]
-        tasks.append(replace(task, warnings=(*task.warnings, *cautions)))
-    return replace(experiment, tasks=tuple(tasks))
+    samples, estimations = draw_trial(experiment, n, 0).samples, []
+    for estimation in experiment.estimations:
+        flattery = _flattery(estimation, experiment, study, analyses[estimation.analysis])
+        cautions = [Note(Code.OPTIMISTIC_SIMULATION, text) for text in flattery]
+        if isinstance(sample := samples[estimation.outcome], Sample):
+            for note in estimation.estimator.cautions(study.plan, estimation.method, estimation.model, sample):
+                depends_on_size = note.code == Code.SMALL_STRATA
+                cautions.append(
+                    replace(note, message=f"in a trial of {n:,}, {note.message}") if depends_on_size else note
+                )
+        estimations.append(replace(estimation, warnings=(*estimation.warnings, *cautions)))
+    return replace(experiment, estimations=tuple(estimations))
 
 
-def _flattery(task: Task, experiment: Experiment, study: BlindedStudy, analysis: ResolvedAnalysis) -> Iterator[str]:
-    source, model = experiment.sources[task.outcome], task.model
+def _flattery(
+    estimation: Estimation, experiment: Experiment, study: BlindedStudy, analysis: ResolvedAnalysis
+) -> Iterator[str]:
+    source, model = experiment.sources[estimation.outcome], estimation.model
     if not (isinstance(source, Resampling) and model and model.folds == 1 and analysis.learner):
         return
     columns = len(Design(study.prepared, model.candidates, model.forced).column_names)

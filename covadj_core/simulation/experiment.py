@@ -1,25 +1,18 @@
 """A plan's simulation, checked and encoded once, so that a replicate parses and validates nothing."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from covadj_core.base.arrays import Ints
-from covadj_core.data.arms import ArmNames
-from covadj_core.covariates.read import Covariate
-from covadj_core.covariates.prepare import Prepared
-from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.inference.measures import Measure
 from covadj_core.contract.registry import Plugin
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.arms import ArmNames
+from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.inference.measures import Row
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
-from covadj_core.study.study import Provenance, Task
-
-
-class RowKey(NamedTuple):
-    task: Task
-    measure: Measure
-    arm: int
+from covadj_core.study.study import Estimation, Provenance
 
 
 @dataclass(frozen=True)
@@ -32,11 +25,10 @@ class Experiment:
     sources: dict[str, Source]
     endpoints: dict[str, Endpoint]
     given_folds: Ints | None
-    tasks: tuple[Task, ...]
+    estimations: tuple[Estimation, ...]
 
-    def row_keys(self, task: Task) -> list[RowKey]:
-        """In the order of the task's estimates."""
-        return [RowKey(task, *row) for row in task.method.rows(len(self.assigner.shares))]
+    def rows(self, estimation: Estimation) -> list[Row]:
+        return estimation.rows(len(self.assigner.shares))
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Floats
+from covadj_core.codes import Code
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.resampling import Resampling
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.load import PlanSource
+from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan, Simulation
 from covadj_core.simulation.cautions import check_data, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
@@ -17,10 +19,10 @@ from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
+from covadj_core.study.estimations import check_objections, make_estimations
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
-from covadj_core.study.study import Task
-from covadj_core.study.estimations import check_objections, make_tasks
+from covadj_core.study.study import Estimation
 
 
 def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> SimulationStudy:
@@ -32,6 +34,7 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
     if settings is None and not findings.has_refused("simulation"):
         findings.refuse(
+            Code.INVALID_PLAN,
             "simulation",
             "the plan has no such section. Add one, as in "
             "`simulation: {replicates: 1000, sample_sizes: [200], scenarios: {no_effect: {effect: 0}}}`.",
@@ -42,9 +45,13 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
 
     assigner = make_assigner(plan, arms, table, findings)
     shares = tuple(assigner.shares.tolist())
-    tasks = [task for name, each in analyses.items() for task in make_tasks(plan, study.prepared, shares, name, each)]
-    tasks.sort(key=lambda task: list(plan.outcomes).index(task.outcome))
-    _check_sizes(settings, tasks, arms, assigner.shares, findings)
+    estimations = [
+        estimation
+        for name, each in analyses.items()
+        for estimation in make_estimations(plan, study.prepared, shares, name, each)
+    ]
+    estimations.sort(key=lambda estimation: list(plan.outcomes).index(estimation.outcome))
+    _check_sizes(settings, estimations, arms, assigner.shares, findings)
     endpoints = {name: endpoint_of(outcome) for name, outcome in plan.outcomes.items()}
     observed = _read_outcomes(study, findings)
     resampled = {name: with_rule_applied(endpoints[name], values) for name, values in observed.items()}
@@ -52,9 +59,11 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
     experiments = {}
     for name, scenario in settings.scenarios.items():
         sources = maker.sources(name, scenario)
-        for task in tasks:
-            _check_response(task, analyses[task.analysis], sources.get(task.outcome), findings)
-        experiments[name] = Experiment(plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(tasks))
+        for estimation in estimations:
+            _check_response(estimation, analyses[estimation.analysis], sources.get(estimation.outcome), findings)
+        experiments[name] = Experiment(
+            plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(estimations)
+        )
     check_data(study, analyses, settings, observed, findings)
     if findings.problems:
         raise findings.error()
@@ -70,14 +79,8 @@ def _is_resampled(plan: Plan, outcome: str) -> bool:
     return any(truth_of(scenario, outcome).effect is not None for scenario in scenarios)
 
 
-def _needs(plan: Plan, key: str) -> bool:
-    modelled = (
-        f"outcomes.{name}.{part}"
-        for name, outcome in plan.outcomes.items()
-        for part in outcome.columns
-        if not _is_resampled(plan, name)
-    )
-    return key != "treatment.column" and key not in modelled
+def _needs(plan: Plan, named: Named) -> bool:
+    return _is_resampled(plan, named.outcome) if named.outcome else named.role != Role.TREATMENT
 
 
 def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]:
@@ -89,28 +92,40 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
         if (values := read_observations(key, endpoint := endpoint_of(outcome), table, None, findings)) is None:
             continue
         if np.count_nonzero(known := ~is_missing(values)) < 2:
-            findings.refuse(key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`.")
+            findings.refuse(
+                Code.TOO_FEW, key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`."
+            )
             continue
         endpoint.check_arm(values, table, known, "the population", key, findings)
         observed[name] = values
     return observed
 
 
-def _check_sizes(settings: Simulation, tasks: list[Task], arms: ArmNames, shares: Floats, findings: Findings) -> None:
+def _check_sizes(
+    settings: Simulation, estimations: list[Estimation], arms: ArmNames, shares: Floats, findings: Findings
+) -> None:
     refuse_repeats("simulation.sample_sizes", map(str, settings.sample_sizes), findings)
-    size, needed = min(settings.sample_sizes), max([2, *(task.model.folds for task in tasks if task.model)])
+    size, needed = (
+        min(settings.sample_sizes),
+        max([2, *(estimation.model.folds for estimation in estimations if estimation.model)]),
+    )
     if size * shares.min() < needed:
         findings.refuse(
+            Code.INVALID_PLAN,
             "simulation.sample_sizes",
             f"of {size} participants, arm {arms.labels[shares.argmin()]} would get about {size * shares.min():.1f}, "
             f"and the analyses need {needed}. Use a larger size, or fewer folds.",
         )
 
 
-def _check_response(task: Task, analysis: ResolvedAnalysis, source: Source | None, findings: Findings) -> None:
-    if isinstance(source, Resampling) and task.model:
+def _check_response(
+    estimation: Estimation, analysis: ResolvedAnalysis, source: Source | None, findings: Findings
+) -> None:
+    if isinstance(source, Resampling) and estimation.model:
         # Everybody under every arm, so that the learner sees the whole range of responses.
         rows, arms = np.flatnonzero(~is_missing(source.observations)), len(source.effects)
         rows, arm = np.tile(rows, arms), np.repeat(np.arange(arms), len(rows))
         observations = source.draw(rows, arm, np.full(len(rows), 0.5))
-        check_objections(task, analysis, make_sample(task.endpoint, observations, rows, arm, arms), findings)
+        check_objections(
+            estimation, analysis, make_sample(estimation.endpoint, observations, rows, arm, arms), findings
+        )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.comparison import Comparison
 from covadj_core.endpoints.resampling import Resampling, value_at
 from covadj_core.inference.measures import Measure, Smooth
 
@@ -24,11 +25,12 @@ class Modelled:
             return (luck < self.means[arm, rows]).astype(np.float64)[None]
         return (self.means[arm, rows] + self.deviations[arm] * ndtri(luck.clip(1e-300)))[None]
 
-    def true_value(self, measure: Measure, arm: int) -> float:
+    def true_value(self, measure: Measure, comparison: Comparison) -> float:
         assert isinstance(measure, Smooth)
         means = self.means.mean(axis=1).tolist()
         # Sums of the same risk by two routes differ in their last digits.
-        return value_at(measure, [means], arm, abs(means[arm] - means[0]) <= 1e-11 * np.abs(self.means).max())
+        are_alike = np.ptp([means[arm] for arm in comparison.arms]) <= 1e-11 * np.abs(self.means).max()
+        return value_at(measure, [means], comparison, are_alike)
 
 
 Source = Resampling | Modelled

@@ -3,18 +3,19 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covadj_core.base.arrays import Floats
-from covadj_core.covariates.prepare import Prepared
 from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.codes import Code
+from covadj_core.covariates.prepare import Prepared
 from covadj_core.inference.estimate import Estimate
-from covadj_core.simulation.analyser import Analyser, Failure
+from covadj_core.simulation.analyser import Analysed, Analyser
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.simulation.trials import draw_trial
+from covadj_core.simulation.trials import Failure, draw_trial
 from covadj_core.simulation.truth import true_value
 
 FAILED, COVERED, REJECTED = 1, 2, 4
@@ -32,16 +33,16 @@ class Chunk:
     failures: Counter[tuple[int, str]]
     """By row and reason."""
     fit_warnings: Counter[tuple[int, str]]
-    """Replicates, by task and kind."""
+    """Replicates, by estimation and kind."""
 
 
 class Simulator:
     def __init__(self, experiment: Experiment, prepared: Prepared) -> None:
         self.experiment = experiment
-        self.analysers: list[Analyser] = []
-        for task in experiment.tasks:
-            self.analysers.append(Analyser(task, prepared, self.analysers))
-        self._truths = [[true_value(experiment, key) for key in experiment.row_keys(task)] for task in experiment.tasks]
+        self._analyser = Analyser(experiment.estimations, prepared)
+        self._truths = [
+            [true_value(experiment, each, row) for row in experiment.rows(each)] for each in experiment.estimations
+        ]
 
     def run(self, n: int, start: int, stop: int) -> Chunk:
         shape = stop - start, sum(map(len, self._truths))
@@ -50,25 +51,30 @@ class Simulator:
         with captured_warnings():  # set up once here, it costs each fit next to nothing
             for first in range(start, stop, together):
                 trials = [draw_trial(self.experiment, n, each) for each in range(first, min(first + together, stop))]
-                by_trial = zip(*[analyser.analyse(trials) for analyser in self.analysers], strict=True)
-                for line, results in enumerate(by_trial, first - start):
-                    self._record(chunk, line, results)
-                for task, analyser in enumerate(self.analysers):
-                    chunk.fit_warnings.update((task, kind) for trial in trials for kind in analyser.fit_warnings(trial))
+                for line, analysed in enumerate(self._analyser.analyse(trials), first - start):
+                    self._record(chunk, line, analysed)
         return chunk
 
-    def _record(self, chunk: Chunk, line: int, results: Sequence[list[Estimate] | Failure]) -> None:
+    def _record(self, chunk: Chunk, line: int, analysed: Sequence[Analysed]) -> None:
         values: list[tuple[float, float, int]] = []
-        for analyser, truths, result in zip(self.analysers, self._truths, results, strict=True):
-            estimates = (
-                [Estimate("", 0, 0, warnings=(result.reason,))] * len(truths) if isinstance(result, Failure) else result
-            )
-            rejects = analyser.task.method.rejects
-            for found, truth in zip(estimates, truths, strict=True):
+        for number, (estimated, fit_warnings) in enumerate(analysed):
+            rejects = self.experiment.estimations[number].method.rejects
+            for kind in fit_warnings:
+                chunk.fit_warnings[number, kind] += 1
+            for row, truth in enumerate(self._truths[number]):
+                if isinstance(estimated, Failure):
+                    chunk.failures[len(values), estimated.reason] += 1
+                    values.append((nan, nan, FAILED))
+                    continue
+                found = estimated.estimates[row]
                 flags = COVERED * (found.ci_lower <= truth <= found.ci_upper) + REJECTED * rejects(found.p_value)
                 if isnan(found.std_error):
-                    reasons = [warning for warning in found.warnings if "not estimable" in warning] or found.warnings
-                    chunk.failures[len(values), reasons[0]] += 1
+                    chunk.failures[len(values), _why_not_estimable(found)] += 1
                     flags = FAILED
                 values.append((found.estimate, found.std_error, flags))
         chunk.estimates[line], chunk.std_errors[line], chunk.flags[line] = zip(*values, strict=True)
+
+
+def _why_not_estimable(found: Estimate) -> str:
+    reasons = [note for note in found.warnings if note.code == Code.NOT_ESTIMABLE] or found.warnings
+    return str(reasons[0].in_a_row_of(found.comparison.arm)) if reasons else "there is no standard error"

@@ -6,16 +6,17 @@ from typing import TypeVar
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.data.arms import ArmNames
-from covadj_core.covariates.design import Design
-from covadj_core.endpoints import endpoint_of
-from covadj_core.errors import Findings
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import listing, suggestion
+from covadj_core.base.sample import inverse_link
+from covadj_core.codes import Code
+from covadj_core.covariates.design import Design
+from covadj_core.data.arms import ArmNames
+from covadj_core.endpoints import endpoint_of
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import ArmModel, Scenario, Truth
 from covadj_core.plan.terms import Term, TermError, parse_term
-from covadj_core.base.sample import inverse_link
 from covadj_core.simulation.outcomes import Modelled, Source
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.feasibility import check_terms
@@ -40,11 +41,15 @@ class SourceMaker:
         key, outcomes = f"simulation.scenarios.{name}", self.study.plan.outcomes
         for unknown in scenario.outcomes.keys() - outcomes.keys():
             self.findings.refuse(
-                f"{key}.outcomes", f"the plan has no outcome {unknown}. {suggestion(unknown, outcomes)}"
+                Code.INVALID_PLAN,
+                f"{key}.outcomes",
+                f"the plan has no outcome {unknown}. {suggestion(unknown, outcomes)}",
             )
         if scenario.outcomes.keys() >= outcomes.keys() and (scenario.effect, scenario.model) != (None, None):
             self.findings.refuse(
-                key, "every outcome has its own truth under `outcomes`, so this one is unused. Remove it."
+                Code.INVALID_PLAN,
+                key,
+                "every outcome has its own truth under `outcomes`, so this one is unused. Remove it.",
             )
         sources = {
             outcome: self._source(
@@ -60,6 +65,7 @@ class SourceMaker:
         settings = self.study.plan.outcomes[outcome]
         if truth.model is not None and not endpoint_of(settings).has_one_glm:
             self.findings.refuse(
+                Code.UNSUPPORTED,
                 f"{key}.model",
                 f"a model describes a continuous or binary outcome, and {outcome} is of type {settings.type}. "
                 "Give it an `effect` under `outcomes`, and its column in the data.",
@@ -69,7 +75,9 @@ class SourceMaker:
             return self._modelled(f"{key}.model", outcome, truth.model, settings.type == "binary")
         if truth.effect is not None and truth.model is None:
             return self._resampled(f"{key}.effect", outcome, truth.effect) if outcome in self.observed else None
-        self.findings.refuse(key, f"outcome {outcome} needs either an `effect` or a `model`. Give one of them.")
+        self.findings.refuse(
+            Code.INVALID_PLAN, key, f"outcome {outcome} needs either an `effect` or a `model`. Give one of them."
+        )
         return None
 
     def _by_arm(self, key: str, given: dict[str, Value], needed: tuple[str, ...]) -> list[Value] | None:
@@ -78,6 +86,7 @@ class SourceMaker:
         if values.keys() == set(map(label_key, needed)):
             return [values[label_key(arm)] for arm in needed]
         self.findings.refuse(
+            Code.INVALID_PLAN,
             key,
             f"this names {listing(given) or 'no arm'}, and must name just {listing(needed)}. "
             "Correct it, or name the trial's arms in `randomization.allocation`.",
@@ -94,7 +103,9 @@ class SourceMaker:
         )
         faults = list(filter(None, map(source.fault, range(len(self.shares)))))
         for fault in faults:
-            self.findings.refuse(key, f"outcome {outcome} {fault}, or give this outcome its own under `outcomes`.")
+            self.findings.refuse(
+                Code.INVALID_PLAN, key, f"outcome {outcome} {fault}, or give this outcome its own under `outcomes`."
+            )
         return None if faults else source
 
     def _modelled(self, key: str, outcome: str, given: dict[str, ArmModel], binary: bool) -> Modelled | None:
@@ -103,7 +114,7 @@ class SourceMaker:
         before, means = len(self.findings.problems), []
         for arm, model in zip(self.arms.labels, models, strict=True):
             if fault := _fault_in(model, binary):
-                self.findings.refuse(f"{key}.{arm}", f"for outcome {outcome}, {fault}")
+                self.findings.refuse(Code.INVALID_PLAN, f"{key}.{arm}", f"for outcome {outcome}, {fault}")
                 continue
             linear = np.zeros(len(self.study.population.table))
             for text, slope in model.slopes.items():
@@ -118,7 +129,7 @@ class SourceMaker:
         try:
             term = parse_term(text, study.plan.covariates)
         except TermError as error:
-            self.findings.refuse(f"{key}.slopes", str(error))
+            self.findings.refuse(Code.INVALID_PLAN, f"{key}.slopes", str(error))
             return 0.0
         is_factor = text in study.plan.covariates.categorical
         if isinstance(slope, dict) and is_factor:
@@ -126,6 +137,7 @@ class SourceMaker:
         single = not any(each.spline_df or each.covariate in study.plan.covariates.categorical for each in term.factors)
         if isinstance(slope, dict) or not single:
             self.findings.refuse(
+                Code.INVALID_PLAN,
                 f"{key}.slopes.{text}",
                 "a numeric term takes one number, and a categorical covariate a number for each level, as in "
                 "{LEVEL: 0.5}. Derive other terms as columns of the data.",
@@ -138,7 +150,9 @@ class SourceMaker:
         design = Design(self.study.prepared, (term,))
         varying = {each.name for each in self.study.prepared.variables if each.position is not None}
         if not all(factor.covariate in varying for factor in term.factors):
-            self.findings.refuse(f"{key}.slopes", f"{term.name} uses a covariate that does not vary. Remove it.")
+            self.findings.refuse(
+                Code.INVALID_PLAN, f"{key}.slopes", f"{term.name} uses a covariate that does not vary. Remove it."
+            )
             return 0.0
         return design.encode(np.arange(len(self.study.population.table)))[:, design.terms.names.index(term.name)]
 
@@ -148,7 +162,9 @@ class SourceMaker:
                 by_key, keys = {label_key(k): v for k, v in slopes.items()}, [label_key(k) for k in covariate.levels]
                 if unknown := [level for level in slopes if label_key(level) not in keys]:
                     self.findings.refuse(
-                        key, f"nobody has the level {listing(map(repr, unknown))}. Check its spelling."
+                        Code.UNKNOWN_LABEL,
+                        key,
+                        f"nobody has the level {listing(map(repr, unknown))}. Check its spelling.",
                     )
                 return np.array([by_key.get(level, 0.0) for level in keys])[covariate.values.astype(np.int64)]
         return 0.0

@@ -1,24 +1,25 @@
 """From replicates to operating characteristics, each with its Monte Carlo error."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from math import ceil, isnan, log, nan, sqrt
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from covadj_core.base.arrays import Bools, Floats
-from covadj_core.results.warning_cells import joined, parted
-from covadj_core.simulation.experiment import Experiment, RowKey, SimulationOverview
+from covadj_core.codes import Code
+from covadj_core.inference.measures import Row
+from covadj_core.notes import Note
+from covadj_core.results.warning_cells import joined
+from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
 from covadj_core.simulation.truth import true_value
+from covadj_core.study.study import Estimation
 
 POWERS = (80, 90)
 MOST_KINDS = 10
-_OF_FITS = re.compile(r"in [0-9,]+ of [0-9,]+ replicates")
 _MEASURES = ("bias", "empirical_se", "mean_se", "coverage", "rejection_rate")
 COLUMNS = (
     *("scenario", "n", "outcome", "analysis", "contrast", "arm", "reference", "replicates", "failed"),
@@ -32,39 +33,43 @@ COLUMNS = (
 def summarize(
     overview: SimulationOverview, scenario: str, experiment: Experiment, n: int, chunks: Iterable[Chunk]
 ) -> Iterator[dict[str, Any]]:
-    """One record for each row. Chunks are joined first, so their size cannot change a sum's rounding."""
-    chunks = list(chunks)
+    """A record for each row: its cells, and its own `notes`."""
+    chunks = list(chunks)  # they are joined before any sum, so their size cannot change its rounding
     failures = sum((chunk.failures for chunk in chunks), Counter[tuple[int, str]]())
     fit_warnings = sum((chunk.fit_warnings for chunk in chunks), Counter[tuple[int, str]]())
-    keys = [key for task in experiment.tasks for key in experiment.row_keys(task)]
-    for row, key in enumerate(keys):
-        flags = np.concatenate([chunk.flags[:, row] for chunk in chunks])
+    rows = [(number, each, row) for number, each in enumerate(experiment.estimations) for row in experiment.rows(each)]
+    for place, (number, estimation, row) in enumerate(rows):
+        flags = np.concatenate([chunk.flags[:, place] for chunk in chunks])
         usable = flags & FAILED == 0
-        estimates = np.concatenate([chunk.estimates[:, row] for chunk in chunks])[usable]
-        errors = np.concatenate([chunk.std_errors[:, row] for chunk in chunks])[usable]
-        warnings = [
-            f"{count:,} failed, and are left out of the rates: {why}" for count, why in _commonest(failures, row, 3)
-        ]
-        for count, kind in _commonest(fit_warnings, experiment.tasks.index(key.task), MOST_KINDS):
-            warnings.append(f"in {count:,} of {len(flags):,} replicates, a fit warned: {kind}")
+        estimates = np.concatenate([chunk.estimates[:, place] for chunk in chunks])[usable]
+        errors = np.concatenate([chunk.std_errors[:, place] for chunk in chunks])[usable]
+        notes = []
+        for count, why in _commonest(failures, place, 3):
+            notes.append(Note(Code.FAILED_REPLICATES, f"{count:,} failed, and are left out of the rates: {why}"))
+        for count, kind in _commonest(fit_warnings, number, MOST_KINDS):
+            notes.append(
+                Note(Code.REPLICATES_WARNED, f"in {count:,} of {len(flags):,} replicates, a fit warned: {kind}")
+            )
+        notes += estimation.warnings
+        of_plan = (note for note in overview.warnings if note.concerns(estimation.outcome, row.measure.name))
+        arm, reference = overview.arms.of(row.comparison)
         record = {
             "scenario": scenario,
             "n": n,
-            "outcome": key.task.outcome,
-            "analysis": key.task.analysis,
-            "contrast": key.measure.name,
-            "arm": overview.arms.labels[key.arm],
-            "reference": overview.arms.labels[0] if key.measure.compares else "",
+            "outcome": estimation.outcome,
+            "analysis": estimation.analysis,
+            "contrast": row.measure.name,
+            "arm": arm,
+            "reference": reference,
             "replicates": len(flags),
             "failed": int((~usable).sum()),
-            "true_value": true_value(experiment, key),
-            "null_value": key.task.method.null_value(key.measure),
-            "warnings": joined(
-                [*warnings, *key.task.warnings, *overview.warnings_of(key.task.outcome, key.measure.name)]
-            ),
+            "true_value": true_value(experiment, estimation, row),
+            "null_value": estimation.method.null_value(row.measure),
+            "warnings": joined([*notes, *of_plan]),
+            "notes": notes,
         }
         if usable.sum() >= 2:
-            record |= _measures(key, record, estimates, errors, flags[usable])
+            record |= _measures(estimation, row, record, estimates, errors, flags[usable])
         yield record
 
 
@@ -73,28 +78,27 @@ def _commonest(counts: Counter[tuple[int, str]], place: int, most: int) -> list[
     return sorted(found, key=lambda pair: (-pair[0], pair[1]))[:most]
 
 
-def all_warnings(table: pd.DataFrame, overview: SimulationOverview) -> list[str]:
-    """The plan's, and then those of the table's rows, each with its place."""
-    notices = []
-    for row in table.itertuples():
-        for warning in parted(row.warnings):
-            place = f"{row.scenario}, {row.outcome}, {row.analysis}"
-            if warning in overview.warnings:
-                continue
-            if warning[:1].isdigit():
-                notices.append(f"{place}, n = {row.n:,}, arm {row.arm}, {row.contrast}: {warning}.")
-            elif _OF_FITS.match(warning):
-                notices.append(f"{place}, n = {row.n:,}: {warning}.")
-            else:
-                notices.append(f"{place} – {warning}.")
-    return [*overview.warnings, *dict.fromkeys(notices)]
+def all_warnings(records: Iterable[dict[str, Any]], overview: SimulationOverview) -> list[Note]:
+    """The plan's, and then those of the rows, each with its place as its subject."""
+    found = list(overview.warnings)
+    for record in records:
+        for note in record["notes"]:
+            place = f"{record['scenario']}, {record['outcome']}, {record['analysis']}"
+            if note.code in (Code.FAILED_REPLICATES, Code.REPLICATES_WARNED):
+                place += f", n = {record['n']:,}"
+            if note.code == Code.FAILED_REPLICATES:
+                place += f", arm {record['arm']}, {record['contrast']}"
+            found.append(Note(note.code, f"{note}.", place))
+    return list(dict.fromkeys(found))
 
 
-def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Floats, flags: Any) -> dict[str, float]:
+def _measures(
+    estimation: Estimation, row: Row, record: dict[str, Any], estimates: Floats, errors: Floats, flags: Any
+) -> dict[str, float]:
     truth, null, count = record["true_value"], record["null_value"], len(estimates)
-    if key.measure.is_ratio:
+    if row.measure.is_ratio:
         estimates, truth, null = np.log(estimates), log(truth), log(null)
-    spread, has_interval = float(estimates.std(ddof=1)), key.task.method.estimator != "strong_null"
+    spread, has_interval = float(estimates.std(ddof=1)), estimation.estimator.has_interval
     measures = {
         "bias": estimates.mean() - truth,
         "bias_mcse": spread / sqrt(count),
@@ -105,12 +109,12 @@ def _measures(key: RowKey, record: dict[str, Any], estimates: Floats, errors: Fl
     }
     if has_interval and not isnan(truth):
         measures |= _rate("coverage", flags & COVERED > 0)
-    if key.measure.compares:
+    if row.measure.compares:
         measures |= _rate("rejection_rate", flags & REJECTED > 0)
-    method = key.task.method
+    method = estimation.method
     if (
         method.can_reject
-        and key.measure.compares
+        and row.measure.compares
         and not isnan(truth)
         and not null_is_true(truth, null, method.alternative)
     ):

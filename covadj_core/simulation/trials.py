@@ -1,26 +1,29 @@
 """Draw a simulated trial."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.endpoints.resampling import Resampling
 from covadj_core.base.sample import Sample
 from covadj_core.base.seeds import derive_seed
+from covadj_core.endpoints.resampling import Resampling
+from covadj_core.fitting.folds import TOO_FEW
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.study.samples import is_missing, make_sample
 
-TOO_FEW = "an arm has too few outcomes"
+
+class Failure(NamedTuple):
+    """Why a real analysis would refuse a trial, or fail on it."""
+
+    reason: str
 
 
 class Trial(NamedTuple):
     seed: int
-    samples: Mapping[str, Sample | str]
-    """By outcome: its sample, or why a real analysis would refuse it."""
-    shared: dict[tuple[object, ...], Any]
-    """What its earlier analyses have computed."""
+    samples: Mapping[str, Sample | Failure]
+    """By outcome."""
 
 
 def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
@@ -29,18 +32,18 @@ def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
     rows = (random.random(n) * experiment.population).astype(np.int64)
     arm, luck = experiment.assigner.assign(random, rows), random.random(n)
     samples = {name: _sample(experiment, name, rows, arm, luck) for name in experiment.sources}
-    return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples, {})
+    return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)
 
 
-def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | str:
+def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | Failure:
     source, endpoint, arms = experiment.sources[outcome], experiment.endpoints[outcome], len(experiment.assigner.shares)
     observations = source.draw(rows, arm, luck)
     missing = is_missing(observations)
     seen, arm_seen = (observations[:, ~missing], arm[~missing]) if np.count_nonzero(missing) else (observations, arm)
     if min(np.bincount(arm_seen, minlength=arms).tolist()) < 2:
-        return TOO_FEW
+        return Failure(TOO_FEW)
     if reason := endpoint.unusable(seen, arm_seen):
-        return reason
+        return Failure(reason)
     folds, strata = (
         None if each is None else each[rows] for each in (experiment.given_folds, experiment.assigner.strata)
     )

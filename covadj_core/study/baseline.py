@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.data.arms import Arms
-from covadj_core.covariates.read import Covariate
 from covadj_core.base.labels import may_identify, natural_order
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.arms import Arms
 
 LEAST_TO_AVERAGE = 3
 """A mean and a spread of fewer would give their values away."""

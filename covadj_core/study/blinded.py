@@ -8,22 +8,26 @@ from pathlib import Path
 import pandas as pd
 
 from covadj_core.base.arrays import Ints
-from covadj_core.data.companions import check_companions
+from covadj_core.base.versions import environment
+from covadj_core.codes import Code
+from covadj_core.covariates.prepare import Prepared, prepare
 from covadj_core.covariates.read import Covariate, read_covariates
+from covadj_core.data.companions import check_companions
 from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
-from covadj_core.covariates.prepare import Prepared, prepare
 from covadj_core.data.readings import Reading, read_columns
-from covadj_core.data.sources import locate, read_source
+from covadj_core.data.sources import read_source
 from covadj_core.data.stray_rows import check_stray_rows
 from covadj_core.data.table import Table
 from covadj_core.data.value_labels import refuse_ambiguous_names
-from covadj_core.errors import Findings, InputError
+from covadj_core.errors import InputError
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import (
-    named_columns,
     wanted_columns,
 )
 from covadj_core.plan.load import PlanSource, load_plan
+from covadj_core.plan.paths import locate
+from covadj_core.plan.roles import Named, named_columns
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.checks.feasibility import check_terms
@@ -31,9 +35,8 @@ from covadj_core.study.checks.plan import check_plan
 from covadj_core.study.checks.probes import probe_learners
 from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
-from covadj_core.base.versions import environment
 
-ByKey = Callable[[Plan, str], bool]
+ColumnTest = Callable[[Plan, Named], bool]
 
 
 @dataclass(frozen=True)
@@ -76,25 +79,28 @@ class BlindedStudy:
             learner_versions=dict(sorted(versions.items())),
             environment=environment(),
             warnings=tuple(findings.warnings),
-            scopes=dict(findings.scopes),
             remarks=tuple(findings.remarks),
             states_scheme="scheme" in self.plan.randomization.model_fields_set,
         )
 
 
-def _always(_plan: Plan, _key: str) -> bool:
+def _always(_plan: Plan, _named: Named) -> bool:
     return True
 
 
 def open_blinded(
-    source: PlanSource, frame: pd.DataFrame | None, findings: Findings, needs: ByKey = _always, sees: ByKey = _always
+    source: PlanSource,
+    frame: pd.DataFrame | None,
+    findings: Findings,
+    needs: ColumnTest = _always,
+    sees: ColumnTest = _always,
 ) -> BlindedStudy:
-    """For the column that a key names, `needs` says whether it must exist, and `sees` whether it may be read."""
+    """Of each column that the plan names, `needs` says whether it must exist, and `sees` whether it may be read."""
     plan, folder = load_plan(source, findings)
     check_plan(plan, findings)
-    seen = {column for key, column in named_columns(plan) if sees(plan, key)}
-    needed = {column for key, column in named_columns(plan) if needs(plan, key)} & seen
-    hidden = {column for _, column in named_columns(plan)} - seen
+    seen = {each.column for each in named_columns(plan) if sees(plan, each)}
+    needed = {each.column for each in named_columns(plan) if needs(plan, each)} & seen
+    hidden = {each.column for each in named_columns(plan)} - seen
     visible = _with_joins_of(plan, folder, hidden, needed)
     table = _read_table(plan, folder, frame, hidden, findings)
     if table is not None:
@@ -119,12 +125,12 @@ def _check_files(tables: list[Table], keys: list[str], findings: Findings) -> No
     refuse_ambiguous_names(tables, findings)
     for table, key in zip(tables, keys, strict=True):
         for warning in table.source.warnings:
-            findings.warn(f"{key}.path", f"{table.source.name} {warning}")
+            findings.warn(Code.DOUBTFUL_FILE, f"{key}.path", f"{table.source.name} {warning}")
 
 
 def _with_joins_of(plan: Plan, folder: Path, hidden: set[str], needed: set[str]) -> Plan:
     """Before unblinding, the file of arms or outcomes may be sealed or absent. A join with no columns is not opened."""
-    joins, optional = [], {column for _, column in named_columns(plan)} - needed
+    joins, optional = [], {each.column for each in named_columns(plan)} - needed
     for join in plan.data.join:
         is_awaited = optional.issuperset(join.columns) and not os.path.lexists(locate(folder, join.path))
         columns = {new: old for new, old in join.columns.items() if new not in hidden and not is_awaited}
@@ -134,11 +140,12 @@ def _with_joins_of(plan: Plan, folder: Path, hidden: set[str], needed: set[str])
 
 def _check_columns(table: Table, plan: Plan, needed: set[str], findings: Findings) -> None:
     joined = plan.data.joined_names
-    for key, column in named_columns(plan):
+    for key, column, *_ in named_columns(plan):
         if column in needed and column not in joined:
             table.require(key, column, findings, joined)
     for column in (name for name in joined if name in table.names):
         findings.refuse(
+            Code.INVALID_PLAN,
             "data.join.columns",
             f"{table.source.name} has a column {column} already. Give the joined one a new name, as in {{NEW: OLD}}.",
         )
@@ -151,5 +158,5 @@ def _read_table(
     try:
         return read_source(plan.data, folder, frame, replace(wanted, names=wanted.names - hidden))
     except InputError as error:
-        findings.problems.extend(error.problems)
+        findings.problems.extend(error.notes)
         return None

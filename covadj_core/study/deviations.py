@@ -6,31 +6,33 @@ from typing import Any
 
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import listing
+from covadj_core.plan.roles import is_in_a_filter
+from covadj_core.study.locked_plan import with_todays_defaults
 
 
 def deviations(locked: dict[str, Any], now: dict[str, Any]) -> tuple[str, ...]:
-    return (*_in_plan(locked["plan"], now["plan"], ""), *_in_software(locked, now), *_in_data(locked, now))
+    in_plan = _in_plan(with_todays_defaults(locked["plan"]), now["plan"], ())
+    return (*in_plan, *_in_software(locked, now), *_in_data(locked, now))
 
 
-def _in_plan(locked: Any, now: Any, key: str) -> Iterator[str]:
+def _in_plan(locked: Any, now: Any, path: tuple[str | int, ...]) -> Iterator[str]:
     if isinstance(locked, dict) and isinstance(now, dict):
-        # A key that a later release adds is absent from the lock, and unset in the plan.
         for name in sorted(locked.keys() | now.keys()):
-            yield from _in_plan(locked.get(name), now.get(name), f"{key}.{name}".lstrip("."))
+            yield from _in_plan(locked.get(name), now.get(name), (*path, name))
     elif _are_sections(locked) and _are_sections(now) and len(locked) == len(now):
         for number, (before, after) in enumerate(zip(locked, now, strict=True), 1):
-            yield from _in_plan(before, after, f"{key}[{number}]")
-    elif _essence(locked, key) != _essence(now, key):
-        if ".where." in key or any(isinstance(each, dict) or _are_sections(each) for each in (locked, now)):
-            # A filter may list ids.
+            yield from _in_plan(before, after, (*path, number))
+    elif _essence(locked, path) != _essence(now, path):
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
+        if is_in_a_filter(path) or any(isinstance(each, dict) or _are_sections(each) for each in (locked, now)):
             yield f"{key}: {'added' if locked is None else 'removed' if now is None else 'changed'}."
         else:
             yield f"{key}: {_shown(locked)} in the lock, and {_shown(now)} now."
 
 
-def _essence(value: Any, key: str) -> Any:
+def _essence(value: Any, path: tuple[str | int, ...]) -> Any:
     """A filter matches numbers by value, and in any order."""
-    return set(map(label_key, value)) if ".where." in key and isinstance(value, list) else value
+    return set(map(label_key, value)) if is_in_a_filter(path) and isinstance(value, list) else value
 
 
 def _are_sections(value: Any) -> bool:

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covadj_core.errors import Findings
 from covadj_core.base.labels import natural_order
 from covadj_core.base.phrases import listing
+from covadj_core.base.seeds import derive_seed
+from covadj_core.codes import Code
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import unblinding_joins
 from covadj_core.plan.load import PlanSource
+from covadj_core.plan.roles import Role
 from covadj_core.plan.schema import Plan
-from covadj_core.base.seeds import derive_seed
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 
@@ -23,11 +25,12 @@ CANNOT_EXCLUDE = (
 
 
 def open_with_dummy_arms(source: PlanSource, frame: pd.DataFrame | None, findings: Findings) -> BlindedStudy:
-    findings.warnings.append(DUMMY)
-    study = open_blinded(source, frame, findings, sees=lambda _, key: key != "treatment.column")
+    findings.warn(Code.DUMMY_RUN, "", DUMMY)
+    study = open_blinded(source, frame, findings, sees=lambda _, named: named.role != Role.TREATMENT)
     plan, table = study.plan, study.population.table
     if keys := ["data.where"] * (plan.treatment.column in plan.data.where) + unblinding_joins(plan):
         findings.refuse(
+            Code.UNSUPPORTED,
             keys[0],
             f"this names {plan.treatment.column}, the treatment, which a dummy run must not use. Name the arms in "
             "`treatment.arms`, and select rows by another column.",
@@ -37,6 +40,7 @@ def open_with_dummy_arms(source: PlanSource, frame: pd.DataFrame | None, finding
         raise findings.error()
     if not (plan.treatment.arms or plan.randomization.allocation):
         findings.warn(
+            Code.ASSUMED_ARMS,
             "treatment.arms",
             f"the plan does not name its arms, so {listing(arms.labels)} were drawn in equal shares. "
             "List them here, or in `randomization.allocation`.",

@@ -2,33 +2,33 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from covadj_core.data.cells import read_labels
-from covadj_core.errors import Findings, InputError
 from covadj_core.base.phrases import counted
+from covadj_core.base.versions import core_versions, source_digest
+from covadj_core.codes import Code
+from covadj_core.data.cells import read_labels
+from covadj_core.errors import refusal
+from covadj_core.findings import Findings
 from covadj_core.plan.load import PlanSource
+from covadj_core.plan.paths import lock_path
+from covadj_core.plan.roles import Role
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
-from covadj_core.study.deviations import deviations
 from covadj_core.study.checks.follow_up import check_follow_up
+from covadj_core.study.deviations import deviations
+from covadj_core.study.locked_plan import what_decides_results
 from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
-from covadj_core.base.versions import core_versions, source_digest
 
 LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 2
 Lock = dict[str, Any]
 _OUTSIDE_THE_ARMS = "A run will refuse this, unless they are all outside `treatment.arms`."
-
-
-def lock_path(plan: Path) -> Path:
-    return plan.with_suffix(".lock.json")
 
 
 def is_locked(source: PlanSource) -> bool:
@@ -37,7 +37,7 @@ def is_locked(source: PlanSource) -> bool:
 
 def make_locks(plan: Path, findings: Findings) -> dict[int, Lock]:
     """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
-    study = open_blinded(plan, None, findings, sees=lambda _, key: not key.startswith(("treatment", "outcomes")))
+    study = open_blinded(plan, None, findings, sees=lambda _, named: named.role not in (Role.TREATMENT, Role.OUTCOME))
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
     read_strata(study.plan, study.population.table, findings)
@@ -60,6 +60,7 @@ def _refuse_what_no_arms_could_mend(
     for name, analysis in analyses.items():
         if analysis.model and 2 * analysis.model.folds > len(table):
             findings.refuse(
+                Code.TOO_FEW,
                 f"analyses.{name}.folds",
                 f"{len(table):,} participants cannot give each of {analysis.model.folds:,} folds a member of each arm. "
                 "Use fewer folds.",
@@ -70,19 +71,25 @@ def read_lock(path: Path) -> Lock:
     try:
         lock = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"{path.name}: the lock cannot be read ({error.strerror}). Check its permissions.") from None
+        raise refusal(
+            Code.INVALID_LOCK, path.name, f"the lock cannot be read ({error.strerror}). Check its permissions."
+        ) from None
     except ValueError:
         lock = None
     is_lock = isinstance(lock, dict) and lock.get("format") == LOCK_FORMAT
     if is_lock and isinstance(version := lock.get("format_version"), int) and version > LOCK_VERSION:
-        raise InputError(
-            f"{path.name}: a newer covadj wrote this lock, in format {version}, and this one reads up to "
-            f"{LOCK_VERSION}. Upgrade covadj."
+        raise refusal(
+            Code.NEWER_FORMAT,
+            path.name,
+            f"a newer covadj wrote this lock, in format {version}, and this one reads up to "
+            f"{LOCK_VERSION}. Upgrade covadj.",
         )
     if not is_lock or lock.get("digest") != _digest(lock):
-        raise InputError(
-            f"{path.name}: this lock was edited or damaged, and no longer fits its digest. Restore the one that was "
-            "lodged, or remove it to run without a lock."
+        raise refusal(
+            Code.INVALID_LOCK,
+            path.name,
+            "this lock was edited or damaged, and no longer fits its digest. Restore the one that was "
+            "lodged, or remove it to run without a lock.",
         )
     return lock
 
@@ -96,6 +103,7 @@ def check_lock(
     locked = read_lock(path)
     if found := deviations(locked, _describe(study, analyses, locked["format_version"])):
         findings.warn(
+            Code.LOCK_DEVIATION,
             "lock",
             f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}. "
             "Undo each, or explain it in the study report.",
@@ -115,7 +123,7 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
         "format_version": version,
         "digest": "",
         "seed": plan.seed,
-        "plan": _what_decides_results(provenance.plan_json()),
+        "plan": what_decides_results(provenance.plan_json()),
         "versions": {"covadj": {"covadj": core_versions()["covadj"]}, **provenance.learner_versions},
         "source_sha256": {name: _hash(sorted(digests)) for name, digests in sources.items()},
         "population": len(table),
@@ -130,15 +138,6 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
     return lock | {"digest": _digest(lock)}
 
 
-def _what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
-    """Files get other names at unblinding, and what they hold is hashed instead."""
-    for section in (plan["data"], *plan["data"]["join"]):
-        del section["path"]
-    for analysis in plan["analyses"].values():
-        analysis["outcomes"] = sorted(analysis["outcomes"])
-    return {key: value for key, value in plan.items() if key not in ("title", "simulation")}
-
-
 def _design_hash(study: BlindedStudy, column: str) -> str:
     labels = read_labels(study.population.table, column)
     return _hash(labels.names, labels.codes.astype("<i8"))
@@ -147,7 +146,7 @@ def _design_hash(study: BlindedStudy, column: str) -> str:
 def _covariate_hash(study: BlindedStudy, name: str) -> str:
     variables = [each for each in study.prepared.variables if each.covariate == name]
     rows = (study.prepared.values[each.position].astype("<f8") for each in variables if each.position is not None)
-    return _hash([asdict(each) | {"position": None} for each in variables], *rows)
+    return _hash([each.record() | {"position": None} for each in variables], *rows)
 
 
 def _hash(described: object, *arrays: np.ndarray) -> str:

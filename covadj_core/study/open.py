@@ -3,22 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from covadj_core.codes import Code
 from covadj_core.data.arms import Arms, read_arms
-from covadj_core.errors import Findings
+from covadj_core.estimators.cautions import ignores_strata
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import selects_by_arm
 from covadj_core.plan.load import PlanSource
+from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
-from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.checks.follow_up import check_follow_up
+from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
+from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
+from covadj_core.study.estimations import EstimationChecker, make_estimations
 from covadj_core.study.lock import check_lock, is_locked
 from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
-from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
-from covadj_core.study.randomization import TrialDesign, ignores_strata, read_design
-from covadj_core.study.study import Overview, Study, Task
-from covadj_core.study.estimations import TaskChecker, make_tasks
+from covadj_core.study.randomization import TrialDesign, read_design
+from covadj_core.study.study import Estimation, Overview, Study
 
 
 def open_study(
@@ -40,7 +43,7 @@ def open_study(
     if dummy:
         blinded = open_with_dummy_arms(source, frame, findings)
     else:
-        blinded = open_blinded(source, frame, findings, sees=lambda plan, key: not (blind and _is_sealed(plan, key)))
+        blinded = open_blinded(source, frame, findings, sees=lambda plan, each: not (blind and _is_sealed(plan, each)))
     plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
@@ -53,9 +56,9 @@ def open_study(
         raise findings.error()
 
     _check_plausibility(blinded, analyses, arms, outcomes, blind, findings)
-    tasks = _checked_tasks(blinded, analyses, arms, design, outcomes, blind, findings)
+    estimations = _checked_estimations(blinded, analyses, arms, design, outcomes, blind, findings)
     if dummy and plan.treatment.arms and findings.has_refused("outcomes"):
-        findings.refuse("treatment.arms", CANNOT_EXCLUDE)
+        findings.refuse(Code.UNSUPPORTED, "treatment.arms", CANNOT_EXCLUDE)
     if findings.problems:
         raise findings.error()
 
@@ -65,7 +68,7 @@ def open_study(
         arms=arms.names,
         arm_sizes=tuple(np.bincount(arms.codes).tolist()),
         strata=1 if design.strata is None else int(design.strata.max()) + 1,
-        outcomes_without_strata=_without_strata(tasks, outcomes),
+        outcomes_without_strata=_without_strata(estimations, outcomes),
         outcomes=outcomes.counts,
         baseline=describe_baseline(blinded.covariates, arms),
         dummy=dummy,
@@ -73,13 +76,13 @@ def open_study(
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     return Study(
-        overview, blinded.population.ids, blinded.covariates, blinded.prepared, outcomes.samples, plugins, tasks
+        overview, blinded.population.ids, blinded.covariates, blinded.prepared, outcomes.samples, plugins, estimations
     )
 
 
-def _is_sealed(plan: Plan, key: str) -> bool:
+def _is_sealed(plan: Plan, named: Named) -> bool:
     """Where the arms select the rows, the outcomes' totals would be those of real arms."""
-    return key.startswith("outcomes") and selects_by_arm(plan)
+    return named.role == Role.OUTCOME and selects_by_arm(plan)
 
 
 def _check_plausibility(
@@ -100,7 +103,7 @@ def _check_plausibility(
         check_outcome_leakage(name, sample, study.prepared, findings)
 
 
-def _checked_tasks(
+def _checked_estimations(
     study: BlindedStudy,
     analyses: dict[str, ResolvedAnalysis],
     arms: Arms,
@@ -108,21 +111,23 @@ def _checked_tasks(
     outcomes: Outcomes,
     blind: bool,
     findings: Findings,
-) -> tuple[Task, ...]:
+) -> tuple[Estimation, ...]:
     plan, counts = study.plan, None if blind else outcomes.counts
-    checker = TaskChecker(plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, findings)
-    tasks = [
-        checker.checked(task, analysis)
+    checker = EstimationChecker(
+        plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, findings
+    )
+    estimations = [
+        checker.checked(estimation, analysis)
         for name, analysis in analyses.items()
-        for task in make_tasks(plan, study.prepared, design.allocation, name, analysis)
-        if task.outcome in outcomes.samples
+        for estimation in make_estimations(plan, study.prepared, design.allocation, name, analysis)
+        if estimation.outcome in outcomes.samples
     ]
-    return tuple(sorted(tasks, key=lambda task: list(plan.outcomes).index(task.outcome)))
+    return tuple(sorted(estimations, key=lambda estimation: list(plan.outcomes).index(estimation.outcome)))
 
 
-def _without_strata(tasks: tuple[Task, ...], outcomes: Outcomes) -> dict[str, list[str]]:
+def _without_strata(estimations: tuple[Estimation, ...], outcomes: Outcomes) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for task in tasks:
-        if ignores_strata(task.method, outcomes.samples[task.outcome]):
-            found.setdefault(task.analysis, []).append(task.outcome)
+    for estimation in estimations:
+        if ignores_strata(estimation.method, outcomes.samples[estimation.outcome]):
+            found.setdefault(estimation.analysis, []).append(estimation.outcome)
     return found

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.arms import Arms
 from covadj_core.data.table import Table
 from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.errors import Findings
-from covadj_core.plan.columns import named_columns
+from covadj_core.findings import Findings
+from covadj_core.plan.roles import Role, named_columns
 from covadj_core.plan.schema import Plan
-from covadj_core.base.sample import Sample
 from covadj_core.study.samples import (
     is_missing,
     make_sample,
@@ -90,7 +91,7 @@ def _start(plan: Plan, table: Table, arms: Arms | None, findings: Findings) -> t
 
 
 def _outcome_columns(plan: Plan, table: Table) -> Table:
-    still_needed = {column for key, column in named_columns(plan) if not key.startswith("covariates")}
+    still_needed = {each.column for each in named_columns(plan) if each.role != Role.COVARIATE}
     return table.without(name for name in plan.covariates.names if name not in still_needed)
 
 
@@ -105,7 +106,9 @@ def _pooled_sample(
     known = ~is_missing(observations)
     if known.sum() < 4:
         findings.refuse(
-            key, f"only {known.sum()} participants have this outcome, and each arm needs 2. Check the column."
+            Code.TOO_FEW,
+            key,
+            f"only {known.sum()} participants have this outcome, and each arm needs 2. Check the column.",
         )
         return None
     endpoint.check_arm(observations, table, known, "the trial", key, findings)

@@ -6,12 +6,13 @@ from math import lcm
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
 from covadj_core.data.arms import MOST_ARMS, ArmNames, read_arms
 from covadj_core.data.cells import read_labels
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import listing
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
 from covadj_core.study.assignment import Assigner
@@ -34,7 +35,11 @@ def simulated_arms(plan: Plan, table: Table, findings: Findings) -> ArmNames | N
     refuse_repeats(key, map(label_key, labels), findings)
     others = [label for label in labels if label_key(label) != label_key(control)]
     if len(others) == len(labels) or not 1 <= len(others) < MOST_ARMS:
-        findings.refuse(key, f"a trial needs the control, {control}, and 1 to {MOST_ARMS - 1} other arms. List them.")
+        findings.refuse(
+            Code.INVALID_PLAN,
+            key,
+            f"a trial needs the control, {control}, and 1 to {MOST_ARMS - 1} other arms. List them.",
+        )
         return None
     return ArmNames((control, *others), tuple(range(len(others) + 1)))
 
@@ -48,7 +53,9 @@ def make_assigner(plan: Plan, arms: ArmNames, table: Table, findings: Findings) 
     ):
         if value is not None and scheme != used_by:
             findings.refuse(
-                f"simulation.{key}", f"only the scheme {used_by} uses this. Remove it, or change the scheme."
+                Code.INVALID_PLAN,
+                f"simulation.{key}",
+                f"only the scheme {used_by} uses this. Remove it, or change the scheme.",
             )
     strata = read_strata(plan, table, findings)
     if scheme == "permuted_block":
@@ -64,7 +71,11 @@ def make_assigner(plan: Plan, arms: ArmNames, table: Table, findings: Findings) 
 def _shares(plan: Plan, arms: ArmNames, findings: Findings) -> Floats:
     planned = {label_key(arm): share for arm, share in plan.randomization.allocation.items()}
     if planned and (unplanned := [arm for arm in arms.labels if label_key(arm) not in planned]):
-        findings.refuse("randomization.allocation", f"arm {listing(unplanned)} has no share. Give one for every arm.")
+        findings.refuse(
+            Code.INVALID_PLAN,
+            "randomization.allocation",
+            f"arm {listing(unplanned)} has no share. Give one for every arm.",
+        )
     shares = np.array([planned.get(label_key(arm), 1.0) for arm in arms.labels])
     return shares / shares.sum()
 
@@ -75,6 +86,7 @@ def _block(shares: Floats, size: int | None, findings: Findings) -> Ints:
     counts = np.round(size * shares)
     if size > 1000 or not np.allclose(counts, size * shares, rtol=0, atol=1e-6):
         findings.refuse(
+            Code.INVALID_PLAN,
             "simulation.block_size",
             f"blocks of {size} cannot hold the allocation exactly. Give `allocation` in small whole numbers, and a "
             "multiple of their sum here.",

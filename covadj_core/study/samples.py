@@ -3,14 +3,16 @@
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.labels import natural_order
+from covadj_core.base.phrases import by_arm, counted, listing
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.errors import Findings, Scope
-from covadj_core.base.labels import natural_order
-from covadj_core.base.phrases import by_arm, counted, listing
-from covadj_core.base.sample import Sample
+from covadj_core.findings import Findings
+from covadj_core.notes import Scope
 from covadj_core.study.study import OutcomeCounts
 
 MOST_GIVEN_FOLDS = 100
@@ -38,6 +40,7 @@ def sample_by_arm(
     known = ~is_missing(observations)
     if np.bincount(arms.codes[known], minlength=len(labels)).min() < 2:
         findings.refuse(
+            Code.TOO_FEW,
             key,
             f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, arms.codes[known])}). "
             "Check the column, or leave the arm out with `treatment.arms`.",
@@ -106,9 +109,15 @@ def read_observations(
     if rule != "non_response" and (doubt := endpoint.doubt_of_gaps(observations)):
         lacking = f"{counted(int(is_missing(observations).sum()), 'participant')} lack this outcome, and {doubt}."
         if rule == "error":
-            findings.refuse(key, f"{lacking} Only if their outcomes are truly unknown, choose a rule in `missing`.")
+            findings.refuse(
+                Code.AMBIGUOUS_VALUES,
+                key,
+                f"{lacking} Only if their outcomes are truly unknown, choose a rule in `missing`.",
+            )
             return None
-        findings.warn(key, f"{lacking} They were treated as missing, which would then bias every result.")
+        findings.warn(
+            Code.MEANINGFUL_GAPS, key, f"{lacking} They were treated as missing, which would then bias every result."
+        )
     if rule != "error":
         _warn_of_many_missing(key, endpoint, is_missing(observations), findings)
         return observations
@@ -116,6 +125,7 @@ def read_observations(
         if missing.any():
             split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
             findings.refuse(
+                Code.MISSING_OUTCOMES,
                 key,
                 f"column {column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
                 f"Say how to handle them: set `missing` to {listing(endpoint.missing_rules, 'or')}. "
@@ -127,6 +137,7 @@ def read_observations(
 def _warn_of_many_missing(key: str, endpoint: Endpoint, missing: Bools, findings: Findings) -> None:
     if missing.mean() >= MANY_MISSING:
         findings.warn(
+            Code.MANY_MISSING,
             key,
             f"only {(~missing).sum():,} of {len(missing):,} participants have this outcome, and the other "
             f"{missing.mean():.0%} {_FATES[endpoint.outcome.missing]}. The result rests on that rule. Check that the "
@@ -141,11 +152,14 @@ def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | No
     blank = np.array([means_missing(name) for name in labels.names])[labels.codes]
     if blank.any():
         findings.refuse(
-            "data.fold_column", f"column {column} is missing in {table.cite(blank, column)}. Give everybody a fold."
+            Code.INVALID_VALUES,
+            "data.fold_column",
+            f"column {column} is missing in {table.cite(blank, column)}. Give everybody a fold.",
         )
         return None
     if not 2 <= len(labels.names) <= MOST_GIVEN_FOLDS:
         findings.refuse(
+            Code.INVALID_VALUES,
             "data.fold_column",
             f"column {column} makes {counted(len(labels.names), 'fold')}. Use a column with 2 to {MOST_GIVEN_FOLDS}.",
         )

@@ -3,42 +3,45 @@
 from dataclasses import dataclass
 from typing import Any
 
-from covadj_core.data.arms import ArmNames
-from covadj_core.covariates.read import Covariate
-from covadj_core.data.join import Joined
+from covadj_core.base.sample import Sample
+from covadj_core.contract.registry import Plugin
 from covadj_core.covariates.prepare import Prepared
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.arms import ArmNames
+from covadj_core.data.join import Joined
 from covadj_core.data.readings import Reading
 from covadj_core.data.selection import Step
 from covadj_core.data.table import Source
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.errors import Scope
-from covadj_core.inference.inputs import Method
-from covadj_core.contract.registry import Plugin
+from covadj_core.estimators.estimator import Estimator
 from covadj_core.fitting.spec import ModelSpec
+from covadj_core.inference.inputs import Method
+from covadj_core.inference.measures import Row
+from covadj_core.notes import Note
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
-from covadj_core.base.sample import Sample
 from covadj_core.study.baseline import Characteristic
 
 
 @dataclass(frozen=True)
-class Task:
+class Estimation:
     """One analysis of one outcome."""
 
     outcome: str
     analysis: str
     endpoint: Endpoint
-    model: ModelSpec | None
+    estimator: Estimator
     method: Method
+    model: ModelSpec | None = None
     repeats: int = 1
     propensity_terms: tuple[Term, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
-    def title(self, fold: int | None = None, repeat: int = 0) -> str:
-        title = f"outcome {self.outcome}, analysis {self.analysis}"
-        if fold is not None:
-            title += (f", repeat {repeat + 1}" if self.repeats > 1 else "") + f", fold {fold + 1}"
-        return title
+    def rows(self, arm_count: int) -> list[Row]:
+        return self.estimator.rows(self.method.measures, arm_count)
+
+    def title(self) -> str:
+        return f"outcome {self.outcome}, analysis {self.analysis}"
 
 
 @dataclass(frozen=True)
@@ -70,17 +73,10 @@ class Provenance:
     learner_versions: dict[str, dict[str, str]]
     environment: dict[str, str]
     """The version of every installed package."""
-    warnings: tuple[str, ...]
-    scopes: dict[str, Scope]
-    remarks: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    remarks: tuple[Note, ...]
     states_scheme: bool
     """False if simple randomization was assumed."""
-
-    def warnings_of(self, outcome: str, contrast: str) -> tuple[str, ...]:
-        """Those of the whole plan that a row of estimates carries."""
-        return tuple(
-            text for text in self.warnings if text not in self.scopes or self.scopes[text].covers(outcome, contrast)
-        )
 
     def labelled(self, column: str) -> str:
         """A column's name, with its variable label if the file gives one."""
@@ -124,4 +120,4 @@ class Study:
     samples: dict[str, Sample]
     plugins: dict[str, Plugin]
     """By analysis."""
-    tasks: tuple[Task, ...]
+    estimations: tuple[Estimation, ...]

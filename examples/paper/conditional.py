@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from covadj_core.inference.regression import basis
+from covadj_core.base.runtime import use_one_thread
+from covadj_core.base.sample import Sample
+from covadj_core.covariates.design import stored_design
 from covadj_core.fitting.build import build_modeller
 from covadj_core.fitting.folds import splits
 from covadj_core.fitting.modeller import Modeller
-from covadj_core.base.runtime import use_one_thread
-from covadj_core.base.sample import Sample
+from covadj_core.inference.regression import basis
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.trials import draw_trial
@@ -29,15 +30,16 @@ CHUNK = 500
 @cache
 def _set_up(plan: Path) -> tuple[dict[str, Experiment], dict[str, Modeller]]:
     study, modellers = open_simulation(plan), {}
-    for task in study.experiments["error"].tasks:
-        if task.model and task.analysis.startswith("table 6"):
-            modellers[task.analysis] = build_modeller(task.model, study.prepared)
-            modellers[task.analysis].design.store()
+    for each in study.experiments["error"].estimations:
+        if (model := each.model) and each.analysis.startswith("table 6"):
+            modellers[each.analysis] = build_modeller(
+                model, stored_design(study.prepared, model.candidates, model.forced)
+            )
     return study.experiments, modellers
 
 
 def wald_statistic(modeller: Modeller, sample: Sample) -> float:
-    (split,) = splits(sample, modeller.spec)
+    (split,) = splits(sample, modeller.spec, seed=1)
     ((fit,),) = modeller.fit(sample, split)
     x = modeller.design.encode(sample.rows)
     risk = fit.model.predict(np.column_stack([sample.arm, x]))

@@ -75,7 +75,7 @@ class Ensemble(Learner):
             importance=_importance(list(used.values())),
             details=details,
             warnings=tuple(
-                f"member {label}: {warning}" for label, (_, fit) in used.items() for warning in fit.warnings
+                f"member {label}: " + warning for label, (_, fit) in used.items() for warning in fit.warnings
             ),
         )
 

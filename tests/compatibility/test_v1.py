@@ -8,9 +8,7 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from covadj_core.cli.main import main
 from covadj_core.learners.conformance import LearnerConformance
-from covadj_core.study.open import open_study
 from tests.commands import command, published
 
 V1, V1_AUTO = Path(__file__).with_name("v1"), Path(__file__).with_name("v1_auto")
@@ -23,7 +21,7 @@ def copy(tmp_path):
 
 @pytest.mark.parametrize("folder", [V1, V1_AUTO])
 def test_the_results_still_verify(folder):
-    assert main(["verify", str(folder / "results")]) == 0
+    assert "Verified" in command("covadj", "verify", "results", cwd=folder)
 
 
 def test_a_plan_under_the_first_auto_keeps_its_estimates_and_only_its_tests_are_corrected():
@@ -32,10 +30,26 @@ def test_a_plan_under_the_first_auto_keeps_its_estimates_and_only_its_tests_are_
     assert (new.ci_lower - old.ci_lower).abs().max() > 0.01
 
 
-def test_the_lock_opens_and_only_the_software_may_deviate():
-    lock = open_study(V1 / "plan.yaml").overview.lock
-    assert lock.digest == json.loads((V1 / "plan.lock.json").read_text())["digest"]
-    assert [each for each in lock.deviations if not each.startswith(("version of", "code of"))] == []
+def test_the_lock_opens_and_only_the_software_may_deviate(tmp_path):
+    analyze(V1 / "plan.yaml").save(tmp_path)
+    lock = json.loads((tmp_path / "manifest.json").read_text())["lock"]
+    assert lock["digest"] == json.loads((V1 / "plan.lock.json").read_text())["digest"]
+    assert [each for each in lock["deviations"] if not each.startswith(("version of", "code of"))] == []
+
+
+def test_a_cell_of_warnings_has_the_text_and_the_separator_that_format_1_wrote():
+    trial = pd.DataFrame({"arm": ["ctl", "trt"] * 20, "y": [1] * 5 + [0] * 35})
+    plan = {
+        "treatment": {"column": "arm", "control": "ctl"},
+        "outcomes": {"y": {"column": "y", "type": "binary"}},
+        "inference": {"small_sample": "paper"},
+        "analyses": {"a": {"estimator": "strong_null", "learner": "glm"}},
+    }
+    assert analyze(plan, trial).estimates.warnings.iloc[-1] == (
+        "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are "
+        "equal; an overfitted model shrinks its estimate, so it has no interval | there is no covariate to adjust "
+        "for, so this is the unadjusted result"
+    )
 
 
 def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_number(copy):
@@ -46,8 +60,7 @@ def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_numbe
     for name in (name for name in old if name.endswith(".csv")):
         before, after = pd.read_csv(V1 / "results" / name), pd.read_csv(copy / "results" / name)
         assert set(before) <= set(after)
-        numbers = before.columns.difference(["warnings", "warning"])
-        pd.testing.assert_frame_equal(after[numbers].head(len(before)), before[numbers], rtol=1e-6, atol=1e-8)
+        pd.testing.assert_frame_equal(after[before.columns].head(len(before)), before, rtol=1e-6, atol=1e-8)
 
 
 def test_the_program_prints_what_it_did(tmp_path, add_plugin):
@@ -72,14 +85,13 @@ class TestThePluginConforms(LearnerConformance):
         ("results/manifest.json", ["verify", "clean", "run"]),
     ],
 )
-def test_a_newer_format_is_refused_and_left_alone(copy, monkeypatch, capsys, name, commands):
+def test_a_newer_format_is_refused_and_left_alone(copy, name, commands):
     text = (copy / name).read_text()
     (copy / name).write_text(
         text.replace("format_version: 1", "format_version: 99").replace('_version": 1', '_version": 99', 1)
     )
-    monkeypatch.chdir(copy)
     before = published(copy)
     for word in commands:
-        assert main([word, "results" if word in ("verify", "clean") else "plan.yaml"]) == 2
-        assert "Upgrade covadj" in capsys.readouterr().err
+        target = "results" if word in ("verify", "clean") else "plan.yaml"
+        assert "Upgrade covadj" in command("covadj", word, target, cwd=copy, status=2)
     assert published(copy) == before

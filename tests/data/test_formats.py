@@ -9,9 +9,9 @@ import pytest
 import xlwt
 
 from covadj_core import analyze
-from covadj_core.study.open import open_study
 from tests.commands import ROOT
 from tests.files import WRITERS, json_metadata, plan_for, refusal_of, rows_of, write
+from tests.studies import open_study, warnings_of
 from tests.trials import assert_same_numbers, make_plan, make_trial, row, standardization
 
 CDISC = ROOT.parent / "shared" / "data" / "cdisc"
@@ -101,7 +101,7 @@ def test_a_plan_may_name_codes_or_their_value_labels(tmp_path, trial):
 def test_codes_that_a_program_gave_out_are_warned_of(tmp_path, trial):
     coded = trial.assign(cured=pd.Categorical(np.where(trial.cured, "cured", "failed")))
     coded["weight"] = pd.Categorical((trial.weight // 10 * 10).astype(int).astype(str))
-    warnings = " ".join(open_study(plan_for(write(coded, tmp_path, "old.dta"))).overview.warnings)
+    warnings = " ".join(warnings_of(open_study(plan_for(write(coded, tmp_path, "old.dta")))))
     assert "code 1 of column cured, 'failed', counts as the event" in warnings
     assert "weight stores codes whose value labels are other numbers" in warnings
 
@@ -175,7 +175,7 @@ def test_a_workbook_that_understates_its_rows_is_read_whole(tmp_path, trial):
 def test_a_number_that_is_labelled_missing_is_warned_of(tmp_path):
     trial = make_trial().assign(age=lambda each: each.age.round().mask(each.index < 2, 77))
     pyreadstat.write_dta(trial, tmp_path / "t.dta", variable_value_labels={"age": {77: "Missing"}})
-    assert "the code 77 is labelled 'Missing'" in open_study(plan_for(tmp_path / "t.dta")).overview.warnings[0]
+    assert "the code 77 is labelled 'Missing'" in warnings_of(open_study(plan_for(tmp_path / "t.dta")))[0]
 
 
 def test_booleans_with_a_gap_are_numbers(tmp_path):

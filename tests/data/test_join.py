@@ -4,9 +4,9 @@ import pytest
 
 from covadj_core import analyze
 from covadj_core.cli.main import main
-from covadj_core.study.open import open_study
 from tests.commands import write_study
 from tests.files import plan_for, refusal_of, write
+from tests.studies import open_study, warnings_of
 from tests.trials import assert_same_numbers, make_plan, make_trial, standardization
 
 TRIAL = make_trial()
@@ -60,9 +60,7 @@ def test_rows_outside_the_population_may_repeat_and_strangers_are_warned_of(join
     path, data = joined(pd.concat([visits(), visits(TRIAL[TRIAL.site == "west"])]), TRIAL[2:])
     study = open_study(plan_for(path, data=data | {"where": {"site": ["north", "south"]}}))
     assert len(study.ids) == (TRIAL.site[2:] != "west").sum()
-    assert (
-        "of visits.v5.xpt could not be used, because the id is blank or not in trial.csv" in study.overview.warnings[0]
-    )
+    assert "of visits.v5.xpt could not be used, because the id is blank or not in trial.csv" in warnings_of(study)[0]
 
 
 def test_ids_that_nearly_match_are_refused_and_never_shown(joined):

@@ -7,8 +7,8 @@ import pytest
 
 from covadj_core import InputError
 from covadj_core.data.readers import delimited, plain_text, streams
-from covadj_core.study.open import open_study
 from tests.files import plan_for
+from tests.studies import open_study, warnings_of
 from tests.trials import make_trial
 
 ODD_CELLS = [
@@ -43,7 +43,7 @@ def understood(plan):
     readings = [
         (each.name, each.missing, sum(count for _, count, _ in each.tokens)) for each in study.overview.readings
     ]
-    return study.ids, study.prepared.sha256, outcomes, readings, study.overview.warnings, study.overview.source
+    return study.ids, study.prepared.sha256, outcomes, readings, warnings_of(study), study.overview.source
 
 
 @pytest.mark.parametrize("seed", range(2))

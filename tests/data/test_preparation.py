@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from covadj_core.covariates.read import Covariate
 from covadj_core.covariates.design import Design
 from covadj_core.covariates.prepare import prepare
+from covadj_core.covariates.read import Covariate
 from covadj_core.plan.schema import Covariates
 from covadj_core.plan.terms import parse_term
 from tests.trials import assert_same_numbers, make_plan, make_trial, row, standardization

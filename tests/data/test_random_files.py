@@ -12,12 +12,12 @@ from covadj_core import InputError
 from covadj_core.cli.main import main
 from covadj_core.data.cells import read_numbers, read_texts
 from covadj_core.data.sources import read_joined_file
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import Wanted
 from covadj_core.plan.schema import FileSettings
-from covadj_core.study.open import open_study
 from tests.commands import write_study
 from tests.files import as_ndjson, plan_for
+from tests.studies import open_study
 from tests.trials import aipw, make_plan, make_trial
 
 PIECES = ["a", "Größe", "NA", "<65", ",", ";", "|", "\t", '"', "'", " x", "007", "=1", "#", "€", "\\"]

@@ -7,8 +7,8 @@ import pytest
 from covadj_core import analyze
 from covadj_core.data.readers.formats import read_file
 from covadj_core.data.readers.request import Request
-from covadj_core.study.open import open_study
 from tests.files import plan_for, refusal_of, write
+from tests.studies import open_study, warnings_of
 from tests.trials import make_plan, make_trial, standardization
 
 TRIAL = make_trial().replace({"north": "Zürich"})
@@ -165,7 +165,7 @@ def test_missing_values_apply_to_every_column_or_to_those_named(tmp_path):
 
     def missing(**data):
         study = open_study(plan_for(path, data=data))
-        return [each.missing for each in study.prepared.variables if not each.is_indicator], study.overview.warnings
+        return [each.missing for each in study.prepared.variables if not each.is_indicator], warnings_of(study)
 
     assert missing(missing_values=[-99, "UNK"]) == ([5, 5, 5], ())
     counts, (warning,) = missing(missing_values={"age": -99})
@@ -206,7 +206,7 @@ def test_only_numbers_settle_whether_a_mark_groups_thousands(tmp_path, content):
 def test_codes_that_are_one_number_or_differ_by_a_zero_are_warned_of(tmp_path):
     def warnings(sites, **data):
         path = saved(tmp_path, TRIAL.assign(site=sites * 40).to_csv(index=False))
-        return " ".join(open_study(plan_for(path, data=data)).overview.warnings)
+        return " ".join(warnings_of(open_study(plan_for(path, data=data))))
 
     assert "'1.1' and '1.10' are one number" in warnings(["1.1", "1.10", "1.2"])
     assert "data.where.site: in column site, '1.1' and" in warnings(["1.1", "1.10", "1.2"], where={"site": "1.1"})
@@ -230,7 +230,7 @@ def test_a_file_with_none_of_the_columns_or_no_header_is_refused(tmp_path):
 @pytest.mark.parametrize("codes", [[999, 998], [999, -999], [999999, 999]])
 def test_a_second_code_does_not_hide_a_run_of_nines(codes):
     trial = TRIAL.assign(age=[*codes, *TRIAL.age[2:]])
-    assert "run of nines" in open_study(make_plan(), trial).overview.warnings[0]
+    assert "run of nines" in warnings_of(open_study(make_plan(), trial))[0]
 
 
 @pytest.mark.parametrize(("cell", "mark"), [("-9,90", "-9,9"), ("-9,90", "-9.9"), ("-9,9", "-9,90"), ("088", "88")])
@@ -239,15 +239,15 @@ def test_a_mark_matches_a_number_by_value_however_either_is_spelt(tmp_path, cell
     typed = TRIAL.assign(age=TRIAL.age.mask(TRIAL.index < 4, float(cell.replace(",", "."))))
     for path in (saved(tmp_path, text), write(typed, tmp_path, "xlsx"), write(typed, tmp_path, "parquet")):
         study = open_study(plan_for(path, data={"missing_values": [mark]}))
-        assert (study.prepared.variables[0].missing, study.overview.warnings) == (4, ())
+        assert (study.prepared.variables[0].missing, warnings_of(study)) == (4, [])
 
 
 def test_a_mark_that_yaml_split_at_its_comma_is_noticed(tmp_path):
     trial = TRIAL.assign(score=TRIAL.score.mask(TRIAL.index < 4, -8.8))
     for path in (saved(tmp_path, trial.to_csv(index=False, sep=";", decimal=",")), write(trial, tmp_path, "parquet")):
-        warnings = open_study(plan_for(path, data={"missing_values": [-8, 8]})).overview.warnings
+        warnings = warnings_of(open_study(plan_for(path, data={"missing_values": [-8, 8]})))
         assert "-8,8 is two marks, but column score holds it" in warnings[0]
-        assert "two marks" not in str(open_study(plan_for(path, data={"missing_values": [-7, 7]})).overview.warnings)
+        assert "two marks" not in str(warnings_of(open_study(plan_for(path, data={"missing_values": [-7, 7]}))))
 
 
 def test_the_values_of_a_sparse_column_are_not_shown(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from covadj_core.cli.main import main
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.plan.load import load_plan
 from covadj_core.study.analyses import resolve_analyses
 from covadj_core.study.checks.plan import check_plan
@@ -119,7 +119,7 @@ def test_the_tables_of_keys_are_those_of_the_schema():
     reference = runpy.run_path(ROOT / "docs" / "plan_reference.py")
     for page in reference["PAGES"]:
         text = page.read_text(encoding="utf-8")
-        assert "<!-- keys of" in text
+        assert "<!-- end -->" in text
         assert reference["with_tables"](text) == text, "run `make docs`"
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from covadj_core import analyze
 from covadj_core.endpoints import endpoint_of
-from covadj_core.study.open import open_study
 from tests.endpoint_trials import LEVELS, OUTCOMES, endpoint_plan, endpoint_trial
+from tests.studies import open_study
 from tests.trials import NUMBERS, aipw, assert_same_numbers, make_plan, row, standardization, strong_null, tmle
 
 TRIAL = endpoint_trial()

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from covadj_core.study.open import open_study
 from tests.endpoint_trials import endpoint_plan, endpoint_trial
+from tests.studies import open_study, warnings_of
 from tests.trials import aipw, refusal, standardization, strong_null
 
 TRIAL = endpoint_trial(60)
@@ -72,5 +72,5 @@ def test_a_third_status_needs_the_plans_word_and_doubtful_plans_are_warned_of():
         ({"event": 1}, "column CNSR seems to mark censoring"),
         ({"horizon": 22}, "still at risk then"),
     ):
-        found = open_study(endpoint_plan(None, ["death"], changes={"horizon": 5} | changes), trial).overview.warnings
+        found = warnings_of(open_study(endpoint_plan(None, ["death"], changes={"horizon": 5} | changes), trial))
         assert warning in found[0] if warning else found == ()

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from covadj_core.study.open import open_study
 from tests.commands import ROOT, command, read_estimates, write_study
 from tests.endpoint_trials import endpoint_plan, endpoint_trial
+from tests.studies import open_study
 from tests.trials import aipw
 
 

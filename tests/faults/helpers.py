@@ -6,7 +6,7 @@ import pytest
 
 from covadj_core import InputError, analyze
 from covadj_core.report.reading import file_notes
-from covadj_core.study.open import open_study
+from tests.studies import open_study, warnings_of
 
 ROWS = np.arange(40)
 TRIAL = pd.DataFrame(
@@ -41,7 +41,7 @@ def refused(plan, frame=None):
 
 
 def warned(plan, frame=None):
-    return "\n".join(open_study(plan, frame).overview.warnings)
+    return "\n".join(warnings_of(open_study(plan, frame)))
 
 
 def noted(plan, frame=None):

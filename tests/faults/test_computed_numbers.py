@@ -6,9 +6,9 @@ import pytest
 
 from covadj_core import analyze
 from covadj_core.data.rounding import merged_times
-from covadj_core.study.open import open_study
 from tests.faults.helpers import ROWS, TRIAL, assert_right, effect, plan, refused
 from tests.files import write
+from tests.studies import open_study
 from tests.trials import assert_same_numbers
 
 SURVIVAL = {"type": "time_to_event", "status": "status", "event": 1}

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from covadj_core.cli.main import main
-from covadj_core.study.open import open_study
 from tests.faults.helpers import ROWS, TRIAL, assert_right, effect, noted, plan, refused, warned
+from tests.studies import open_study
 
 MARKED = TRIAL.assign(y=(TRIAL.y + 0.1).mask(ROWS < 2, 99.9).mask((ROWS == 2) | (ROWS == 3)))
 WITH_MARK = plan(data={"missing_values": {"y": [99.9]}}, outcome={"missing": "complete_case"})

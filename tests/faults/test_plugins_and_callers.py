@@ -13,13 +13,13 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from covadj_core import InputError, LearnerError, analyze
-from covadj_core.cli.main import main
 from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.cli.main import main
 from covadj_core.contract import probe_apart
-from covadj_core.study.open import open_study
 from tests.commands import BIN, command, install_plugin, read_estimates, stamps, write_study
 from tests.files import write
 from tests.simulations import SCORE, simulate, simulation_plan
+from tests.studies import open_study, warnings_of
 from tests.trials import aipw, make_plan, make_trial, refusal, row, standardization
 
 SOURCE = """
@@ -107,15 +107,15 @@ def test_a_cache_of_fits_is_suspected_in_one_process_and_told_from_a_trained_mod
     with pytest.raises(InputError, match="must keep no state"):
         open_study(PLAN, make_trial())
     add_plugin("trained_plugin", source("model = np.ones(len(model)) / len(training.y)"), {"trained": "Odd"})
-    assert not open_study(make_plan(aipw("trained"), outcomes=SCORE), make_trial()).overview.warnings
+    assert not warnings_of(open_study(make_plan(aipw("trained"), outcomes=SCORE), make_trial()))
 
 
 def test_a_probe_that_does_not_finish_asks_for_the_learners_files(add_plugin, monkeypatch):
     monkeypatch.setattr(probe_apart, "MOST_SECONDS", 0.01)
     add_plugin("odd_plugin", source(), {"odd": "Odd"})
-    assert "Define `input_files()`" in " ".join(open_study(PLAN, make_trial()).overview.warnings)
+    assert "Define `input_files()`" in " ".join(warnings_of(open_study(PLAN, make_trial())))
     add_plugin("naming_plugin", source(more="def input_files(self): return []"), {"naming": "Odd"})
-    assert not open_study(make_plan(aipw("naming"), outcomes=SCORE), make_trial()).overview.warnings
+    assert not warnings_of(open_study(make_plan(aipw("naming"), outcomes=SCORE), make_trial()))
 
 
 @pytest.mark.slow
@@ -141,7 +141,7 @@ def test_a_cache_on_disk_is_no_input_but_a_file_for_the_second_analysis_is(add_p
 def test_a_seed_that_differs_between_processes_is_warned_of(add_plugin, monkeypatch):
     monkeypatch.delenv("PYTHONHASHSEED", raising=False)
     add_plugin("odd_plugin", source("model *= hash('mine') / 2**60"), {"odd": "Odd"})
-    assert "`training.seed`" in " ".join(open_study(PLAN, make_trial()).overview.warnings)
+    assert "`training.seed`" in " ".join(warnings_of(open_study(PLAN, make_trial())))
 
 
 def test_a_relative_path_in_an_option_is_warned_of(add_plugin, tmp_path, monkeypatch):
@@ -149,7 +149,7 @@ def test_a_relative_path_in_an_option_is_warned_of(add_plugin, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     (tmp_path / "w.txt").write_text("1")
     plan = make_plan(aipw("odd", options={"file": "w.txt"}), outcomes=SCORE)
-    assert "w.txt is a relative path" in " ".join(open_study(plan, make_trial()).overview.warnings)
+    assert "w.txt is a relative path" in " ".join(warnings_of(open_study(plan, make_trial())))
 
 
 @pytest.mark.slow
@@ -313,7 +313,7 @@ def test_changed_weights_refit_and_deviate_from_the_lock(tmp_path):
 
 
 def test_a_lock_of_format_1_keeps_its_rule(add_plugin, tmp_path):
-    from covadj_core.errors import Findings
+    from covadj_core.findings import Findings
     from covadj_core.study.lock import make_locks
 
     add_plugin("odd_plugin", source("'w.txt'"), {"odd": "Odd"})
@@ -423,4 +423,4 @@ def test_sklearn_refuses_an_outcome_that_its_estimator_cannot_take(estimator, pa
     plan = make_plan(aipw("sklearn", options={"estimator": estimator, "parameters": parameters}), outcomes=SCORE)
     trial = make_trial().assign(score=lambda trial: trial.score - trial.score.min() + lowest)
     assert "1 are " in refusal(plan, trial.assign(score=trial.score.mask(trial.score > lowest, trial.score + 2)))
-    assert open_study(plan, trial.assign(score=trial.score + 1)).tasks
+    assert open_study(plan, trial.assign(score=trial.score + 1)).estimations

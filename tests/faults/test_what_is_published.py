@@ -13,8 +13,8 @@ import pytest
 
 from covadj_core.cli.main import main
 from covadj_core.report.methods import describe_methods
-from covadj_core.study.open import open_study
 from tests.commands import command, read_estimates, write_study
+from tests.studies import open_study
 from tests.trials import make_plan, make_trial, standardization
 
 CONTROL = "Placebo | QD"

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 from covadj_core import analyze
-from covadj_core.fitting.assemble import noise_taken_up
 from covadj_core.base.sample import Sample
+from covadj_core.fitting.parameters import noise_taken_up
 from covadj_core.simulation.analyser import Analyser
 from covadj_core.simulation.trials import Trial
-from covadj_core.study.open import open_study
+from tests.studies import open_study
 from tests.trials import aipw, make_plan, make_trial, row, standardization
 
 
@@ -73,17 +73,15 @@ def error_rates(analysis, kind, trials=1000):
         outcomes={"y": {"column": "y", "type": kind, "contrasts": "ratio" if kind == "count" else "difference"}},
     )
     study = open_study(plan, pd.DataFrame(x, columns=names).assign(arm=["ctl", "trt"] * 2500, y=[0, 0, 1, 1] * 1250))
-    analysers, rejected = [], np.zeros(2)
-    for task in study.tasks[1:]:
-        analysers.append(Analyser(task, study.prepared, analysers))
+    analyser, rejected = Analyser(study.estimations[1:], study.prepared), np.zeros(2)
     for number in range(trials):
         rows = random.choice(len(x), 40, replace=False)
         y = x[rows, 0] + random.normal(size=40) * (2 - arm if kind == "continuous" else 1)
         y, family = ((y > 0) * 1.0, "binomial") if kind == "binary" else (y, "gaussian")
         if kind == "count":
             y, family = random.poisson(np.exp(0.8 * y)) * 1.0, "poisson"
-        trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))}, {})
-        rejected += [analyser.analyse([trial])[0][-1].p_value < 0.05 for analyser in analysers]
+        trial = Trial(number, {"y": Sample(rows, arm, 2, y[None], (family,))})
+        rejected += [each.estimated.estimates[-1].p_value < 0.05 for each in analyser.analyse([trial])[0]]
     return rejected / trials
 
 
@@ -108,10 +106,15 @@ def test_few_events_in_a_small_arm_do_not_make_a_difference_look_precise():
     arm, rejected = (np.arange(100) >= 25).astype(int), np.zeros(2)
     analyses = {rule: {"estimator": "unadjusted", "small_sample": rule} for rule in ("auto", "paper")}
     study = open_study(make_plan(analyses=analyses), make_trial(100))
-    analysers = [Analyser(task, study.prepared, []) for task in study.tasks[-2:]]
+    analyser = Analyser(study.estimations[-2:], study.prepared)
     for events in np.ndindex(12, 22):
         y = np.concatenate([np.arange(25) < events[0], np.arange(75) < events[1]]) * 1.0
-        trial = Trial(0, {"cured": Sample(np.arange(100), arm, 2, y[None], ("binomial",))}, {})
-        rows = [next(row for row in each.analyse([trial])[0] if row.contrast == "difference") for each in analysers]
+        trial = Trial(0, {"cured": Sample(np.arange(100), arm, 2, y[None], ("binomial",))})
+        rows = [
+            row
+            for each in analyser.analyse([trial])[0]
+            for row in each.estimated.estimates
+            if row.contrast == "difference"
+        ]
         rejected += stats.binom.pmf(events, (25, 75), 0.08).prod() * np.array([row.p_value < 0.05 for row in rows])
     assert rejected[0] < 0.05 < 0.1 < rejected[1]

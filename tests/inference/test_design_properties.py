@@ -6,11 +6,11 @@ import pytest
 from scipy.special import expit
 
 from covadj_core import analyze
+from covadj_core.base.sample import Sample
+from covadj_core.fitting.folds import assign_folds
 from covadj_core.inference.arm_means import arm_means
 from covadj_core.inference.inputs import Baseline, Method, Predictions
-from covadj_core.fitting.folds import assign_folds
-from covadj_core.base.sample import Sample
-from covadj_core.study.open import open_study
+from tests.studies import open_study
 from tests.trials import (
     NAMED_LEARNERS,
     aipw,
@@ -102,7 +102,7 @@ def test_known_propensity_is_exactly_unbiased_over_every_assignment(allocation):
 def test_folds_for_a_known_propensity_never_look_at_the_arm():
     def folds(trial):
         study = open_study(make_plan(aipw(propensity="known"), randomization=EVEN), trial)
-        return assign_folds(study.samples["score"], study.tasks[1].model)
+        return assign_folds(study.samples["score"], study.estimations[1].model, seed=1)
 
     assert np.array_equal(folds(make_trial(seed=1)), folds(make_trial(seed=2)))
 
@@ -110,7 +110,7 @@ def test_folds_for_a_known_propensity_never_look_at_the_arm():
 def test_folds_are_balanced_by_stratum_within_each_arm():
     study = open_study(make_plan(aipw(), randomization={"strata": "site"}), make_trial(203))
     sample = study.samples["score"]
-    counts = pd.crosstab([sample.arm, sample.strata], assign_folds(sample, study.tasks[1].model))
+    counts = pd.crosstab([sample.arm, sample.strata], assign_folds(sample, study.estimations[1].model, seed=1))
     assert counts.shape == (6, 5)
     assert np.ptp(counts.to_numpy(), axis=1).max() <= 1
 

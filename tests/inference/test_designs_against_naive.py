@@ -5,9 +5,9 @@ from scipy.special import expit
 
 from covadj_core import analyze
 from covadj_core.fitting.folds import assign_folds
-from covadj_core.study.open import open_study
 from tests import naive
 from tests import naive_designs as designs
+from tests.studies import open_study
 from tests.trials import NUMBERS, aipw, make_plan, make_trial, standardization, strong_null, tmle
 
 TERMS, STRATA, W = ["age", "weight"], ["site", "sex"], ["site", "weight"]
@@ -163,7 +163,7 @@ def test_weighted_missing_outcomes(trial, outcome):
 def test_repeats_average_the_estimates_and_the_variances(trial, outcome):
     plan = plan_for(outcome, aipw(repeats=3))
     study = open_study(plan, trial)
-    folds = [assign_folds(study.samples[outcome], study.tasks[1].model, repeat) for repeat in range(3)]
+    folds = [assign_folds(study.samples[outcome], study.estimations[1].model, 1, repeat) for repeat in range(3)]
     draws = [naive.influence(trial, outcome, cross_fitted(trial.assign(fold=fold), outcome)) for fold in folds]
     for found in rows_of(plan, trial):
         values, errors = np.transpose([naive.wald(phi, found.contrast, found.arm)[:2] for phi in draws])

@@ -10,9 +10,8 @@ from scipy import stats
 
 from covadj_core import analyze
 from covadj_core.endpoints import endpoint_of
-from covadj_core.inference.draws import Draw
-from covadj_core.inference.estimate import estimate
-from covadj_core.inference.inputs import Baseline, Method, Predictions
+from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.inference.inputs import Baseline, Evidence, Method, Predictions
 from covadj_core.inference.pivots import average_pivot
 from covadj_core.inference.risks import Jeffreys, RiskScore
 from covadj_core.plan.schema import Outcome
@@ -22,18 +21,23 @@ from tests.endpoint_trials import OUTCOMES, endpoint_trial
 from tests.trials import NUMBERS, aipw, make_plan, make_trial, row, standardization
 
 
+def estimate(name, sample, predictions, method):
+    rows = ESTIMATORS[name].rows(method.measures, sample.arm_count)
+    return ESTIMATORS[name].estimate(Evidence(sample, method, [predictions], Baseline()), rows).estimates
+
+
 def tester(version=2, **outcome):
     """From each arm's observations to the unadjusted row of the one contrast."""
     settings = Outcome(column="y", **outcome)
     endpoint = endpoint_of(settings)
     measures = tuple(measure for measure in endpoint.measures() if measure.compares)
-    method = Method("unadjusted", measures, dict(settings.margin), alternative="greater", auto_version=version)
+    method = Method(measures, dict(settings.margin), alternative="greater", auto_version=version)
 
     def test(controls, treated):
         observations = np.hstack([np.atleast_2d(controls), np.atleast_2d(treated)]).astype(float)
         arm = (np.arange(observations.shape[1]) >= np.shape(controls)[-1]).astype(int)
         sample = make_sample(endpoint, observations, np.arange(len(arm)), arm, 2)
-        return estimate([Draw.of(sample, Predictions.constant(sample), method, Baseline())])[0]
+        return estimate("unadjusted", sample, Predictions.constant(sample), method)[0]
 
     return test
 
@@ -252,7 +256,7 @@ def test_a_risk_that_is_zero_but_for_rounding_gives_no_ratio():
     sample = make_sample(endpoint, (np.arange(60) < 3)[None] * 1.0, np.arange(60), arm, 2)
     predictions = Predictions.constant(sample)
     predictions.values[0, 1] = sample.responses[0] * arm - (1 - arm) / 30 * (1 - 1e-12)
-    row = estimate([Draw.of(sample, predictions, Method("aipw", endpoint.measures()), Baseline())])[-1]
+    row = estimate("aipw", sample, predictions, Method(endpoint.measures()))[-1]
     assert np.isnan(row.estimate)
     assert "adjustment took a mean out of the range" in row.warnings[-1]
 

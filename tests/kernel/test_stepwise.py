@@ -4,8 +4,8 @@ import pytest
 from covadj_core.covariates.design import Design
 from covadj_core.kernel.stepwise import search
 from covadj_core.learners import Training
-from covadj_core.study.open import open_study
 from tests import naive
+from tests.studies import open_study
 from tests.trials import make_plan, make_training, make_trial, standardization
 
 TERMS = ["age", "weight", "site", "noise", "age:site", "age:weight"]
@@ -19,7 +19,7 @@ def test_chooses_what_a_naive_search_chooses(direction, outcome, seed):
     forced, bic = ["noise"] * (seed % 2), seed >= 2
     covariates = {"numeric": ["age", "weight", "noise"], "categorical": ["site"]}
     study = open_study(make_plan(standardization("stepwise", terms=TERMS, forced=forced), covariates=covariates), trial)
-    design = Design(study.prepared, study.tasks[1].model.candidates, study.tasks[1].model.forced)
+    design = Design(study.prepared, study.estimations[1].model.candidates, study.estimations[1].model.forced)
     sample = study.samples[outcome]
     training = Training(
         x=design.encode(sample.rows), y=sample.responses[0], family=sample.families[0], terms=design.terms, seed=1

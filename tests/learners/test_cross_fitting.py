@@ -1,18 +1,17 @@
 import numpy as np
 import pytest
 
-from covadj_core.fitting.build import build_modeller
 from covadj_core.fitting.folds import assign_folds, splits
-from covadj_core.study.open import open_study
+from tests.studies import modeller_of, open_study
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_trial
 
 
 def predictions(plan, trial, outcome):
     study = open_study(plan, trial)
-    model, sample = study.tasks[1].model, study.samples[outcome]
-    modeller = build_modeller(model, study.prepared)
+    model, sample = study.estimations[1].model, study.samples[outcome]
+    modeller = modeller_of(study)
     values = np.empty((2, len(sample)))
-    for split in splits(sample, model):
+    for split in splits(sample, model, seed=1):
         values[:, split.held_out] = modeller.predict(sample, split, modeller.fit(sample, split))[0][0]
     return values
 
@@ -33,6 +32,6 @@ def test_folds_are_balanced_overall_and_by_arm(seed):
     trial = make_trial(200, ("ctl", "trt", "high"), seed).iloc[: 83 + seed]
     study = open_study(make_plan(aipw(), seed=seed), trial)
     sample = study.samples["score"]
-    folds = assign_folds(sample, study.tasks[1].model)
+    folds = assign_folds(sample, study.estimations[1].model, seed=1)
     for members in [folds, *(folds[sample.arm == arm] for arm in range(3))]:
         assert np.ptp(np.bincount(members, minlength=5)) <= 1

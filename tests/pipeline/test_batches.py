@@ -5,12 +5,11 @@ from dataclasses import replace
 import pytest
 
 from covadj_core.cli.main import main
-from covadj_core.fitting.build import build_modeller
 from covadj_core.fitting.folds import splits
 from covadj_core.pipeline.batches import pack
 from covadj_core.pipeline.snapshot import write_snapshot
-from covadj_core.study.open import open_study
 from tests.commands import command, write_study
+from tests.studies import modeller_of, open_study
 from tests.trials import aipw, make_plan, make_trial
 
 
@@ -38,7 +37,7 @@ def test_every_pending_job_is_in_one_batch_which_waits_for_its_inputs(graph, clu
     assert sorted(key for batch in batches.values() for key in batch.jobs) == sorted(pending)
     for batch in batches.values():
         made = {path for name in batch.after for key in batches[name].jobs for path in graph.outputs(key)}
-        assert {path for key in batch.jobs for path in graph.jobs[key].files_read} - cached - made == set(batch.inputs)
+        assert {path for key in batch.jobs for path in graph.jobs[key].inputs} - cached - made == set(batch.inputs)
 
 
 @pytest.mark.parametrize("slower", [1, 10**4])
@@ -68,8 +67,8 @@ def test_the_last_long_fold_fits_its_arms_side_by_side_and_alike(tmp_path):
     ]
 
     study = open_study(make_plan(aipw("lightgbm")), make_trial())
-    model, sample = study.tasks[1].model, study.samples["score"]
-    modeller, split = build_modeller(model, study.prepared), splits(sample, model)[0]
+    model, sample = study.estimations[1].model, study.samples["score"]
+    modeller, split = modeller_of(study), splits(sample, model, seed=1)[0]
     alone, together = (modeller.predict(sample, split, modeller.fit(sample, split, threads)) for threads in (1, 2))
     assert alone[0].tolist() == together[0].tolist()
 
@@ -87,7 +86,7 @@ def test_only_what_is_needed_or_forced_is_pending(graph):
 def test_a_dry_run_for_slurm_shows_batches_and_needs_no_cluster(tmp_path):
     plan = write_study(tmp_path, make_plan(aipw(repeats=3)), make_trial())
     output = command("covadj", "run", plan, "--profile", "slurm", "--partition", "p", "--", "--dry-run", cwd=tmp_path)
-    assert len(re.findall(r"^rule \w+:", output, re.MULTILINE)) == 5 + 1  # a batch for each stage, and `all`
+    assert len(re.findall(r"^rule (?!all|publish)\w+:", output, re.MULTILINE)) == 5  # a batch for each stage
     assert len(re.findall(r"resources:(?=.*mem_mb=1300)(?=.*runtime=11)", output)) == 5
     assert "slurm_partition=p" in output
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from covadj_core.pipeline import code_digests, keys
-from covadj_core.pipeline.graph import module_of
 from covadj_core.pipeline.snapshot import write_snapshot
-from covadj_core.study.open import open_study
 from tests.commands import ROOT, command
 from tests.simulations import SCORE
+from tests.studies import open_study
 from tests.trials import aipw, make_plan, make_trial
 
 ANALYSES = {
@@ -47,6 +46,8 @@ def changed_by(tmp_path, monkeypatch):
         ({"module": "covadj_core.cli.main"}, {"report"}),
         ({"library": "matplotlib"}, {"report"}),
         ({"module": "covadj_core.inference.skewness"}, {"estimate", "report"}),
+        ({"module": "covadj_core.estimators.aipw"}, {"estimate", "report"}),
+        ({"module": "covadj_core.endpoints.continuous"}, {"estimate", "report"}),
     ],
 )
 def test_an_edit_downstream_refits_nothing(changed_by, edit, stages):
@@ -86,11 +87,24 @@ def test_a_changed_value_refits_the_analyses_that_use_its_column(changed_by, col
     assert changed_by(trial)[1] == refitted
 
 
-@pytest.mark.parametrize("stage", ["prepare", "fit", "predict", "estimate", "simulate"])
-def test_a_stages_closure_has_every_module_that_python_loads_for_it(stage):
-    loaded = command("python", "-c", f"import sys, {module_of(stage)}; print(*sys.modules)", cwd=ROOT).split()
-    own = {name for name in loaded if name.startswith("covadj_core.")}
-    closure = code_digests.closure([module_of(stage)])
-    assert module_of(stage) in own
-    assert own <= closure
+@pytest.mark.parametrize(
+    "module",
+    [
+        "covariates.prepare",
+        "fitting.build",
+        "fitting.steps",
+        "analysis.conclude",
+        "pipeline.stages.estimate",
+        "pipeline.stages.simulate",
+    ],
+)
+def test_a_tasks_closure_has_every_module_that_python_loads_for_it(module):
+    script = (
+        "import sys, covadj_core; before = set(sys.modules); import covadj_core.{}; print(*set(sys.modules) - before)"
+    )
+    own = {
+        name for name in command("python", "-c", script.format(module), cwd=ROOT).split() if name.startswith("covadj")
+    }
+    closure = code_digests.closure([f"covadj_core.{module}"])
+    assert f"covadj_core.{module}" in own <= closure
     assert not any(name.startswith("covadj_core.report") for name in closure)

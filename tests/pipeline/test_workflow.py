@@ -1,7 +1,6 @@
 import hashlib
 import json
 import os
-import re
 import shutil
 
 import numpy as np
@@ -146,15 +145,12 @@ def test_a_dry_run_shows_each_stage_and_publishes_nothing(tmp_path):
     plan = write_study(tmp_path, make_plan(aipw()), make_trial())
     output = command("covadj", "run", plan, "--", "--dry-run", cwd=tmp_path)
     assert all(f"rule {stage}:" in output for stage in ("prepare", "fit", "predict", "estimate", "report"))
+    assert "wildcards: batch=cured/a/fold-5" in output
     preparation = output.split("rule prepare:")[1].split("output:")[0]
     assert preparation.count(".pkl") == preparation.count("inputs/covariates-") == 1
     assert published(tmp_path / "results") == {}
 
 
 @pytest.mark.slow
-def test_snakemakes_linter_objects_only_that_publishing_has_no_log(tmp_path):
-    output = command("snakemake", "--lint", "--snakefile", ROOT / "Snakefile", cwd=tmp_path, status=1)
-    assert re.findall(r"Lints for (\w+ \S+)|^ +\* (.*):$", output, re.MULTILINE) == [
-        ("rule all", ""),
-        ("", "No log directive defined"),
-    ]
+def test_snakemakes_linter_has_no_objection(tmp_path):
+    assert "Congratulations" in command("snakemake", "--lint", "--snakefile", ROOT / "Snakefile", cwd=tmp_path)

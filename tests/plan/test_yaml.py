@@ -1,8 +1,8 @@
 import pytest
 
 from covadj_core import InputError
-from covadj_core.errors import Findings
 from covadj_core.base.labels import label_key
+from covadj_core.findings import Findings
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.yaml_text import read_yaml
 

@@ -4,8 +4,8 @@ import pytest
 from scipy.optimize import minimize
 
 from covadj_core import LearnerError, analyze
-from covadj_core.learners import delegate
 from covadj_core.contract.registry import load_plugin
+from covadj_core.learners import delegate
 from covadj_ensemble.weights import stacking_weights
 from tests.learners.test_faulty_plugins import source
 from tests.trials import aipw, assert_same_numbers, make_plan, make_training, make_trial, refusal, row

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from covadj_core import analyze
-from covadj_core.learners import delegate, fit_glm
 from covadj_core.contract.registry import load_plugin
+from covadj_core.learners import delegate, fit_glm
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_training, make_trial, refusal, row
 
 SCORE = {"score": {"column": "score", "type": "continuous"}}

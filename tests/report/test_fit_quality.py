@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from covadj_core.fitting.quality import assess
 from covadj_core.base.sample import Sample
+from covadj_core.fitting.quality import assess
 
 
 def test_fit_and_calibration_are_those_of_a_regression_within_arms():

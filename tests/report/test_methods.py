@@ -1,7 +1,7 @@
 import pytest
 
 from covadj_core.report.methods import describe_methods
-from covadj_core.study.open import open_study
+from tests.studies import open_study
 from tests.trials import aipw, make_plan, make_trial, standardization, strong_null
 
 TRIAL = make_trial().assign(weight=lambda trial: trial.weight.mask(trial.index < 3))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from covadj_core.pipeline.snapshot import write_snapshot
-from covadj_core.study.open import open_study
+from tests.studies import open_study, warnings_of
 from tests.trials import aipw, make_plan, make_trial, refusal, standardization, strong_null, tmle
 
 LOGISTIC = {"propensity": "logistic", "propensity_covariates": "age"}
@@ -84,11 +84,11 @@ def test_data_that_the_analysis_cannot_carry():
 def test_data_that_contradict_the_design_are_warned_of():
     trial = make_trial()
     study = open_study(make_plan(randomization={"allocation": {"ctl": 1, "trt": 3}}), trial)
-    assert "do not fit this allocation" in study.overview.warnings[0]
+    assert "do not fit this allocation" in warnings_of(study)[0]
     trial["centre"] = (trial.arm == "trt") ^ (trial.index % 5 == 0)
     study = open_study(make_plan(aipw(), randomization={"scheme": "permuted_block", "strata": "centre"}), trial)
-    assert "shares differ between the strata" in study.overview.warnings[0]
-    assert "the strata (centre) are not among the terms" in study.tasks[1].warnings[0]
+    assert "shares differ between the strata" in warnings_of(study)[0]
+    assert "the strata (centre) are not among the terms" in study.estimations[1].warnings[0].message
 
 
 def test_tmle_and_extra_repeats_share_the_fits_of_aipw(tmp_path):
@@ -111,4 +111,7 @@ def test_known_probabilities_do_not_survive_uneven_dropout():
     plan = make_plan(aipw(propensity="known"), outcomes=cured(missing="complete_case"), randomization=design)
     uneven = trial.assign(cured=trial.cured.mask((trial.arm == "trt") & (trial.index < 50)))
     assert "the interval would be wrong" in refusal(plan, uneven)
-    assert "only approximately valid" in open_study(plan, trial.assign(cured=trial.cured[1:])).tasks[1].warnings[0]
+    assert (
+        "only approximately valid"
+        in open_study(plan, trial.assign(cured=trial.cured[1:])).estimations[1].warnings[0].message
+    )

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from covadj_core import InputError
+from covadj_core.base.fingerprint import fingerprint
 from covadj_core.cli.main import main
-from covadj_core.pipeline.keys import key_of
-from covadj_core.study.open import open_study
 from tests.commands import command, published, write_study
+from tests.studies import open_study, warnings_of
 from tests.trials import aipw, make_plan, make_trial
 
 TRIAL = make_trial(240)
@@ -48,7 +48,7 @@ def test_a_dummy_run_ignores_the_treatment_is_marked_everywhere_and_never_mixes_
 def test_dummy_arms_are_the_same_whatever_the_treatment_column_holds():
     trials = TRIAL, TRIAL.assign(arm=TRIAL.arm[::-1].tolist()), TRIAL.assign(arm="sealed"), TRIAL.drop(columns="arm")
     studies = [open_study(make_plan(aipw()), trial, dummy=True) for trial in trials]
-    assert len({key_of(study.overview, study.samples, study.tasks) for study in studies}) == 1
+    assert len({fingerprint((study.overview, study.samples, study.estimations)) for study in studies}) == 1
 
 
 @pytest.mark.parametrize("scheme", ["permuted_block", "minimization"])
@@ -73,7 +73,7 @@ def test_an_arm_that_is_not_analysed_takes_its_share_and_a_filter_on_the_arms_is
 @pytest.mark.parametrize("join", [{"where": {"arm": "trt"}, "columns": {"x": "age"}}, {"columns": {"x": "arm"}}])
 def test_a_join_cannot_carry_the_real_arms_into_a_dummy_run(tmp_path, join):
     path = write_study(tmp_path, make_plan(data={"id": "id", "join": {"path": "trial.csv", **join}}), TRIAL)
-    assert "not blind" in open_study(path).overview.warnings[0]
+    assert "not blind" in warnings_of(open_study(path))[0]
     with pytest.raises(InputError, match=r"data\.join: .* which a dummy run must not use"):
         open_study(path, dummy=True)
 

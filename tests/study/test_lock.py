@@ -5,8 +5,8 @@ import pytest
 from covadj_core import InputError, analyze
 from covadj_core.cli.main import main
 from covadj_core.contract import registry
-from covadj_core.study.open import open_study
 from tests.commands import ROOT, install_plugin, write_study
+from tests.studies import open_study
 from tests.trials import aipw, make_plan, make_trial, refusal, row
 
 TRIAL = make_trial().assign(region=["east", "west"] * 60)

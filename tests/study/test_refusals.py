@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from covadj_core import InputError, analyze
-from covadj_core.study.open import open_study
+from tests.studies import open_study, warnings_of
 from tests.trials import aipw, make_plan, make_trial, refusal, standardization
 
 
@@ -105,7 +105,7 @@ def test_folds_must_agree_with_the_fold_column():
     trial, data = make_trial().assign(fold=np.arange(120) % 3), {"fold_column": "fold"}
     assert "asks for 5 folds, and `data.fold_column` has 3" in refusal(make_plan(aipw(folds=5), data=data), trial)
     assert "holds a whole arm" in refusal(make_plan(aipw(), data=data), trial.assign(fold=trial.arm))
-    assert "not used" in open_study(make_plan(standardization(), data=data), trial).overview.warnings[0]
+    assert "not used" in warnings_of(open_study(make_plan(standardization(), data=data), trial))[0]
 
 
 def test_every_problem_is_reported_at_once():

@@ -1,13 +1,13 @@
 rule estimate:
     """Turn an analysis's predictions of an outcome into effects, intervals and tests."""
     input:
-        RUN.inputs,
+        RUN.inputs("estimate"),
     output:
-        touch(RUN.receipt("estimate")),
+        RUN.receipt("estimate/{batch}"),
     log:
-        RUN.log("estimate"),
-    threads: RUN.threads
+        RUN.log("estimate/{batch}"),
+    threads: RUN.threads("estimate")
     resources:
-        **RUN.resources,
+        **RUN.resources("estimate"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("estimate", wildcards, threads)

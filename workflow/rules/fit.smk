@@ -1,14 +1,14 @@
 rule fit:
     """Fit each fold's models on the other folds."""
     input:
-        RUN.inputs,
+        RUN.inputs("fit"),
     output:
-        touch(RUN.receipt("fit")),
+        RUN.receipt("fit/{batch}"),
     log:
-        RUN.log("fit"),
+        RUN.log("fit/{batch}"),
     priority: 1  # the longest jobs first, so that the short ones fill the cores that are left
-    threads: RUN.threads
+    threads: RUN.threads("fit")
     resources:
-        **RUN.resources,
+        **RUN.resources("fit"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("fit", wildcards, threads)

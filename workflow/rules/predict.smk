@@ -1,13 +1,13 @@
 rule predict:
     """Predict each fold's participants under every arm."""
     input:
-        RUN.inputs,
+        RUN.inputs("predict"),
     output:
-        touch(RUN.receipt("predict")),
+        RUN.receipt("predict/{batch}"),
     log:
-        RUN.log("predict"),
-    threads: RUN.threads
+        RUN.log("predict/{batch}"),
+    threads: RUN.threads("predict")
     resources:
-        **RUN.resources,
+        **RUN.resources("predict"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("predict", wildcards, threads)

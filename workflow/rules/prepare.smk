@@ -1,13 +1,13 @@
 rule prepare:
     """Fill gaps and add missing indicators. The only input is the covariates, which is what makes it blind."""
     input:
-        RUN.inputs,
+        RUN.inputs("prepare"),
     output:
-        touch(RUN.receipt("prepare")),
+        RUN.receipt("prepare/{batch}"),
     log:
-        RUN.log("prepare"),
-    threads: RUN.threads
+        RUN.log("prepare/{batch}"),
+    threads: RUN.threads("prepare")
     resources:
-        **RUN.resources,
+        **RUN.resources("prepare"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("prepare", wildcards, threads)

@@ -1,13 +1,13 @@
 rule report:
     """Build the table of estimates, the report and the manifest, still inside the cache."""
     input:
-        RUN.inputs,
+        RUN.inputs("report"),
     output:
-        touch(RUN.receipt("report")),
+        RUN.receipt("report/{batch}"),
     log:
-        RUN.log("report"),
-    threads: RUN.threads
+        RUN.log("report/{batch}"),
+    threads: RUN.threads("report")
     resources:
-        **RUN.resources,
+        **RUN.resources("report"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("report", wildcards, threads)

@@ -1,28 +1,28 @@
 rule simulate:
     """Draw and analyse chunks of a scenario's replicates."""
     input:
-        RUN.inputs,
+        RUN.inputs("simulate"),
     output:
-        touch(RUN.receipt("simulate")),
+        RUN.receipt("simulate/{batch}"),
     log:
-        RUN.log("simulate"),
-    threads: RUN.threads
+        RUN.log("simulate/{batch}"),
+    threads: RUN.threads("simulate")
     resources:
-        **RUN.resources,
+        **RUN.resources("simulate"),
     run:
-        RUN.execute(wildcards.key, threads, holds_interpreter=True)
+        RUN.execute("simulate", wildcards, threads, holds_interpreter=True)
 
 
 rule summarize:
     """Build the table of operating characteristics, the report and the manifest, still inside the cache."""
     input:
-        RUN.inputs,
+        RUN.inputs("summarize"),
     output:
-        touch(RUN.receipt("summarize")),
+        RUN.receipt("summarize/{batch}"),
     log:
-        RUN.log("summarize"),
-    threads: RUN.threads
+        RUN.log("summarize/{batch}"),
+    threads: RUN.threads("summarize")
     resources:
-        **RUN.resources,
+        **RUN.resources("summarize"),
     run:
-        RUN.execute(wildcards.key, threads)
+        RUN.execute("summarize", wildcards, threads)

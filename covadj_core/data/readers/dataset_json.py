@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import IO, Any
 
 from covadj_core.base import limits
+from covadj_core.base.labels import as_text
 from covadj_core.data.numerals import Notation
 from covadj_core.data.readers import grid
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.streams import BLOCK, blocks, unpacked
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import InputError
-from covadj_core.base.labels import as_text
 
 _KIND = "Dataset-JSON"
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")

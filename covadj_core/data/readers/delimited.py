@@ -13,14 +13,14 @@ from itertools import islice
 import numpy as np
 
 from covadj_core.base import limits
+from covadj_core.base.decoding import WESTERN, EncodingError, find_encoding
+from covadj_core.base.phrases import counted, listing
 from covadj_core.data.readers import grid
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.row_names import refuse_row_names
 from covadj_core.data.readers.streams import blocks, unpacked
 from covadj_core.data.table import Table
-from covadj_core.base.decoding import WESTERN, EncodingError, find_encoding
 from covadj_core.errors import InputError
-from covadj_core.base.phrases import counted, listing
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 LARGE_FILE_BYTES = 200_000
@@ -88,7 +88,7 @@ class _Text:
                         yield number, cells
             except csv.Error as error:
                 fault = self.request.fault(f"is not valid CSV from row {number + 1} ({error}). Check its quotes.")
-                raise _QuotingError(*fault.problems) from None
+                raise _QuotingError(*fault.notes) from None
 
     def top(self) -> list[grid.Row]:
         """Read leniently, because under a wrong separator the quotes make no sense."""

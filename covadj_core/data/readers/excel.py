@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.base.phrases import counted, listing, suggestion
 from covadj_core.data.readers import grid
 from covadj_core.data.readers.merged_cells import filled_down, without_hidden_cells
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.workbooks import Scaled, Sheet, XlsxSheet, open_xls, open_xlsx
 from covadj_core.data.table import Table
 from covadj_core.errors import InputError
-from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.base.phrases import counted, listing, suggestion
 
 _MOST_ROWS = 2**20  # Excel's own limit
 

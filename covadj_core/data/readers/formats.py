@@ -8,6 +8,7 @@ from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import NamedTuple
 
+from covadj_core.codes import Code
 from covadj_core.data.readers.dataset_json import read_dataset_json
 from covadj_core.data.readers.delimited import read_delimited
 from covadj_core.data.readers.excel import is_workbook, read_excel
@@ -63,7 +64,8 @@ def read_file(request: Request) -> Table:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "the name is not valid"
         repair = "Paths start at the plan's folder" if request.key else "Check the path"
-        raise request.fault(f"cannot be read in {path.parent} ({cause}). {repair}.") from None
+        code = Code.MISSING_FILE if isinstance(error, FileNotFoundError | NotADirectoryError) else Code.UNREADABLE_FILE
+        raise request.fault(f"cannot be read in {path.parent} ({cause}). {repair}.", code=code) from None
     if not len(table):
         raise request.fault("has no rows of data. It needs a row a participant.")
     whole = partial(found.read, replace(request, whole=True))
@@ -112,4 +114,5 @@ def _recognize(request: Request) -> Format:
 def _refuse_idle_settings(found: Format, request: Request) -> None:
     for name in FileSettings.model_fields:
         if getattr(request.settings, name) is not None and name not in found.settings:
-            raise request.fault(f"is {found.name}, which has no use for {request.setting(name)}. Remove it.", name)
+            message = f"is {found.name}, which has no use for {request.setting(name)}. Remove it."
+            raise request.fault(message, name, Code.INVALID_PLAN)

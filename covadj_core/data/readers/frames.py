@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from covadj_core.base.labels import as_text
+from covadj_core.codes import Code
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.typed import frame_of_arrow, typed_table
 from covadj_core.data.table import Table
-from covadj_core.errors import InputError
-from covadj_core.base.labels import as_text
+from covadj_core.errors import refusal
 
 
 def read_frame(frame: Any, source: str, request: Request) -> Table:
@@ -22,7 +23,7 @@ def read_frame(frame: Any, source: str, request: Request) -> Table:
         names, wanted = _of_arrow(frame, request)
     else:
         repair = "Call its .collect() first" if hasattr(frame, "collect") else "Pass a pandas or polars DataFrame"
-        raise InputError(f"data: got a {type(frame).__name__}. {repair}, or set `data.path`.")
+        raise refusal(Code.INVALID_USAGE, "data", f"got a {type(frame).__name__}. {repair}, or set `data.path`.")
     request.check_size(*wanted.shape)
     whole = partial(read_frame, frame, source, replace(request, whole=True))
     return replace(typed_table(wanted, source, names, {}), read_whole=whole)

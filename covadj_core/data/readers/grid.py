@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from covadj_core.base.labels import as_text, names_an_id
+from covadj_core.base.phrases import counted
 from covadj_core.data.cells import means_missing
 from covadj_core.data.numerals import COMMA, POINT, plain
 from covadj_core.data.readers.request import Request
 from covadj_core.data.table import Source, Table
-from covadj_core.base.labels import as_text, names_an_id
-from covadj_core.base.phrases import counted
 
 Row = tuple[int, Sequence[Any]]
 """Its number, and its cells."""

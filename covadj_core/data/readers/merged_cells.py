@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covadj_core.data.table import Table
 from covadj_core.base.phrases import listing
+from covadj_core.data.table import Table
 
 
 class Merge(NamedTuple):

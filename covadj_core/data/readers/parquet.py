@@ -9,13 +9,13 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from covadj_core.base.labels import as_text, natural_order
+from covadj_core.base.phrases import counted
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.streams import first_bytes
 from covadj_core.data.readers.typed import frame_of_arrow, typed_table
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import InputError
-from covadj_core.base.labels import as_text, natural_order
-from covadj_core.base.phrases import counted
 
 _PART = re.compile(r"part[-.][0-9]+\b.*")
 _PARTITION = re.compile(r"\w+=.*")

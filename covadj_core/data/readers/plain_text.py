@@ -17,12 +17,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.decoding import WESTERN
 from covadj_core.data.numerals import COMMA, POINT
 from covadj_core.data.readers.grid import SPREADSHEET_NUMBERING
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.streams import blocks
 from covadj_core.data.table import Column, Source, Table
-from covadj_core.base.decoding import WESTERN
 
 BYTES_AT_ONCE = 2**24
 _GAPS = ("", "NA", ".", "NaN", "nan", "N/A", "#N/A", "NULL")

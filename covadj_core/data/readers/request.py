@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from covadj_core.base import limits
-from covadj_core.errors import InputError
 from covadj_core.base.labels import names_an_id
+from covadj_core.codes import Code
+from covadj_core.errors import InputError, refusal
 from covadj_core.plan.schema import FileSettings
 
 
@@ -37,14 +38,17 @@ class Request:
     def setting(self, name: str) -> str:
         return f"`{self.key}.{name}`" if self.key else f"--{name}"
 
-    def fault(self, message: str, setting: str = "path") -> InputError:
+    def fault(self, message: str, setting: str = "path", code: Code = Code.UNREADABLE_FILE) -> InputError:
         """`message` continues a sentence that starts with the file's name."""
-        return InputError(f"{f'{self.key}.{setting}: ' if self.key else ''}{self.path.name or self.path} {message}")
+        return refusal(code, f"{self.key}.{setting}" if self.key else "", f"{self.path.name or self.path} {message}")
+
+    def too_large(self, message: str) -> InputError:
+        return self.fault(message, code=Code.TOO_LARGE)
 
     def positions(self, header: Sequence[str]) -> list[int]:
         """Of the columns to read. A name that occurs twice is not read, since either could be meant."""
         if len(header) > limits.FILE_COLUMNS:
-            raise self.fault(f"has over {limits.FILE_COLUMNS:,} columns, the limit. Save those that you need.")
+            raise self.too_large(f"has over {limits.FILE_COLUMNS:,} columns, the limit. Save those that you need.")
         copies, respelt = Counter(header), self.respellings(header)
         return [
             position
@@ -61,13 +65,13 @@ class Request:
 
     def check_size(self, rows: int, columns: int) -> None:
         if rows > limits.ROWS:
-            raise self.fault(f"has over {limits.ROWS:,} rows, the limit. Save the rows that you need.")
+            raise self.too_large(f"has over {limits.ROWS:,} rows, the limit. Save the rows that you need.")
         if rows * columns > limits.CELLS:
-            raise self.fault(f"has over {limits.CELLS:,} cells to read, the limit. Use fewer rows or columns.")
+            raise self.too_large(f"has over {limits.CELLS:,} cells to read, the limit. Use fewer rows or columns.")
 
     def check_unpacked(self, size: int) -> None:
         if size > limits.UNPACKED_BYTES:
-            raise self.fault(
+            raise self.too_large(
                 f"holds over {limits.megabytes(limits.UNPACKED_BYTES)} once unpacked, the limit. "
                 "Save the rows and columns that you need."
             )

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from covadj_core.base.labels import as_text, label_key, names_an_id
 from covadj_core.data.readers.grid import Row
 from covadj_core.data.readers.request import Request
-from covadj_core.base.labels import as_text, label_key, names_an_id
 
 
 def refuse_row_names(header: tuple[str, ...], rows: Iterable[Row], request: Request) -> None:

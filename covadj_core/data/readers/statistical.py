@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base import limits
+from covadj_core.base.heard_warnings import captured_warnings
+from covadj_core.base.labels import as_text, label_key
+from covadj_core.base.phrases import counted
 from covadj_core.data.cells import DECLARED_GAP
 from covadj_core.data.readers import headers
 from covadj_core.data.readers.delimited import WESTERN_NOTE
@@ -18,9 +21,6 @@ from covadj_core.data.readers.stored_text import BYTE_FOR_BYTE, TextDecoder
 from covadj_core.data.readers.typed import typed_table
 from covadj_core.data.table import Column, Table
 from covadj_core.errors import InputError
-from covadj_core.base.heard_warnings import captured_warnings
-from covadj_core.base.labels import as_text, label_key
-from covadj_core.base.phrases import counted
 
 KINDS = {"xport": "a SAS transport file", "sas7bdat": "a SAS data set", "dta": "a Stata file", "sav": "an SPSS file"}
 WESTERN_NAME = "WINDOWS-1252"

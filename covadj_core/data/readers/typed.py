@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covadj_core.base.labels import label_key
 from covadj_core.data.numerals import Notation
 from covadj_core.data.table import Column, Source, Table
-from covadj_core.base.labels import label_key
 
 
 def typed_table(frame: pd.DataFrame, source: str, names: Sequence[str], columns: Mapping[str, Column]) -> Table:

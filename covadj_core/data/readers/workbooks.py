@@ -12,10 +12,10 @@ from typing import IO, Any, NamedTuple
 from xml.parsers import expat
 
 from covadj_core.base import limits
+from covadj_core.base.labels import as_text
 from covadj_core.data.readers.merged_cells import Merge
 from covadj_core.data.readers.request import Request
 from covadj_core.data.readers.streams import BLOCK
-from covadj_core.base.labels import as_text
 
 # Strict Open XML has the same content under other namespaces, which openpyxl does not know.
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")

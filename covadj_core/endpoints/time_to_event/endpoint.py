@@ -5,6 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.comparison import Comparison, against_control
+from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import counted
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_strays
 from covadj_core.data.rounding import merged_times
@@ -17,12 +22,10 @@ from covadj_core.endpoints.time_to_event.hazard_ratio import HazardRatio, derive
 from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk, pseudo_values
 from covadj_core.endpoints.time_to_event.resampling import ProportionalHazards
 from covadj_core.endpoints.time_to_event.status import read_status
-from covadj_core.errors import Findings, Scope
+from covadj_core.findings import Findings
 from covadj_core.inference.measures import Mean, Measure, difference
-from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import counted
+from covadj_core.notes import Scope
 from covadj_core.plan.schema import Analysis
-from covadj_core.base.sample import Sample
 
 FEW_AT_RISK = 10
 MOST_STEPS_DRAWN = 1000
@@ -33,18 +36,29 @@ _ELSEWHERE = "or restrict this analysis with `outcomes`"
 class TimeToEvent(Endpoint):
     own_keys = ("status", "event", "censored", "horizon")
     missing_rules = ("complete_case",)
+    responses_use_the_arm = True
 
     def check(self, key: str, findings: Findings) -> None:
         super().check(key, findings)
         outcome = self.outcome
         if outcome.status is None:
-            findings.refuse(f"{key}.status", "a time to event needs the column that marks events. Name it.")
+            findings.refuse(
+                Code.INVALID_PLAN, f"{key}.status", "a time to event needs the column that marks events. Name it."
+            )
         if outcome.event is None:
-            findings.refuse(f"{key}.event", "say which status marks an event; it is never guessed. For ADaM's CNSR, 0.")
+            findings.refuse(
+                Code.INVALID_PLAN,
+                f"{key}.event",
+                "say which status marks an event; it is never guessed. For ADaM's CNSR, 0.",
+            )
         elif label_key(outcome.event) in map(label_key, outcome.censored or ()):
-            findings.refuse(f"{key}.censored", f"{outcome.event} marks the event. Remove it here.")
+            findings.refuse(Code.INVALID_PLAN, f"{key}.censored", f"{outcome.event} marks the event. Remove it here.")
         if outcome.horizon is None and (needy := {"survival_difference", "rmst_difference"} & set(outcome.contrasts)):
-            findings.refuse(f"{key}.horizon", f"{min(needy)} needs a time, fixed before the arms are seen. Set it.")
+            findings.refuse(
+                Code.INVALID_PLAN,
+                f"{key}.horizon",
+                f"{min(needy)} needs a time, fixed before the arms are seen. Set it.",
+            )
 
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
         outcome = self.outcome
@@ -55,6 +69,7 @@ class TimeToEvent(Endpoint):
         event = read_status(table, outcome.status, outcome.event, outcome.censored, has_time, key, findings)
         if time is not None and (negative := time < 0).any():
             findings.refuse(
+                Code.INVALID_VALUES,
                 key,
                 f"column {outcome.column} is negative in {table.cite(negative, outcome.column)}. "
                 "Count time from randomization, and list marks for gaps in `data.missing_values`.",
@@ -78,8 +93,8 @@ class TimeToEvent(Endpoint):
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
         scores = [
-            Response(f"{name}, {arms[arm]}", "gaussian", arm)
-            for arm in self._compared(len(arms))
+            Response(f"{name}, {arms[comparison.arm]}", "gaussian", comparison)
+            for comparison in self._compared(len(arms))
             for name in ("log-rank", "hazard ratio")
         ]
         return (*at_horizon, *scores)
@@ -148,12 +163,6 @@ class TimeToEvent(Endpoint):
 
     def refusals(self, analysis: Analysis, name: str) -> Iterator[tuple[str, str]]:
         yield from super().refusals(analysis, name)
-        if analysis.estimator == "strong_null":
-            yield (
-                "estimator",
-                f"strong_null's model must never see the arm, and the responses of the time to event {name} are built "
-                f"from it. Use aipw, {_ELSEWHERE}.",
-            )
         if "hazard_ratio" not in self.outcome.contrasts:
             return
         derived = f"the adjusted log-rank test and hazard ratio of outcome {name}"
@@ -172,12 +181,14 @@ class TimeToEvent(Endpoint):
         if not _is_known_until(time, event, self.outcome.horizon):
             longest = members & (observations[0] == time.max())
             findings.refuse(
+                Code.TOO_FEW,
                 f"{key}.horizon",
                 f"{self.outcome.horizon:g} is past the follow-up of {who}, whose longest time in column {column} is "
                 f"censored, in {table.cite(longest, column)}. Choose an earlier horizon, in that column's unit.",
             )
         elif 0 < at_risk < FEW_AT_RISK and ((time < self.outcome.horizon) & (event == 0)).any():
             findings.warn(
+                Code.FEW_AT_RISK,
                 f"{key}.horizon",
                 f"{who} has only {counted(at_risk, 'participant')} still at risk then, so the intervals of survival "
                 "and of the restricted mean may be too narrow. An earlier horizon is safer.",
@@ -210,8 +221,8 @@ class TimeToEvent(Endpoint):
         at_risk = np.array([number_at_risk(time, ticks) for time, _ in arms], dtype=np.int64)
         return SurvivalCurves(steps, ticks, at_risk, np.array(at_ticks), self.outcome.column, self.outcome.horizon)
 
-    def _compared(self, arm_count: int) -> range:
-        return range(1, arm_count if "hazard_ratio" in self.outcome.contrasts else 1)
+    def _compared(self, arm_count: int) -> list[Comparison]:
+        return against_control(arm_count) if "hazard_ratio" in self.outcome.contrasts else []
 
 
 def _is_known_until(time: Floats, event: Floats, horizon: float) -> bool:

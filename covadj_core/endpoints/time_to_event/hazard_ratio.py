@@ -9,28 +9,32 @@ from math import inf, isnan, nan
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets
 from covadj_core.endpoints.time_to_event.score_test import LogRankScore
 from covadj_core.inference.doubts import FEW_EVENTS, UNRELIABLE, describe_few_events
-from covadj_core.inference.draws import Draw, Solved
+from covadj_core.inference.draws import Draw, Solved, not_estimable, variance_not_estimable
 from covadj_core.inference.inputs import Baseline, Predictions
-from covadj_core.inference.measures import CONTROL_ARM, THIS_ARM, Gradient, Quantity
-from covadj_core.base.sample import Sample
+from covadj_core.inference.measures import Gradient, Quantity
+from covadj_core.notes import Note
 
-_INFINITE = "not estimable: a hazard ratio needs an event in each arm while the other still has somebody at risk"
-_TOO_SMALL = (
-    "the hazards do not seem proportional, which makes this variance too small; `small_sample: auto` allows for that"
+_INFINITE = not_estimable("a hazard ratio needs an event in each arm while the other still has somebody at risk")
+_TOO_SMALL = Note(
+    Code.NON_PROPORTIONAL_HAZARDS,
+    "the hazards do not seem proportional, which makes this variance too small; `small_sample: auto` allows for that",
 )
-_NEGATIVE = "the variance is not estimable: its formula came out negative; use `small_sample: auto`"
+_NEGATIVE = variance_not_estimable("its formula came out negative; use `small_sample: auto`")
 TOLERATED_SHORTFALL = 1.25
 _AT_NULL, _AT_ROOT = 0, 1
 """A comparison's two responses."""
 
 
-def derived_outcomes(time: Floats, event: Floats, arm: Ints, compared: int) -> Floats:
+def derived_outcomes(time: Floats, event: Floats, arm: Ints, comparison: Comparison) -> Floats:
     """The two responses, which are 0 outside the arms compared."""
-    pair, values = (arm == 0) | (arm == compared), np.zeros((2, len(arm)))
-    data = time[pair], event[pair], arm[pair] == compared
+    pair, values = (arm == comparison.reference) | (arm == comparison.arm), np.zeros((2, len(arm)))
+    data = time[pair], event[pair], arm[pair] == comparison.arm
     sets = RiskSets.of(*data)
     for response, log_ratio in enumerate((0.0, sets.root())):
         values[response, pair] = sets.derived_outcomes(*data, 0.0 if isnan(log_ratio) else log_ratio)
@@ -45,13 +49,13 @@ class HazardRatio(Solved):
     no_effect: float = 1.0
     limits: tuple[float, float] = (0, inf)
 
-    def solve(self, draw: Draw, arm: int) -> Quantity:
-        pair = _on_two_arms(draw, arm)
+    def solve(self, draw: Draw, comparison: Comparison) -> Quantity:
+        pair = _on_two_arms(draw, comparison)
         assert pair.sample.observations is not None
         sets, event = _risk_sets(pair), pair.sample.observations[1]
         at_null, at_root = _adjusted_score(pair, _AT_NULL), _adjusted_score(pair, _AT_ROOT)
         found = _estimate(pair, sets, at_root)
-        found = found._replace(warnings=(*_doubts(pair.sample.membership @ event), *found.warnings))
+        found = found._replace(warnings=(*_doubts(pair.sample.membership @ event, comparison), *found.warnings))
         if isnan(found.variance):
             found = found._replace(degrees_of_freedom=at_null.degrees_of_freedom)
         null_variance = _null_variance(pair, sets, at_null)
@@ -61,11 +65,13 @@ class HazardRatio(Solved):
             return found._replace(score=(at_null.value, null_variance))
         return found._replace(pivot=_score_pivot(sets, found, at_null.value, null_variance))
 
-    def shares(self, draw: Draw, arm: int) -> Floats:
+    def shares(self, draw: Draw, comparison: Comparison) -> Floats:
         """Those of the adjusted score, over its slope. They are 0 outside the two arms."""
-        pair, shares = _on_two_arms(draw, arm), np.zeros(len(draw.sample))
-        information = _risk_sets(pair).information(self.solve(draw, arm).value)
-        shares[np.isin(draw.sample.arm, (0, arm))] = pair.shares_along(_score_gradient(pair, _AT_ROOT)) / information
+        pair, shares = _on_two_arms(draw, comparison), np.zeros(len(draw.sample))
+        information = _risk_sets(pair).information(self.solve(draw, comparison).value)
+        shares[np.isin(draw.sample.arm, comparison.arms)] = (
+            pair.shares_along(_score_gradient(pair, _AT_ROOT)) / information
+        )
         return shares
 
 
@@ -75,11 +81,13 @@ def _risk_sets(pair: Draw) -> RiskSets:
     return RiskSets.of(time, event, pair.sample.arm == 1)
 
 
-def _doubts(events: Floats) -> tuple[str, ...]:
+def _doubts(events: Floats, comparison: Comparison) -> tuple[Note, ...]:
+    """`events` are the reference's, and then the arm's."""
+    in_arm, remedy = dict(zip(comparison.arms, events, strict=True)), "confirm the result with an exact log-rank test"
     return tuple(
-        f"{describe_few_events(int(count), where)}, {UNRELIABLE}; confirm the result with an exact log-rank test"
-        for count, where in ((events[1], THIS_ARM), (events[0], CONTROL_ARM))
-        if count < FEW_EVENTS
+        Note(Code.FEW_EVENTS, f"{describe_few_events(int(in_arm[arm]))}, {UNRELIABLE}; {remedy}", arm=arm)
+        for arm in comparison.weights
+        if in_arm[arm] < FEW_EVENTS
     )
 
 
@@ -127,15 +135,15 @@ def _score_pivot(sets: RiskSets, found: Quantity, score_at_null: float, null_var
     )
 
 
-def _on_two_arms(draw: Draw, arm: int) -> Draw:
+def _on_two_arms(draw: Draw, comparison: Comparison) -> Draw:
     """The same analysis of the comparison's own participants and responses."""
     sample, predictions, method, _ = draw
     assert sample.observations is not None
-    members, arms = np.flatnonzero((sample.arm == 0) | (sample.arm == arm)), [0, arm]
-    responses = slice(first := sample.compared.index(arm), first + 2)
+    members, arms = np.flatnonzero(np.isin(sample.arm, comparison.arms)), list(comparison.arms)
+    responses = slice(first := sample.compared.index(comparison), first + 2)
     pair = Sample(
         rows=sample.rows[members],
-        arm=(sample.arm[members] == arm).astype(np.int64),
+        arm=(sample.arm[members] == comparison.arm).astype(np.int64),
         arm_count=2,
         responses=sample.responses[responses, members],
         families=sample.families[responses],

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.comparison import Comparison
 from covadj_core.endpoints.resampling import ByLogRatio, more_luck
 from covadj_core.endpoints.time_to_event.kaplan_meier import Curve, number_at_risk
 from covadj_core.endpoints.time_to_event.log_rank import RiskSets
@@ -52,17 +53,17 @@ class ProportionalHazards(ByLogRatio):
         curves = [curve._replace(survival=curve.survival ** exp(effect)) for effect in self.effects]
         return [[float(each.at(self.horizon)) for each in curves], [each.areas(self.horizon)[0] for each in curves]]
 
-    def true_value(self, measure: Measure, arm: int) -> float:
+    def true_value(self, measure: Measure, comparison: Comparison) -> float:
         """With ties, Breslow's estimate aims at a ratio a little nearer to 1 than that of the hazards."""
         if isinstance(measure, Smooth):
-            return super().true_value(measure, arm)
+            return super().true_value(measure, comparison)
         times, survival, uncensored = self._population
-        curves = [survival ** exp(self.effects[each]) for each in (0, arm)]
-        followed = [self.shares[each] * uncensored[:-1] for each in (0, arm)]
+        curves = [survival ** exp(self.effects[each]) for each in comparison.arms]
+        followed = [self.shares[each] * uncensored[:-1] for each in comparison.arms]
         at_risk = [share * curve[:-1] for share, curve in zip(followed, curves, strict=True)]
         events = [-share * np.diff(curve) for share, curve in zip(followed, curves, strict=True)]
         sets = RiskSets(times, events[0] + events[1], events[1], at_risk[1], at_risk[0], 1.0)
-        return exp(sets.root()) if self.effects[arm] else 1.0
+        return 1.0 if self.are_alike(comparison) else exp(sets.root())
 
     @cached_property
     def _population(self) -> _Population:

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.labels import label_key, loose_key
+from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Column, Table
 from covadj_core.endpoints.flags import UNEXPLAINED, Flag
-from covadj_core.errors import Findings
-from covadj_core.base.labels import label_key, loose_key
+from covadj_core.findings import Findings
 
 _CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e)|cen$|[a-z_]cns$)"
 _SAYS_CENSORED = re.compile(_CENSORING, re.IGNORECASE)
@@ -40,7 +41,7 @@ def read_status(
         return None
     if flag.labels.find(event) is None and censored is None:
         if (len(others) > 1 and not numbered) or loose_key(event) in map(loose_key, others):
-            findings.refuse(f"{key}.event", f"nobody has {event!r}; {flag.holds}. Use one of them.")
+            findings.refuse(Code.UNKNOWN_LABEL, f"{key}.event", f"nobody has {event!r}; {flag.holds}. Use one of them.")
             return None
         flag.warn_of_no_events(findings)
     _warn_of_reversal(flag, marks_censoring, findings)
@@ -48,6 +49,7 @@ def read_status(
     values = flag.values(table, censored or tuple(inferred))
     if (unknown := values == UNEXPLAINED).any():
         findings.refuse(
+            Code.INVALID_VALUES,
             f"{key}.status",
             f"the status in {table.cite(unknown, column)} is unknown; {flag.holds}, and {event!r} is the event. "
             "Correct it, or list every label of censoring in `censored`. A competing event is no censoring: count it "
@@ -78,6 +80,7 @@ def _warn_of_reversal(flag: Flag, marks_censoring: bool, findings: Findings) -> 
     else:
         return
     findings.warn(
+        Code.DOUBTFUL_EVENT,
         f"{flag.key}.event",
         f"{doubt}, and it was taken for the event. If it is censoring, every result of this outcome is wrong: "
         "set `event` to the other value.",

@@ -5,8 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from covadj_core.errors import InputError, is_disk_full
-from covadj_core.results.layout import ARD, AUDIT, ESTIMATES, INCOMING, MANIFEST, PREDICTIONS, REPORT, SIMULATION, read_manifest
+from covadj_core.codes import Code
+from covadj_core.errors import is_disk_full, refusal
+from covadj_core.results.layout import (
+    AUDIT,
+    INCOMING,
+    MANIFEST,
+    PREDICTIONS,
+    REPORT,
+    SIMULATION,
+    read_manifest,
+)
+from covadj_core.results.present import table_files
 
 ANALYSIS, REHEARSAL, SIMULATED = "an analysis", "a dummy run", "a simulation"
 """What a folder can hold. None may replace another."""
@@ -49,16 +59,20 @@ class Folder:
         except OSError as error:
             if is_disk_full(error):
                 raise
-            raise InputError(f"{self.root}: results cannot be written here ({error.strerror}). Change --out.") from None
+            raise refusal(
+                Code.UNUSABLE_FOLDER, self.root, f"results cannot be written here ({error.strerror}). Change --out."
+            ) from None
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             lock.close()
             if isinstance(error, BlockingIOError):
-                raise InputError(f"{self.root}: another run is using this folder. {if_busy}") from None
-            raise InputError(
-                f"{self.root}: this file system has no locks ({error.strerror}), so two runs could mix their results. "
-                "Have it mounted with locks (on Lustre, the option flock), or change --out."
+                raise refusal(Code.UNUSABLE_FOLDER, self.root, f"another run is using this folder. {if_busy}") from None
+            raise refusal(
+                Code.UNUSABLE_FOLDER,
+                self.root,
+                f"this file system has no locks ({error.strerror}), so two runs could mix their results. "
+                "Have it mounted with locks (on Lustre, the option flock), or change --out.",
             ) from None
         return lock
 
@@ -66,22 +80,30 @@ class Folder:
         return read_manifest(self.root)
 
     def _refuse_other_files(self, kind: str) -> None:
-        if manifest := self.incoming.manifest() or self.manifest():
-            held = (
-                SIMULATED
-                if SIMULATION in manifest.get("files", ())
-                else REHEARSAL
-                if manifest.get("dummy")
-                else ANALYSIS
+        manifest = self.incoming.manifest() or self.manifest()
+        if manifest and (held := _kind_of(manifest)) != kind:
+            raise refusal(
+                Code.UNUSABLE_FOLDER, self.root, f"this folder holds {held}, which {kind} would replace. Change --out."
             )
-            if held != kind:
-                raise InputError(f"{self.root}: this folder holds {held}, which {kind} would replace. Change --out.")
-            return
-        own = (SIMULATION,) if kind == SIMULATED else (ESTIMATES, ARD, PREDICTIONS, AUDIT)
-        # Results whose manifest is lost may be real ones, so a dummy run leaves them alone too.
-        for name in (*own, REPORT, MANIFEST, INCOMING) if not self.is_ours else own * (kind == REHEARSAL):
+        for name in () if manifest else self._names_to_spare(kind):
             if (self.root / name).exists():
-                raise InputError(
-                    f"{self.root}: this folder holds {name}, which covadj did not write or has no manifest for, and a "
-                    "run would replace it. Move it, or change --out."
+                raise refusal(
+                    Code.UNUSABLE_FOLDER,
+                    self.root,
+                    f"this folder holds {name}, which covadj did not write or has no manifest for, and a run would "
+                    "replace it. Move it, or change --out.",
                 )
+
+    def _names_to_spare(self, kind: str) -> list[str]:
+        """In a folder without a manifest."""
+        own = [SIMULATION] if kind == SIMULATED else [*table_files(), PREDICTIONS, AUDIT]
+        if not self.is_ours:
+            return [*own, REPORT, MANIFEST, INCOMING]
+        # Results whose manifest is lost may be real ones, so a dummy run leaves them alone.
+        return own if kind == REHEARSAL else []
+
+
+def _kind_of(manifest: dict[str, Any]) -> str:
+    if SIMULATION in manifest.get("files", ()):
+        return SIMULATED
+    return REHEARSAL if manifest.get("dummy") else ANALYSIS

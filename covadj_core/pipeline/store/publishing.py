@@ -8,10 +8,11 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 
-from covadj_core.results.layout import MANIFEST, analysis_files
 from covadj_core.pipeline.store.artifacts import content, is_whole
 from covadj_core.pipeline.store.files import replacing
 from covadj_core.pipeline.store.folder import Folder
+from covadj_core.results.layout import MANIFEST
+from covadj_core.results.present import result_files
 
 
 def publish(folder: Folder, files: Mapping[str, str]) -> None:
@@ -30,7 +31,8 @@ def complete_publishing(folder: Folder) -> bool:
     """Move committed results into place, or discard those that were not committed. Returns whether there were any."""
     incoming = folder.incoming
     if manifest := incoming.manifest():
-        _remove(folder, set(folder.manifest().get("files", ())) - set(manifest["files"]))
+        if outdated := set(folder.manifest().get("files", ())) - set(manifest["files"]):
+            _remove(folder, outdated)
         waiting = [path for path in incoming.root.rglob("*") if path.is_file()]
         for path in sorted(waiting, key=lambda path: path == incoming.root / MANIFEST):
             place = folder.root / path.relative_to(incoming.root)
@@ -42,8 +44,9 @@ def complete_publishing(folder: Folder) -> bool:
 
 def _remove(folder: Folder, outdated: set[str]) -> None:
     # The names come from a file, so they only pick among paths that are known to be results.
-    for name, path in analysis_files(folder.root).items():
+    for name, path in result_files(folder.root).items():
         if name in outdated:
             path.unlink()
-            with suppress(OSError):
-                path.parent.rmdir()
+            if path.parent != folder.root:
+                with suppress(OSError):
+                    path.parent.rmdir()

@@ -3,26 +3,29 @@
 import numpy as np
 
 from covadj_core.base import limits
-from covadj_core.data.arms import ArmNames
-from covadj_core.data.cells import LARGEST_NUMBER
-from covadj_core.covariates.read import Covariate
+from covadj_core.base.phrases import by_arm, counted
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.covariates.design import Design, count_columns, transform
 from covadj_core.covariates.prepare import Prepared
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.arms import ArmNames
+from covadj_core.data.cells import LARGEST_NUMBER
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
-from covadj_core.inference.propensity import NO_CHANCE, fit_arm_model
+from covadj_core.findings import Findings
 from covadj_core.fitting.folds import assign_folds, fold_sizes
 from covadj_core.fitting.spec import ModelSpec
-from covadj_core.base.phrases import by_arm, counted
+from covadj_core.inference.propensity import NO_CHANCE, fit_arm_model
+from covadj_core.notes import Note
 from covadj_core.plan.terms import Term
-from covadj_core.base.sample import Sample
-from covadj_core.study.study import Task
+from covadj_core.study.study import Estimation
 
 # by_fold estimates a mean in each arm and fold, which shrinks the variance by about one part in the cell's size.
 SMALL_CELL = 20
-NEARLY_COLLINEAR = (
+NEARLY_COLLINEAR = Note(
+    Code.NEARLY_COLLINEAR,
     "some terms are so nearly collinear that a linear model treats them as one; "
-    "centre a covariate before taking powers, as in (year - 2015)^3, or use a spline"
+    "centre a covariate before taking powers, as in (year - 2015)^3, or use a spline",
 )
 
 
@@ -49,6 +52,7 @@ def _check_size(key: str, terms: set[Term], prepared: Prepared, findings: Findin
     columns, people = count_columns(terms, prepared), prepared.values.shape[1]
     if too_large := columns > limits.ENCODED_COLUMNS or columns * people > limits.ENCODED_CELLS:
         findings.refuse(
+            Code.TOO_LARGE,
             f"{key}.terms",
             f"these make {columns:,} columns for {people:,} participants, and the limits are "
             f"{limits.ENCODED_COLUMNS:,} columns and {limits.ENCODED_CELLS:,} cells. "
@@ -71,6 +75,7 @@ def _check_term(
             knots = np.unique(np.quantile(values, np.linspace(0, 1, factor.spline_df + 1)))
             if len(knots) <= factor.spline_df and np.isfinite(values).all():
                 findings.warn(
+                    Code.TIED_KNOTS,
                     key,
                     f"{term.name} has {len(knots) - 1} degrees of freedom, because tied values share their knots. "
                     "The result is valid; ask for that many to end this warning.",
@@ -78,6 +83,7 @@ def _check_term(
     faulty = ~(np.abs(product) <= LARGEST_NUMBER)
     if faulty.any():
         findings.refuse(
+            Code.INVALID_VALUES,
             key,
             f"{term.name} is undefined or infinite in {table.cite(faulty, term.factors[0].covariate)}. "
             "Use a term that is finite for everybody, such as log(x + 1).",
@@ -96,60 +102,72 @@ def nearly_collinear(design: Design, prepared: Prepared) -> bool:
     return bool(((shares > 1e-20) & (shares < 1e-10)).any())
 
 
-def check_folds(task: Task, model: ModelSpec, sample: Sample, arms: ArmNames, findings: Findings) -> tuple[str, ...]:
+def check_folds(
+    estimation: Estimation, model: ModelSpec, seed: int, sample: Sample, arms: ArmNames, findings: Findings
+) -> tuple[Note, ...]:
     """Refuses folds that cannot work, and returns warnings about those that work badly."""
     if model.folds == 1:
         return ()
-    key, counts = f"analyses.{task.analysis}", np.array(sample.outcome_counts)
+    key, counts = f"analyses.{estimation.analysis}", np.array(sample.outcome_counts)
     sizes = by_arm(arms.shown, counts[list(arms.order)])
     if model.folds > counts.min():
         findings.refuse(
+            Code.TOO_FEW,
             f"{key}.folds",
-            f"{model.folds} folds are more than an arm has participants with outcome {task.outcome} ({sizes}). "
+            f"{model.folds} folds are more than an arm has participants with outcome {estimation.outcome} ({sizes}). "
             f"Set `folds` to at most {counts.min()}.",
         )
         return ()
-    draws = (assign_folds(sample, model, repeat) for repeat in range(task.repeats))
+    draws = (assign_folds(sample, model, seed, repeat) for repeat in range(estimation.repeats))
     cells = np.array([fold_sizes(sample, fold, model.folds) for fold in draws])
-    by_fold = task.method.propensity == "by_fold"
+    by_fold = estimation.method.propensity == "by_fold"
     if sample.given_folds is not None and ((cells == counts[:, None]).any() or not cells.sum(axis=1).all()):
         findings.refuse(
+            Code.TOO_FEW,
             "data.fold_column",
-            f"for outcome {task.outcome}, a fold is empty or holds a whole arm, which leaves nothing to fit or "
+            f"for outcome {estimation.outcome}, a fold is empty or holds a whole arm, which leaves nothing to fit or "
             "predict. Spread each arm over the folds, or remove this key.",
         )
     elif (cells == counts[:, None]).any():
         findings.refuse(
+            Code.TOO_FEW,
             f"{key}.folds",
-            f"for outcome {task.outcome}, one fold drew all of an arm's outcomes ({sizes}), which leaves nothing to "
-            "fit. The trial is too small to cross-fit this way: use `folds: 1` with a parametric learner.",
+            f"for outcome {estimation.outcome}, one fold drew all of an arm's outcomes ({sizes}), which leaves nothing "
+            f"to fit. The trial is too small to cross-fit this way: use `folds: 1` with a parametric learner.",
         )
     elif by_fold and cells.min() < 2:
         findings.refuse(
+            Code.TOO_FEW,
             f"{key}.propensity",
-            f"by_fold needs 2 participants of each arm in each fold, and for outcome {task.outcome} one has "
+            f"by_fold needs 2 participants of each arm in each fold, and for outcome {estimation.outcome} one has "
             f"{cells.min()} ({sizes}; {model.folds} folds). Use observed, or fewer folds.",
         )
     elif by_fold and counts.min() / model.folds < SMALL_CELL:
-        harm = "costs precision" if task.method.small_sample == "auto" else "understates the variance"
-        return (f"by_fold {harm} with so few participants in an arm's fold (as few as {cells.min()}); use observed",)
+        harm = "costs precision" if estimation.method.small_sample == "auto" else "understates the variance"
+        message = f"by_fold {harm} with so few participants in an arm's fold (as few as {cells.min()}); use observed"
+        return (Note(Code.SMALL_FOLDS, message),)
     return ()
 
 
-def check_propensity(task: Task, sample: Sample, prepared: Prepared, findings: Findings) -> tuple[str, ...]:
+def check_propensity(
+    estimation: Estimation, sample: Sample, prepared: Prepared, findings: Findings
+) -> tuple[Note, ...]:
     """Everybody must have had a real chance of each arm."""
-    model = fit_arm_model(Design(prepared, task.propensity_terms).encode(sample.rows), sample.membership)
+    model = fit_arm_model(Design(prepared, estimation.propensity_terms).encode(sample.rows), sample.membership)
     least = float(model.probabilities.min())
     if hopeless := int((model.probabilities < NO_CHANCE).any(axis=0).sum()):
         findings.refuse(
-            f"analyses.{task.analysis}.propensity_covariates",
-            f"for outcome {task.outcome}, these leave {counted(hopeless, 'participant')} no chance of some arm, as "
+            Code.TOO_FEW,
+            f"analyses.{estimation.analysis}.propensity_covariates",
+            f"for outcome {estimation.outcome}, these leave {counted(hopeless, 'participant')} no chance of some arm, "
+            f"as "
             "when a level occurs in one arm only. No weight can stand in for them. Use fewer terms, or merge levels.",
         )
         return ()
     if (model.probabilities * len(sample) / sample.arm_sizes[:, None]).min() < 0.1:
-        return (
+        message = (
             f"the propensity model gives some participants a chance of only {least:.2g} of an arm, so "
-            "the weights are unstable; use fewer `propensity_covariates`, or merge rare levels",
+            "the weights are unstable; use fewer `propensity_covariates`, or merge rare levels"
         )
+        return (Note(Code.UNSTABLE_WEIGHTS, message),)
     return ()

@@ -10,11 +10,13 @@ from math import exp, lgamma
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.data.cells import means_missing
-from covadj_core.covariates.read import Covariate
-from covadj_core.data.table import Table
-from covadj_core.errors import Findings, Scope
 from covadj_core.base.phrases import counted
+from covadj_core.codes import Code
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.cells import means_missing
+from covadj_core.data.table import Table
+from covadj_core.findings import Findings
+from covadj_core.notes import Scope
 from covadj_core.plan.columns import join_keys
 from covadj_core.plan.schema import Join, Outcome, Plan
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -43,6 +45,7 @@ def check_follow_up(
         for user in (name for name in users if name in observed):
             if sign := _sign_of_follow_up(plan, own, user, observed, gaps):
                 findings.warn(
+                    Code.FOLLOW_UP_COVARIATE,
                     f"outcomes.{user}",
                     f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
                     f"{sign}. If it was recorded only at follow-up, adjusting for it biases the result: take it from "
@@ -102,6 +105,7 @@ def _refuse_shared_row(
             kept = lacks_row & ~gaps.get(user, lacks_row)
         if kept.any():
             findings.refuse(
+                Code.NOT_BASELINE,
                 key,
                 f"the covariate {name} comes from the same row as the outcome {in_that_row[0]}, and outcome {user} "
                 f"keeps {counted(int(kept.sum()), 'participant')} who lack that row. Whether {name} is known then "

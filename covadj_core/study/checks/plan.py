@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from covadj_core.endpoints import endpoint_of
-from covadj_core.errors import Findings
 from covadj_core.base.phrases import listing, suggestion
+from covadj_core.codes import Code
+from covadj_core.endpoints import endpoint_of
+from covadj_core.findings import Findings
 from covadj_core.plan.columns import check_column_roles, check_data_section, refuse_repeats
 from covadj_core.plan.schema import Plan
 
@@ -13,9 +14,14 @@ def check_plan(plan: Plan, findings: Findings) -> None:
     check_data_section(plan, findings)
     check_column_roles(plan, findings)
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
-        findings.refuse("randomization.strata", "minimization balances factors, and the plan names none. List them.")
+        findings.refuse(
+            Code.INVALID_PLAN,
+            "randomization.strata",
+            "minimization balances factors, and the plan names none. List them.",
+        )
     if plan.randomization.scheme == "simple" and plan.randomization.strata:
         findings.warn(
+            Code.UNUSED_SETTING,
             "randomization.strata",
             "under the scheme simple, strata balance the folds and enter `calibrate`, but no variance allows for them "
             "and they are no covariates. If the randomization was stratified, set `scheme` to permuted_block or "
@@ -33,10 +39,13 @@ def _check_primary(plan: Plan, findings: Findings) -> None:
     refuse_repeats("primary", plan.primary, findings)
     for name in plan.primary:
         if name not in plan.analyses and not findings.has_refused("analyses", name):
-            findings.refuse("primary", f"the plan has no analysis {name}. {suggestion(name, plan.analyses)}")
+            findings.refuse(
+                Code.INVALID_PLAN, "primary", f"the plan has no analysis {name}. {suggestion(name, plan.analyses)}"
+            )
     for outcome in plan.outcomes:
         if len(rivals := plan.primary_of(outcome)) > 1:
             findings.refuse(
+                Code.INVALID_PLAN,
                 "primary",
                 f"{listing(rivals)} each run on outcome {outcome}, which can have one primary analysis. "
                 "Name one, or restrict them with `outcomes`.",
@@ -47,4 +56,8 @@ def _refuse_names_equal_but_for_case(key: str, names: Iterable[str], findings: F
     seen: dict[str, str] = {}
     for name in names:
         if (twin := seen.setdefault(name.casefold(), name)) != name:
-            findings.refuse(key, f"{twin} and {name} would share a file on disks that ignore case. Rename {name}.")
+            findings.refuse(
+                Code.INVALID_PLAN,
+                key,
+                f"{twin} and {name} would share a file on disks that ignore case. Rename {name}.",
+            )

@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.data.arms import Arms
-from covadj_core.data.cells import read_texts
-from covadj_core.covariates.read import Covariate
+from covadj_core.base.labels import names_an_id
+from covadj_core.base.sample import Sample
+from covadj_core.codes import Code
 from covadj_core.covariates.design import Design, count_columns
 from covadj_core.covariates.prepare import Prepared
+from covadj_core.covariates.read import Covariate
+from covadj_core.data.arms import Arms
+from covadj_core.data.cells import read_texts
 from covadj_core.data.table import Table
-from covadj_core.errors import Findings
+from covadj_core.findings import Findings
 from covadj_core.inference.regression import basis
-from covadj_core.base.labels import names_an_id
 from covadj_core.plan.terms import Factor, Term
-from covadj_core.base.sample import Sample
 from covadj_core.study.checks.follow_up import gaps_of
 
 # Rare enough that a trial with a thousand baseline covariates is hardly ever warned.
@@ -41,6 +42,7 @@ def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, f
             signs.append("every row's covariates occur again")
     if signs:
         findings.warn(
+            Code.REPEATED_PEOPLE,
             "data.id",
             f"each row counts as one participant, but {signs[0]}. Several rows for one person make every interval "
             "too narrow. Set `id`, and keep one row each with `where`.",
@@ -60,6 +62,7 @@ def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, finding
     explained = basis(design.encode(sample.rows[some])).T @ ((y - y.mean()) / y.std()) / len(y)
     if explained @ explained > 0.999:
         findings.warn(
+            Code.OUTCOME_LEAKAGE,
             f"outcomes.{name}",
             "the covariates reproduce this outcome almost exactly (R² > 0.999). If one was measured after "
             "randomization, remove it: it pulls every adjusted effect toward zero.",
@@ -94,12 +97,14 @@ def _check_against_arm(
         and _is_constant_within(values, arm)
     ):
         findings.refuse(
+            Code.NOT_BASELINE,
             "covariates",
             f"{name} copies the arm: it is constant within each. Adjusting for it would remove the treatment effect. "
             "Remove that covariate.",
         )
     elif is_implausible(*_imbalance(values, arm, categorical)):
         findings.warn(
+            Code.ARM_IMBALANCE,
             "covariates",
             f"{name} differs between the arms far more than randomization allows (p < {IMPLAUSIBLE:g}). "
             "If it was measured after randomization, remove it: it biases every adjusted result. If the allocation "

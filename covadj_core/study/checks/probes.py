@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from covadj_core.covariates.design import Design
-from covadj_core.covariates.prepare import Prepared
-from covadj_core.endpoints import endpoint_of
-from covadj_core.errors import Findings
+from covadj_core.codes import Code
 from covadj_core.contract.learner import Learner
 from covadj_core.contract.own_files import digest_of, own_among, own_files, relative_files
 from covadj_core.contract.probe import KEEPS_STATE, REUSES_A_FIT, SEEDS_GLOBALLY, UNSEEDED, WRITES, Probe
 from covadj_core.contract.probe_apart import MOST_SECONDS, Verdict, probe_apart
 from covadj_core.contract.registry import Plugin
+from covadj_core.covariates.design import Design
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.endpoints import endpoint_of
+from covadj_core.findings import Findings
 from covadj_core.fitting.design_terms import DesignTerms
 from covadj_core.plan.schema import Plan
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -52,6 +53,7 @@ def probe_learners(
             _report(verdict, f"analyses.{name}.learner", plugin.name, learner, findings)
             for path in () if in_process else relative_files(learner):
                 findings.warn(
+                    Code.DOUBTFUL_LEARNER,
                     f"analyses.{name}.options",
                     f"{path} is a relative path, and the jobs of `run` and `simulate` start in another folder. "
                     "If the learner reads that file, give its whole path.",
@@ -62,11 +64,15 @@ def probe_learners(
 
 def _report(verdict: Verdict, key: str, name: str, learner: Learner, findings: Findings) -> None:
     if verdict.breach:
-        report = findings.refuse if verdict.breach in (KEEPS_STATE, WRITES) else findings.warn
-        report(key, f"the learner {name} {_BREACHES[verdict.breach]}")
+        message = f"the learner {name} {_BREACHES[verdict.breach]}"
+        if verdict.breach in (KEEPS_STATE, WRITES):
+            findings.refuse(Code.UNUSABLE_LEARNER, key, message)
+        else:
+            findings.warn(Code.DOUBTFUL_LEARNER, key, message)
     names_its_files = type(learner).input_files is not Learner.input_files
     if not (verdict.is_complete or names_its_files):
         findings.warn(
+            Code.DOUBTFUL_LEARNER,
             key,
             f"the learner {name} took over {MOST_SECONDS} seconds for a few small fits, so covadj may not have seen "
             "which files it reads. The cache and the lock could then miss a change, or report one falsely. Define "
@@ -87,11 +93,7 @@ def _probe_for(plan: Plan, analysis: ResolvedAnalysis, prepared: Prepared, name:
     terms = Design(prepared, analysis.model.candidates, analysis.model.forced).terms
     if analysis.model.layout == "pooled":
         terms = DesignTerms(np.empty((1, 0)), None).with_terms(terms)
-    families = [
-        response.family
-        for each in analysis.outcomes
-        for response in endpoint_of(plan.outcomes[each]).responses(("", ""))
-    ]
+    families = [family for each in analysis.outcomes for family in endpoint_of(plan.outcomes[each]).families()]
     return Probe(name, learner.options, terms, tuple(dict.fromkeys(families)) or ("gaussian",))
 
 

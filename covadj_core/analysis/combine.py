@@ -1,0 +1,110 @@
+"""The step that sees every estimation. What compares analyses or spans outcomes belongs here."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+from covadj_core.analysis.conclude import Conclusion
+from covadj_core.base.comparison import Comparison
+from covadj_core.base.phrases import listing
+from covadj_core.codes import Code
+from covadj_core.data.arms import ArmNames
+from covadj_core.inference.estimate import Estimate
+from covadj_core.notes import Note
+from covadj_core.plan.schema import UNADJUSTED, Plan
+from covadj_core.study.study import Overview
+
+PRIMARY, SENSITIVITY = "primary", "sensitivity"
+_HARMFUL = Note(
+    Code.VARIANCE_DOUBLED,
+    "adjustment more than doubled the variance; look for an outlying covariate, or use a simpler model",
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What results need of their study. `covadj verify` can make it from the published files."""
+
+    plan: Plan
+    arms: ArmNames
+    dummy: bool
+    warnings: tuple[Note, ...] = ()
+    """Those of the whole plan."""
+
+    @classmethod
+    def of(cls, overview: Overview) -> "Heading":
+        return cls(overview.plan, overview.arms, overview.dummy, overview.warnings)
+
+
+class RowKey(NamedTuple):
+    """The one name of a row of estimates."""
+
+    outcome: str
+    analysis: str
+    contrast: str
+    comparison: Comparison
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    key: RowKey
+    found: Estimate
+    variance_reduction: float
+    role: str
+    warnings: tuple[Note, ...]
+    """Its own, without those of the whole plan."""
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that the tables and the report are made of."""
+
+    heading: Heading
+    conclusions: tuple[Conclusion, ...]
+    rows: list[ResultRow]
+    """In the order of estimates.csv."""
+
+    def own_warnings(self, row: ResultRow) -> list[Note]:
+        """Worded to stand apart from the row."""
+        labels = self.heading.arms.labels
+        return [note if note.arm is None else note.naming_arm(f"arm {labels[note.arm]}") for note in row.warnings]
+
+    def analyses_by_warning(self) -> dict[tuple[str, Note], list[str]]:
+        """For each outcome, each of its rows' warnings once."""
+        found: dict[tuple[str, Note], dict[str, None]] = {}
+        for row in self.rows:
+            for note in self.own_warnings(row):
+                found.setdefault((row.key.outcome, note), {})[row.key.analysis] = None
+        return {key: list(analyses) for key, analyses in found.items()}
+
+    def all_warnings(self) -> list[Note]:
+        """The plan's, and then those of rows, each with its outcome and analyses as its subject."""
+        of_rows = (
+            Note(note.code, str(note), f"outcome {outcome}, {listing(analyses)}")
+            for (outcome, note), analyses in self.analyses_by_warning().items()
+        )
+        return [*self.heading.warnings, *of_rows]
+
+
+def combine(heading: Heading, *conclusions: Conclusion) -> Results:
+    errors = {
+        RowKey(each.outcome, each.analysis, found.contrast, found.comparison): found.std_error
+        for each in conclusions
+        for found in each.estimates
+    }
+    rows = []
+    for each in conclusions:
+        primary = heading.plan.primary_of(each.outcome)
+        role = PRIMARY if each.analysis in primary else SENSITIVITY if primary else ""
+        for found in in_order_shown(each.estimates, heading.arms):
+            key = RowKey(each.outcome, each.analysis, found.contrast, found.comparison)
+            plain = errors.get(key._replace(analysis=UNADJUSTED), nan)
+            reduction = 1 - (found.std_error / plain) ** 2 if plain > 0 else nan
+            warnings = (*found.warnings, _HARMFUL) if reduction < -1 else found.warnings
+            rows.append(ResultRow(key, found, reduction, role, warnings))
+    return Results(heading, conclusions, rows)
+
+
+def in_order_shown(estimates: list[Estimate], arms: ArmNames) -> list[Estimate]:
+    contrasts = list(dict.fromkeys(each.contrast for each in estimates))
+    return sorted(estimates, key=lambda each: (contrasts.index(each.contrast), arms.order.index(each.comparison.arm)))

@@ -1,0 +1,72 @@
+"""What is kept of one estimation: its estimates with their warnings, and what the report shows of its models."""
+
+from dataclasses import dataclass, replace
+
+from covadj_core.base.sample import Sample
+from covadj_core.covariates.design import Design
+from covadj_core.data.arms import ArmNames
+from covadj_core.endpoints.charts import Chart
+from covadj_core.estimators.estimator import Estimated
+from covadj_core.fitting.quality import FitQuality, assess
+from covadj_core.fitting.steps import PredictedFold
+from covadj_core.fitting.summaries import FitSummary, fit_warnings
+from covadj_core.inference.estimate import Estimate
+from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.measures import Row, Smooth
+from covadj_core.notes import Note
+from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.study.study import Estimation
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """It holds nothing about any one participant."""
+
+    outcome: str
+    analysis: str
+    estimates: list[Estimate]
+    fits: list[FitSummary]
+    terms: tuple[str, ...]
+    responses: tuple[str, ...]
+    chart: Chart | None
+    quality: list[FitQuality]
+    """By response; empty without a model."""
+
+
+def conclude(
+    estimation: Estimation,
+    arms: ArmNames,
+    evidence: Evidence,
+    estimated: Estimated,
+    design: Design | None,
+    *folds: PredictedFold,
+) -> Conclusion:
+    sample, endpoint, estimates = evidence.sample, estimation.endpoint, []
+    fits = [summary for fold in folds for summary in fold.summaries]
+    for row, found in zip(estimation.rows(sample.arm_count), estimated.estimates, strict=True):
+        of_models = _warnings_of_models(row, estimation, sample, fits, arms)
+        estimates.append(replace(found, warnings=(*found.warnings, *estimation.warnings, *of_models)))
+    responses, is_adjusted = endpoint.responses(arms.labels), estimation.analysis != UNADJUSTED
+    return Conclusion(
+        estimation.outcome,
+        estimation.analysis,
+        estimates,
+        fits,
+        terms=design.terms.names if design else (),
+        responses=tuple(response.name for response in responses),
+        chart=None if estimated.means is None else endpoint.chart(sample, estimated.means, is_adjusted),
+        quality=[assess(sample, evidence.repeats[0].values, each) for each in range(len(responses)) if design],
+    )
+
+
+def _warnings_of_models(
+    row: Row, estimation: Estimation, sample: Sample, fits: list[FitSummary], arms: ArmNames
+) -> list[Note]:
+    """Of those that the row rests on: its arms', and for a hazard ratio its own responses'."""
+    must_be_sparse = bool(estimation.model and estimation.model.sees_own_outcome)
+    pair, notes = None if isinstance(row.measure, Smooth) else row.comparison.arms, []
+    for arm in (None, *row.comparison.arms):
+        if own := [fit for fit in fits if fit.arm == arm and sample.pair_of(fit.response) == pair]:
+            model = "model of all arms" if arm is None else f"model of arm {arms.labels[arm]}"
+            notes += fit_warnings(own, model, must_be_sparse)
+    return notes

@@ -1,0 +1,1 @@
+"""A module for each estimator: what it fits, estimates, refuses and says of itself."""

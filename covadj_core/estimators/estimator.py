@@ -1,0 +1,131 @@
+"""The interface of an estimator. Only `name`, `title`, `estimate` and `shares` have no default."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+from covadj_core.base.arrays import Floats
+from covadj_core.base.comparison import against_control, each_arm
+from covadj_core.base.sample import Sample
+from covadj_core.contract.learner import Learner
+from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.fitting.spec import ModelSpec
+from covadj_core.inference.estimate import Estimate
+from covadj_core.inference.inputs import Evidence, Method, Predictions
+from covadj_core.inference.measures import Measure, Row
+from covadj_core.notes import Note
+from covadj_core.plan.schema import Analysis, Plan
+from covadj_core.plan.terms import Term
+
+Refusals = Iterable[tuple[str, str]]
+"""Each key of the analysis that is at fault, with the cause and the repair."""
+
+# The audit's name for each field of a method. The names on the left are a stored format.
+_AUDITED = {
+    "margins": "margins",
+    "propensity": "propensity",
+    "allocation": "allocation",
+    "scheme": "scheme",
+    "calibrate": "calibrate",
+    "variance": "variance",
+    "small_sample": "small_sample",
+    "confidence": "confidence",
+    "alternative": "alternative",
+    "permutations": "permutations",
+    "seed": "seed",
+    "auto_version": "auto_version",
+}
+
+
+class Estimated(NamedTuple):
+    estimates: list[Estimate]
+    """One for each of the estimator's rows, in their order."""
+    means: Floats | None = None
+    """By response and arm, for the endpoint's chart."""
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    name: ClassVar[str]
+    """As a plan gives it."""
+    title: ClassVar[str]
+    """As the report gives it."""
+    keys: ClassVar[tuple[str, ...]] = ()
+    """Those of an analysis that it takes, beside `estimator` and `outcomes`. Without `learner`, nothing is fitted."""
+    has_interval: ClassVar[bool] = True
+    allows_for_design: ClassVar[bool] = False
+    """Whether its variance uses the strata of blocks or minimization."""
+
+    # What it estimates
+
+    def rows(self, measures: Iterable[Measure], arm_count: int) -> list[Row]:
+        """Each arm's own values, and each contrast of an arm with the control."""
+        alone, compared = each_arm(arm_count), against_control(arm_count)
+        return [Row(measure, each) for measure in measures for each in (compared if measure.compares else alone)]
+
+    @abstractmethod
+    def estimate(self, evidence: Evidence, rows: list[Row]) -> Estimated:
+        """It may use nothing but the evidence, since `covadj verify` has nothing else."""
+
+    @abstractmethod
+    def shares(self, evidence: Evidence, rows: list[Row]) -> list[Floats]:
+        """For each row: every participant's centred influence value over n, on the scale of the standard error."""
+
+    # What it fits
+
+    def usual_folds(self, given_folds: int | None) -> int:
+        """For an analysis that sets none. `given_folds` counts those of `data.fold_column`."""
+        return 1
+
+    def adapt_model(self, model: ModelSpec, propensity_terms: tuple[Term, ...]) -> ModelSpec:
+        return model
+
+    def adapt_method(self, method: Method) -> Method:
+        return method
+
+    def predictions_without_model(self, sample: Sample) -> Predictions:
+        return Predictions.constant(sample)
+
+    # What it refuses, and warns of
+
+    def unused_key(self, key: str) -> str:
+        return f"the {self.name} estimator has no use for this. Remove this key."
+
+    def refusals(self, analysis: Analysis, folds: int, plan: Plan) -> Refusals:
+        return ()
+
+    def outcome_refusals(self, analysis: Analysis, name: str, endpoint: Endpoint) -> Refusals:
+        return ()
+
+    def learner_refusals(
+        self, analysis: Analysis, folds: int, learner: Learner, endpoints: Mapping[str, Endpoint]
+    ) -> Refusals:
+        return ()
+
+    def cautions(self, plan: Plan, method: Method, model: ModelSpec | None, sample: Sample) -> Iterable[Note]:
+        """Before any fit. While the study is blind, the sample has its arms and strata, and no outcomes."""
+        return ()
+
+    # What the report says
+
+    def describe(self, analysis: Analysis) -> list[str]:
+        """A phrase for each setting."""
+        return []
+
+    def in_a_sentence(self) -> str:
+        """As it follows "The analysis used"."""
+        return f"the {self.title}"
+
+    def caveat(self, analysis: Analysis) -> str:
+        """A clause, if the analysis is not valid under a wrong model."""
+        return ""
+
+    # What the audit stores
+
+    def record(self, method: Method) -> dict[str, Any]:
+        return {"estimator": self.name} | {stored: getattr(method, name) for stored, name in _AUDITED.items()}
+
+    def recorded_method(self, record: Mapping[str, Any], measures: tuple[Measure, ...]) -> Method:
+        method = Method(measures, **{name: record[stored] for stored, name in _AUDITED.items()})
+        return self.adapt_method(replace(method, allocation=tuple(method.allocation)))

@@ -1,0 +1,50 @@
+"""The tables, the page and the manifest of all analyses."""
+
+from functools import partial
+from pathlib import Path
+
+from covadj_core.analysis.combine import Results
+from covadj_core.base.runtime import import_late
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.pipeline.store.artifacts import content_sha256, save, save_text, writing
+from covadj_core.pipeline.store.files import Writer
+from covadj_core.results.csv_files import write_csv
+from covadj_core.results.layout import MANIFEST, REPORT
+from covadj_core.results.manifest import manifest_text
+from covadj_core.results.tables import estimates
+from covadj_core.results.tables.registry import tables_of
+from covadj_core.results.tables.table import ResultTable
+from covadj_core.study.study import Overview
+
+
+def store_report(
+    outputs: dict[str, Path],
+    key: str,
+    results: Results,
+    overview: Overview,
+    prepared: Prepared,
+    names: list[str],
+    *files: Path,
+) -> None:
+    """`names` and `files` are those of the estimations."""
+    hashes = {}
+    for name, write in report_writers(results, overview, prepared).items():
+        with writing(outputs[name]) as temporary:
+            write(temporary)
+        hashes[name] = content_sha256(outputs[name])
+    hashes |= zip(names, map(content_sha256, files), strict=True)
+    save(outputs["value"], estimates.TABLE.of(results))
+    save_text(outputs[MANIFEST], manifest_text(overview, key, prepared.sha256, hashes, results.all_warnings()))
+
+
+def report_writers(results: Results, overview: Overview, prepared: Prepared) -> dict[str, Writer]:
+    """By published name."""
+
+    def table(each: ResultTable, path: Path) -> None:
+        write_csv(each.of(results), path)
+
+    def page(path: Path) -> None:
+        path.write_bytes(import_late("covadj_core.report.analysis").render_report(overview, prepared, results).encode())
+
+    writers: dict[str, Writer] = {each.file: partial(table, each) for each in tables_of(overview.plan)}
+    return writers | {REPORT: page}

@@ -1,0 +1,37 @@
+"""The table, the page and the manifest of a simulation."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from covadj_core.base.runtime import import_late
+from covadj_core.covariates.prepare import Prepared
+from covadj_core.pipeline.store.artifacts import content_sha256, load, save, save_text, writing
+from covadj_core.results.csv_files import write_csv
+from covadj_core.results.layout import MANIFEST, REPORT, SIMULATION
+from covadj_core.results.manifest import manifest_text
+from covadj_core.simulation.experiment import Experiment, SimulationOverview
+from covadj_core.simulation.summary import COLUMNS, all_warnings, summarize
+
+PUBLISHED = (SIMULATION, REPORT, MANIFEST)
+Cell = tuple[str, Experiment, list[dict[str, object]]]
+
+
+def summarize_cell(overview: SimulationOverview, scenario: str, experiment: Experiment, n: int, *chunks: Path) -> Cell:
+    """One scenario at one sample size."""
+    return scenario, experiment, list(summarize(overview, scenario, experiment, n, map(load, chunks)))
+
+
+def store_summary(
+    outputs: dict[str, Path], key: str, overview: SimulationOverview, prepared: Prepared, *cells: Cell
+) -> None:
+    experiments = {scenario: experiment for scenario, experiment, _ in cells}
+    records = [record for _, _, own in cells for record in own]
+    table, warnings = pd.DataFrame(records, columns=COLUMNS), all_warnings(records, overview)
+    with writing(outputs[SIMULATION]) as temporary:
+        write_csv(table, temporary)
+    save(outputs["value"], table)
+    render = import_late("covadj_core.report.simulation").render_simulation
+    save_text(outputs[REPORT], render(overview, prepared, experiments, table, warnings))
+    hashes = {name: content_sha256(outputs[name]) for name in (SIMULATION, REPORT)}
+    save_text(outputs[MANIFEST], manifest_text(overview, key, prepared.sha256, hashes, warnings))

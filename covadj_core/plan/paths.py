@@ -1,0 +1,20 @@
+"""Where a plan's files are."""
+
+import os
+from pathlib import Path
+
+from covadj_core.plan.schema import Plan
+
+
+def locate(folder: Path, path: str) -> Path:
+    """A plan written on Windows may part its folders with backslashes."""
+    return folder / (path if "\\" not in path or os.path.lexists(folder / path) else path.replace("\\", "/"))
+
+
+def lock_path(plan: Path) -> Path:
+    return plan.with_suffix(".lock.json")
+
+
+def data_files(plan: Plan, folder: Path) -> list[Path]:
+    paths = (plan.data.path, *(join.path for join in plan.data.join))
+    return [locate(folder, path) for path in dict.fromkeys(paths) if path]

@@ -1,0 +1,24 @@
+"""Every result table. Each is published, hashed, verified, a module's output, and an attribute of a `Result`."""
+
+from importlib import import_module
+
+from covadj_core.plan.schema import Plan
+from covadj_core.results.layout import MANIFEST, REPORT
+from covadj_core.results.tables.table import ResultTable
+
+# Each has an object named TABLE.
+_MODULES = (
+    "covadj_core.results.tables.estimates",
+    "covadj_core.results.tables.ard",
+)
+
+TABLES: list[ResultTable] = [import_module(each).TABLE for each in _MODULES]
+
+
+def tables_of(plan: Plan) -> list[ResultTable]:
+    return [table for table in TABLES if table.applies_to(plan)]
+
+
+def published_by(plan: Plan) -> list[str]:
+    """The files that span all of its analyses."""
+    return [*(table.file for table in tables_of(plan)), REPORT, MANIFEST]

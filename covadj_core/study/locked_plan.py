@@ -1,0 +1,50 @@
+"""The part of a plan that a lock holds."""
+
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from covadj_core.contract.registry import UnavailableError, load_plugin
+from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.plan.schema import Analysis, Plan
+from covadj_core.study.analyses import keys_of
+
+
+def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
+    """Files get other names at unblinding, and what they hold is hashed instead."""
+    for section in (plan["data"], *plan["data"]["join"]):
+        del section["path"]
+    for analysis in plan["analyses"].values():
+        analysis["outcomes"] = sorted(analysis["outcomes"])
+    return {key: value for key, value in plan.items() if key not in ("title", "simulation")}
+
+
+def with_todays_defaults(locked: dict[str, Any]) -> dict[str, Any]:
+    """Add the keys and options that came after the lock, so that they do not deviate until somebody sets them."""
+    joins = [join | {"path": "unknown"} for join in locked["data"]["join"]]
+    try:
+        plan = Plan.model_validate(locked | {"data": locked["data"] | {"join": joins}})
+    except ValidationError:
+        return locked
+    analyses = {name: _todays_analysis(analysis) for name, analysis in plan.analyses.items()}
+    return _filled(locked, what_decides_results(plan.model_dump(mode="json") | {"analyses": analyses}))
+
+
+def _todays_analysis(analysis: Analysis) -> dict[str, Any]:
+    estimator = ESTIMATORS.get(analysis.estimator)
+    settings = analysis.model_dump(mode="json", include=keys_of(estimator) if estimator else {"outcomes"})
+    if analysis.learner:
+        with suppress(UnavailableError, ValidationError):
+            options = load_plugin(analysis.learner).learner_class.Options.model_validate(analysis.options)
+            settings["options"] = options.model_dump(mode="json", by_alias=True)
+    return settings
+
+
+def _filled(locked: Any, today: Any) -> Any:
+    """No locked value changes."""
+    if isinstance(locked, dict) and isinstance(today, dict):
+        return today | {key: _filled(value, today.get(key)) for key, value in locked.items()}
+    if isinstance(locked, list) and isinstance(today, list) and len(locked) == len(today):
+        return list(map(_filled, locked, today))
+    return locked

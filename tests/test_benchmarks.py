@@ -1,0 +1,26 @@
+"""The scripts that reach into covadj's internals still run, at a size that measures nothing."""
+
+import pytest
+
+from tests.commands import ROOT, command
+
+pytestmark = pytest.mark.slow
+SPEED = """
+from speed import *
+study = open_simulation(plan(WORK["lasso"][0]), population())
+print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "inner folds")
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "printed"),
+    [
+        (["tails.py", "--trials", 2, "--sizes", 60, "--truths", "others", "--cores", 1], "The worse tail"),
+        (["small_trials.py", "--trials", 2, "--noise", "equal", "--cores", 1], "Percent rejected"),
+        (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
+        (["-c", SPEED], "10 inner folds"),
+        (["-c", "import agreement, ensemble, released; print('imported')"], "imported"),
+    ],
+)
+def test_it_runs(words, printed):
+    assert printed in command("python", *words, cwd=ROOT / "benchmarks")
