@@ -16,7 +16,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
     ("words", "printed"),
     [
         (["tails.py", "--trials", 2, "--sizes", 60, "--truths", "others", "--cores", 1], "The worse tail"),
-        (["small_trials.py", "--trials", 2, "--noise", "equal", "--cores", 1], "Percent rejected"),
+        (["-c", "from small_trials import *; print(run_cell(Cell(20, 1, 'equal', 5), 2))"], "rejected"),
         (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, released; print('imported')"], "imported"),

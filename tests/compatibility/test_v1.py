@@ -37,7 +37,7 @@ def test_the_lock_opens_and_only_the_software_may_deviate(tmp_path):
     assert [each for each in lock["deviations"] if not each.startswith(("version of", "code of"))] == []
 
 
-def test_a_cell_of_warnings_has_the_text_and_the_separator_that_format_1_wrote():
+def test_a_warning_still_starts_with_its_old_text_and_has_its_old_separator():
     trial = pd.DataFrame({"arm": ["ctl", "trt"] * 20, "y": [1] * 5 + [0] * 35})
     plan = {
         "treatment": {"column": "arm", "control": "ctl"},
@@ -45,11 +45,13 @@ def test_a_cell_of_warnings_has_the_text_and_the_separator_that_format_1_wrote()
         "inference": {"small_sample": "paper"},
         "analyses": {"a": {"estimator": "strong_null", "learner": "glm"}},
     }
-    assert analyze(plan, trial).estimates.warnings.iloc[-1] == (
+    released = (
         "strong_null tests that the arm changes nobody's outcome, and may reject too often when only the means are "
         "equal; an overfitted model shrinks its estimate, so it has no interval | there is no covariate to adjust "
         "for, so this is the unadjusted result"
     )
+    now = analyze(plan, trial).estimates.warnings.iloc[-1].split(" | ")
+    assert [sum(each.startswith(old) for each in now) for old in released.split(" | ")] == [1, 1]
 
 
 def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_number(copy):

@@ -176,7 +176,8 @@ def test_a_faulty_plan_stops_only_its_own_study(tmp_path):
     [
         ('"out": "pain/results"', '"output": "pain/results"', 2, "output: unknown key. Did you mean out?"),
         ('"out": "pain/results"', '"out": "{study}/results"', 2, "cannot hold a wildcard"),
-        ("module pain:", 'module pain:\n    prefix: "moved"', 1, "Set `out` in its config"),
+        ("module pain:", 'module pain:\n    prefix: "moved"', 2, "Set `out` in its config"),
+        ("module pain:", 'module pain:\n    replace_prefix: {"pain/results": "moved"}', 1, "has moved its files"),
     ],
 )
 def test_a_module_that_cannot_work_is_refused(tmp_path, old, new, status, message):

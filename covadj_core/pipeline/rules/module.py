@@ -36,6 +36,8 @@ _PREPARATION, _REPORT = "prepare/covariates", "report/study"
 def open_module(workflow: Any, config: Mapping[str, Any]) -> "ModuleRun":
     """Every job on a cluster does this again, so it locks nothing and reads no data."""
     try:
+        if getattr(workflow.modifier.path_modifier, "prefix", None):
+            raise refusal(Code.INVALID_USAGE, "prefix", "it would not move covadj's files. Set `out` in its config.")
         return ModuleRun(workflow, read_config(config))
     except InputError as error:
         print(error, file=sys.stderr)
@@ -169,7 +171,9 @@ class ModuleRun(Run):
 
     def _refuse_moved(self, given: Sequence[str], expected: Sequence[str]) -> None:
         if list(given) != list(expected):
-            message = "`prefix`, a storage provider or `with: output` has moved its files. Set `out` in its config."
+            message = (
+                "`replace_prefix`, a storage provider or `with: output` has moved its files. Set `out` in its config."
+            )
             raise refusal(Code.INVALID_USAGE, f"the module for {self._config.plan}", message)
 
     def _tell(self, lines: Sequence[str]) -> None:
