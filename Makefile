@@ -26,6 +26,7 @@ paper-study: install
 
 docs: install
 	$(BIN)/python docs/plan_reference.py
+	for name in plan status output; do $(BIN)/covadj schema $$name > schemas/$$name.json || exit; done
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet

@@ -12,6 +12,14 @@ onstart:
     RUN.start()
 
 
+onsuccess:
+    RUN.end(succeeded=True)
+
+
+onerror:
+    RUN.end(succeeded=False)
+
+
 rule all:
     input:
         RUN.receipt("publish"),

@@ -16,7 +16,7 @@ from usage import COVADJ, measure
 ROOT = Path(__file__).resolve().parents[1]
 # It runs under both commits, so it uses only what they have in common.
 REPLICATES = """
-import resource, sys, time
+import re, sys, time
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.replicates import Simulator
 study = open_simulation(sys.argv[1])
@@ -24,7 +24,7 @@ simulator = Simulator(study.experiments["s"], study.prepared)
 simulator.run(500, 0, 20)
 start = time.process_time()
 simulator.run(500, 0, int(sys.argv[2]))
-print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+print(time.process_time() - start, int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1000)
 """
 
 

@@ -63,6 +63,9 @@ TRUTHS = {
     "others": [Truth("ordinal", 1, 1), *(Truth("hazard", *each) for each in ((0.15, 0.15), (1, 1), (0.5, 0.65)))],
     "power": [Truth("normal", 10, 10, power=True)],
 }
+NO_EFFECT = {
+    "none": [Truth("lognormal", 1, 1), Truth("count", 1.4, 1.4), Truth("risk", 0.1, 0.1), Truth("risk", 0.5, 0.5)]
+}
 
 
 class Cell(NamedTuple):
@@ -116,17 +119,18 @@ def observations(cell: Cell, prognosis: np.ndarray, arm: np.ndarray, random: np.
     return np.array([y], dtype=np.float64)
 
 
-def study_of(truth: Truth, x: np.ndarray, versions: list[int]) -> Study:
+def study_of(truth: Truth, x: np.ndarray, versions: list[int], folds_by: str | None) -> Study:
     rows = np.arange(len(x))
     plan = {
+        "data": {"id": "id"},
         "treatment": {"column": "arm", "control": 0},
         "covariates": {"numeric": ["x0", "x1", "x2"]},
         "outcomes": {"y": {"column": "y", **outcome_of(truth)}},
         "inference": {"alternative": "greater"},
-        "analyses": {"recommended": RECOMMENDED},
+        "analyses": {"recommended": RECOMMENDED | ({"folds_by": folds_by} if folds_by else {})},
     }
     stand_in = pd.DataFrame(x, columns=["x0", "x1", "x2"]).assign(arm=rows % 2, y=rows // 2 % 2, status=rows // 4 % 2)
-    study, versioned = open_study(plan, stand_in), []
+    study, versioned = open_study(plan, stand_in.assign(id=rows)), []
     for each, version in product(study.estimations, versions):
         contrasts = tuple(measure for measure in each.method.measures if measure.compares)
         versioned.append(replace(each, method=replace(each.method, measures=contrasts, auto_version=version)))
@@ -143,11 +147,11 @@ def draw_trial(cell: Cell, x: np.ndarray, endpoint: Any, seed: int, number: int)
     return Trial(number, {"y": Failure(reason) if reason else make_sample(endpoint, seen, rows, arm, 2)})
 
 
-def run_cell(cell: Cell, trials: int, seed: int) -> list[dict[str, Any]]:
+def run_cell(cell: Cell, trials: int, seed: int, folds_by: str | None) -> list[dict[str, Any]]:
     versions = [1, AUTO_VERSION] if cell.truth.power else [AUTO_VERSION]
     x = np.random.default_rng(0).normal(size=(POPULATION, 3))
     x = (x - x.mean(axis=0)) / x.std(axis=0)
-    study, counts = study_of(cell.truth, x, versions), Counter[tuple[Any, ...]]()
+    study, counts = study_of(cell.truth, x, versions, folds_by), Counter[tuple[Any, ...]]()
     analyser, endpoint = Analyser(study.estimations, study.prepared), study.estimations[0].endpoint
     keys = [(each.analysis, each.method.auto_version) for each in study.estimations]
     with threadpool_limits(1):
@@ -200,15 +204,16 @@ def show(rates: pd.DataFrame, trials: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=10_000)
-    parser.add_argument("--truths", nargs="+", choices=TRUTHS, default=list(TRUTHS))
+    parser.add_argument("--truths", nargs="+", choices=TRUTHS | NO_EFFECT, default=list(TRUTHS))
     parser.add_argument("--sizes", nargs="+", type=int, default=SIZES)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--folds-by", choices=["id"])
     parser.add_argument("--cores", type=int)
     parser.add_argument("--csv", help="where to write every rate")
     arguments = parser.parse_args()
-    truths = [truth for group in arguments.truths for truth in TRUTHS[group]]
+    truths = [truth for group in arguments.truths for truth in (TRUTHS | NO_EFFECT)[group]]
     cells = [Cell(*each) for each in product(truths, arguments.sizes, ALLOCATIONS)]
-    run = partial(run_cell, trials=arguments.trials, seed=arguments.seed)
+    run = partial(run_cell, trials=arguments.trials, seed=arguments.seed, folds_by=arguments.folds_by)
     with ProcessPoolExecutor(arguments.cores) as pool:
         rates = pd.DataFrame(row for rows in pool.map(run, cells) for row in rows)
     if arguments.csv:

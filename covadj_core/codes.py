@@ -34,6 +34,9 @@ class Code(StrEnum):
     INVALID_LOCK = "invalid_lock", "The lock cannot be read, or stands in the way."
     NEWER_FORMAT = "newer_format", "A newer covadj wrote this file."
     UNUSABLE_FOLDER = "unusable_folder", "The folder is in use, cannot be written, or holds something else."
+    STILL_BLIND = "still_blind", "The plan is blinded, and this would use the real arms."
+    UNMET_EXPECTATION = "unmet_expectation", "The data or the lock are not as `expect` says."
+    UNACCEPTED_WARNING = "unaccepted_warning", "A strict run met a warning that `expect.warnings` does not list."
     INVALID_USAGE = "invalid_usage", "The arguments of a command, a function or a module are wrong."
 
     # Warnings
@@ -95,9 +98,14 @@ class Code(StrEnum):
     )
     VARIANCE_DOUBLED = "variance_doubled", "Adjustment more than doubled the variance."
     NOT_ESTIMABLE = "not_estimable", "An estimate or its variance does not exist for these data."
+    FALLBACK_USED = "fallback_used", "A learner failed, so the rows are those of the fallback."
     FAILED_REPLICATES = "failed_replicates", "Some simulated trials could not be analysed."
     REPLICATES_WARNED = "replicates_warned", "The fits of some simulated trials gave a warning."
     OPTIMISTIC_SIMULATION = "optimistic_simulation", "Resampling may misjudge the gain from adjustment."
+
+    # Failures
+    LEARNER_FAILED = "learner_failed", "A learner raised an error, or returned something unusable."
+    RUN_FAILED = "run_failed", "A job or the run ended for another reason, such as a kill or a full disk."
 
     # Remarks
     AS_READ = "as_read", "How a column was understood, although nothing seems wrong with it."

@@ -48,3 +48,9 @@ def refusal(code: Code, subject: object, message: str) -> InputError:
 
 class LearnerError(RuntimeError):
     """A learner failed, or returned something that cannot be used."""
+
+    @property
+    def is_the_machines(self) -> bool:
+        """Whether the memory or the disk ran out, which says nothing against the learner."""
+        cause = self.__cause__
+        return isinstance(cause, MemoryError) or (cause is not None and is_disk_full(cause))

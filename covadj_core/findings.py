@@ -16,6 +16,8 @@ class Findings:
     warnings: list[Note] = field(default_factory=list)
     remarks: list[Note] = field(default_factory=list)
     """What was understood, and is always shown, although nothing seems wrong with it."""
+    origins: dict[tuple[str, ...], str] = field(default_factory=dict)
+    """Where each part of a merged plan came from. That of the plan's own file is empty."""
 
     def refuse(self, code: Code, key: str, message: str, path: Sequence[str] = ()) -> None:
         """`path` is the key in parts, where a user's name in it may hold a dot."""
@@ -46,4 +48,11 @@ class Findings:
                 self.problems.append(problem)
 
     def error(self) -> InputError:
-        return InputError(*dict.fromkeys(self.problems))
+        return InputError(*dict.fromkeys(map(self._with_origin, self.problems)))
+
+    def _with_origin(self, problem: Note) -> Note:
+        path = tuple(part.partition("[")[0] for part in problem.path)
+        above = max((each for each in self.origins if path[: len(each)] == each), key=len, default=())
+        below = (each for each in self.origins if path and each[: len(path)] == path)
+        files = dict.fromkeys(filter(None, (self.origins.get(each) for each in (above, *below))))
+        return replace(problem, message=f"{problem.message} See {' and '.join(files)}.") if files else problem

@@ -1,10 +1,12 @@
 """Notes: refusals, warnings and remarks. Code decides by a note's fields, and only people read its message."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from covadj_core.codes import Code
 
+Severity = Literal["refusal", "failure", "warning", "remark"]
 ARM = "{arm}"
 """Stands for `Note.arm` in a message. Inference knows no labels, so they are put in where the note is shown."""
 
@@ -26,7 +28,7 @@ class Note:
     message: str
     subject: str = ""
     """What it is about: a key of the plan, a file, a model, or an outcome's analyses."""
-    severity: Literal["refusal", "warning", "remark"] = "warning"
+    severity: Severity = "warning"
     path: tuple[str, ...] = field(default=(), repr=False, compare=False)
     """A key of the plan in parts, since a user's name in it may hold a dot."""
     scope: Scope | None = field(default=None, repr=False)
@@ -34,6 +36,14 @@ class Note:
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.message}" if self.subject else self.message
+
+    def record(self) -> dict[str, str]:
+        """As the manifest, the status and `--json` hold it."""
+        return {"code": self.code.value, "severity": self.severity, "subject": self.subject, "message": self.message}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Note":
+        return cls(Code(record["code"]), record["message"], record["subject"], record["severity"])
 
     def concerns(self, outcome: str, contrast: str) -> bool:
         """Whether a row of estimates carries this note of the whole plan."""

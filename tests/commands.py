@@ -11,6 +11,7 @@ import yaml
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+UNPUBLISHED = ("cache", "logs", "status.json")
 
 
 def command(*words, cwd, status=0, **environment):
@@ -60,9 +61,7 @@ def stamps(results, stage):
 def published(results):
     files = (path for path in results.rglob("*") if path.is_file())
     named = {path.relative_to(results): path for path in files}
-    return {
-        name.as_posix(): path.read_bytes() for name, path in named.items() if name.parts[0] not in ("cache", "logs")
-    }
+    return {name.as_posix(): path.read_bytes() for name, path in named.items() if name.parts[0] not in UNPUBLISHED}
 
 
 def install_plugin(folder, distribution, source, learners, version="1.0"):

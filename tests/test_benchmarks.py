@@ -19,7 +19,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["-c", "from small_trials import *; print(run_cell(Cell(20, 1, 'equal', 5), 2))"], "rejected"),
         (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
         (["-c", SPEED], "10 inner folds"),
-        (["-c", "import agreement, ensemble, released; print('imported')"], "imported"),
+        (["-c", "import agreement, ensemble, portfolio, released; print('imported')"], "imported"),
     ],
 )
 def test_it_runs(words, printed):

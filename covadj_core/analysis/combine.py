@@ -48,6 +48,8 @@ class RowKey(NamedTuple):
 @dataclass(frozen=True)
 class ResultRow:
     key: RowKey
+    used: str
+    """The analysis whose settings gave it: its own, or the fallback."""
     found: Estimate
     variance_reduction: float
     role: str
@@ -101,7 +103,7 @@ def combine(heading: Heading, *conclusions: Conclusion) -> Results:
             plain = errors.get(key._replace(analysis=UNADJUSTED), nan)
             reduction = 1 - (found.std_error / plain) ** 2 if plain > 0 else nan
             warnings = (*found.warnings, _HARMFUL) if reduction < -1 else found.warnings
-            rows.append(ResultRow(key, found, reduction, role, warnings))
+            rows.append(ResultRow(key, each.used, found, reduction, role, warnings))
     return Results(heading, conclusions, rows)
 
 

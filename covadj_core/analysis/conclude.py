@@ -24,6 +24,8 @@ class Conclusion:
 
     outcome: str
     analysis: str
+    used: str
+    """The analysis whose settings gave these estimates: the same, or its fallback."""
     estimates: list[Estimate]
     fits: list[FitSummary]
     terms: tuple[str, ...]
@@ -39,7 +41,7 @@ def conclude(
     evidence: Evidence,
     estimated: Estimated,
     design: Design | None,
-    *folds: PredictedFold,
+    folds: list[PredictedFold],
 ) -> Conclusion:
     sample, endpoint, estimates = evidence.sample, estimation.endpoint, []
     fits = [summary for fold in folds for summary in fold.summaries]
@@ -50,6 +52,7 @@ def conclude(
     return Conclusion(
         estimation.outcome,
         estimation.analysis,
+        estimation.fell_back_to or estimation.analysis,
         estimates,
         fits,
         terms=design.terms.names if design else (),

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from covadj_core.analysis.combine import Heading, combine
 from covadj_core.analysis.conclude import conclude
 from covadj_core.analysis.evidence import apply_estimator, gather_evidence
-from covadj_core.analysis.task import THREADS, Given, Place, Task
+from covadj_core.analysis.fallback import estimation_used, own_unless_failed
+from covadj_core.analysis.task import THREADS, Given, Place, Task, listed
 from covadj_core.base.fingerprint import fingerprint
 from covadj_core.covariates.design import Design, stored_design
 from covadj_core.covariates.prepare import prepare
@@ -22,7 +23,7 @@ from covadj_core.fitting.steps import fit_fold, join_folds, predict_fold
 from covadj_core.plan.terms import Term
 from covadj_core.study.study import Estimation
 
-COVARIATES = Given("covariates")
+COVARIATES, IDS = Given("covariates"), Given("ids")
 
 
 def sample_of(outcome: str) -> Given:
@@ -33,8 +34,10 @@ class Part(NamedTuple):
     """The tasks of one estimation."""
 
     estimation: Estimation
+    used: Estimation | Task
+    """The same, unless its fallback may stand in."""
     design: Task | None
-    folds: list[Task]
+    folds: Task
     evidence: Task
     estimated: Task
 
@@ -53,7 +56,8 @@ class Work:
         self.designs: dict[tuple[tuple[Term, ...], tuple[Term, ...]], Task] = {}
         """By their candidates and forced terms."""
         self.modellers: dict[str, Task] = {}
-        self._repeats: dict[tuple[str, Task, int], tuple[list[Task], Task]] = {}
+        self._repeats: dict[tuple[str, Task, int, bool], tuple[list[Task], Task]] = {}
+        self._estimations = {(each.outcome, each.analysis): each for each in estimations}
         self.parts = [self._part(estimation) for estimation in estimations]
 
     def results(self, heading: Heading) -> Task:
@@ -61,11 +65,21 @@ class Work:
         return Task(combine, heading, *(self._conclusion(part, heading.arms) for part in self.parts), stage="report")
 
     def _conclusion(self, part: Part, arms: ArmNames) -> Task:
-        estimation, design, folds, evidence, estimated = part
-        place = Place(estimation.outcome, estimation.analysis)
-        return Task(conclude, estimation, arms, evidence, estimated, design, *folds, stage="estimate", place=place)
+        inputs = part.used, arms, part.evidence, part.estimated, part.design, part.folds
+        return Task(conclude, *inputs, stage="estimate", place=Place(part.estimation.outcome, part.estimation.analysis))
 
     def _part(self, estimation: Estimation) -> Part:
+        own = self._own_part(estimation)
+        if not (estimation.fallback and estimation.model):
+            return own
+        other = self._part(self._estimations[estimation.outcome, estimation.fallback])
+        used = Task(estimation_used, own.evidence, estimation, other.used)
+        design = Task(own_unless_failed, own.evidence, own.design, other.design)
+        folds = Task(own_unless_failed, own.evidence, own.folds, other.folds)
+        evidence = Task(own_unless_failed, own.evidence, own.evidence, other.evidence)
+        return Part(estimation, used, design, folds, evidence, Task(apply_estimator, used, evidence))
+
+    def _own_part(self, estimation: Estimation) -> Part:
         sample, design, folds, repeats = sample_of(estimation.outcome), None, [], []
         if model := estimation.model:
             design, modeller = self._design(model.candidates, model.forced), self._modeller(model)
@@ -74,21 +88,35 @@ class Work:
                 folds += own_folds
                 repeats.append(predictions)
         propensity = self._design(estimation.propensity_terms) if estimation.propensity_terms else None
-        evidence = Task(gather_evidence, estimation, sample, self._seed, design, propensity, *repeats)
-        return Part(estimation, design, folds, evidence, Task(apply_estimator, estimation, evidence))
+        evidence = Task(
+            gather_evidence,
+            estimation,
+            sample,
+            self._seed,
+            design,
+            propensity,
+            *repeats,
+            tolerant=bool(estimation.fallback),
+        )
+        return Part(
+            estimation, estimation, design, Task(listed, *folds), evidence, Task(apply_estimator, estimation, evidence)
+        )
 
     def _repeat(self, estimation: Estimation, modeller: Task, repeat: int) -> tuple[list[Task], Task]:
         """The predicted folds, and their join."""
-        if (key := (estimation.outcome, modeller, repeat)) not in self._repeats:
-            assert estimation.model
-            sample, folds = sample_of(estimation.outcome), []
-            drawn = Task(splits, sample, estimation.model, self._seed, repeat)
-            for fold in range(estimation.model.folds):
+        model, tolerant = estimation.model, bool(estimation.fallback)
+        assert model
+        if (key := (estimation.outcome, modeller, repeat, tolerant)) not in self._repeats:
+            sample, folds, summarized = sample_of(estimation.outcome), [], not self._replicated
+            drawn = Task(splits, sample, model, self._seed, repeat, IDS if model.folds_by_id else ())
+            for fold in range(model.folds):
                 place = Place(estimation.outcome, estimation.analysis, fold, repeat if estimation.repeats > 1 else None)
                 of_fold = modeller, sample, drawn, fold
-                fits = Task(fit_fold, *of_fold, THREADS, stage="fit", place=place)
-                folds.append(Task(predict_fold, *of_fold, fits, not self._replicated, stage="predict", place=place))
-            self._repeats[key] = folds, Task(join_folds, sample, drawn, *folds)
+                fits = Task(fit_fold, *of_fold, THREADS, stage="fit", place=place, tolerant=tolerant)
+                folds.append(
+                    Task(predict_fold, *of_fold, fits, summarized, stage="predict", place=place, tolerant=tolerant)
+                )
+            self._repeats[key] = folds, Task(join_folds, sample, drawn, *folds, tolerant=tolerant)
         return self._repeats[key]
 
     def _modeller(self, model: ModelSpec) -> Task:

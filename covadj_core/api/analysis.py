@@ -4,46 +4,48 @@ from typing import Any
 
 from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.runner import compute
-from covadj_core.analysis.task import THREADS, Node
-from covadj_core.analysis.work import Work, sample_of
+from covadj_core.analysis.task import THREADS, Node, Task, listed
+from covadj_core.analysis.work import IDS, Work, sample_of
 from covadj_core.api.result import Result
 from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.base.runtime import one_thread
+from covadj_core.errors import InputError
 from covadj_core.pipeline.saving import Workings
-from covadj_core.plan.load import PlanSource
+from covadj_core.plan.source import PlanSource
 from covadj_core.results.tables import estimates
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Study
 
 
-def analyze(plan: PlanSource, data: Any = None) -> Result:
+def analyze(plan: PlanSource, data: Any = None, *, dummy: bool = False, unblind: bool = False) -> Result:
     """Run a plan and write nothing. The numbers are those of `covadj run`.
 
     Args:
         plan: The path of a plan, or a dict with the same keys.
         data: A pandas or polars DataFrame that stands in for `data.path`.
+        dummy: Draw the arms at random, and never read the real ones.
+        unblind: Read the real arms of a plan that has `blinded: true`. It must be a file that matches its lock.
 
     Raises:
         InputError: The plan or the data has faults; nothing was fitted.
         LearnerError: A learner failed, or returned unusable predictions.
     """
+    if not (isinstance(dummy, bool) and isinstance(unblind, bool)):
+        raise InputError("dummy and unblind: give True or False.")
     # Libraries change the filters of warnings as they work, and on several threads they would not change them back.
     with captured_warnings():
-        return _analyze(open_study(plan, data, in_process=True))
+        return _analyze(open_study(plan, data, dummy=dummy, in_process=True, unblind=unblind))
 
 
 def _analyze(study: Study) -> Result:
     work = Work(study.estimations, study.overview.plan.seed)
-    known: dict[Node, object] = {work.prepared: study.prepared, THREADS: 1}
+    known: dict[Node, object] = {work.prepared: study.prepared, IDS: study.ids, THREADS: 1}
     known |= {sample_of(outcome): sample for outcome, sample in study.samples.items()}
     # First, because they load the learners' libraries, and a limit on threads holds only for those that are loaded.
     modellers = list(work.modellers.values())
     known |= zip(modellers, compute(modellers, known), strict=True)
+    of_parts = (Task(listed, part.used, part.evidence) for part in work.parts)
     with one_thread():  # as in the workflow, so that sums add up in the same order
-        results, *evidence = compute(
-            [work.results(Heading.of(study.overview)), *(each.evidence for each in work.parts)], known
-        )
-    workings = Workings(
-        study.overview, study.ids, study.prepared, results, list(zip(study.estimations, evidence, strict=True))
-    )
+        results, *evidence = compute([work.results(Heading.of(study.overview)), *of_parts], known)
+    workings = Workings(study.overview, study.ids, study.prepared, results, evidence)
     return Result(estimates.TABLE.of(results), study.prepared.sha256, _workings=workings)

@@ -1,10 +1,14 @@
 """`covadj check`: validate a plan against its data, and show what was understood."""
 
 from argparse import Namespace
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from covadj_core.base.phrases import by_arm, counted, listing
+from covadj_core.base.strictness import refuse_unaccepted
+from covadj_core.cli.answer import Answer
+from covadj_core.cli.source import source_of
 from covadj_core.cli.summary import print_lock
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.codes import Code
@@ -15,59 +19,72 @@ from covadj_core.findings import Findings
 from covadj_core.notes import Note
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.source import Edited
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import describe_analysis, describe_design
 from covadj_core.results.formats import total
+from covadj_core.results.manifest import lock_record
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.study.checks.follow_up import comes_with_an_outcome
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Estimation, Overview, Provenance, Study
+from covadj_core.study.study import Overview, Provenance, Study
 
 
-def main(arguments: Namespace) -> int:
-    if arguments.dummy and arguments.unblind:
-        raise refusal(
-            Code.INVALID_USAGE, "--unblind", "a dummy run never reads the real arms. Give --dummy or --unblind."
-        )
-    plan = _plan_if_readable(arguments.plan)
-    dummy = arguments.dummy or (not arguments.unblind and _selects_by_outcome(plan))
-    study: Study | None
-    if dummy:
-        study, simulation, unready = open_study(arguments.plan, dummy=True), None, list[Note]()
-    else:
-        study, simulation, unready = _open(arguments.plan, bool(plan and plan.simulation), not arguments.unblind)
-    for plugin in (plugin for each in (study, simulation) if each for plugin in each.plugins.values()):
+def main(arguments: Namespace) -> Answer:
+    source = source_of(arguments)
+    plan = _plan_if_readable(source)
+    is_blinded = bool(plan and plan.blinded)
+    dummy = arguments.dummy or (not arguments.unblind and (is_blinded or _selects_by_outcome(plan)))
+    opening = partial(
+        open_study, source, dummy=dummy, blind=not (dummy or arguments.unblind), unblind=arguments.unblind
+    )
+    simulates = plan and plan.simulation and not arguments.dummy and (is_blinded or not dummy)
+    study, simulation, unready = _open_both(source, opening) if simulates else (opening(), None, [])
+    opened = [each for each in (study, simulation) if each]
+    for plugin in (plugin for each in opened for plugin in each.plugins.values()):
         try:
             plugin.import_libraries()
         except UnavailableError as error:
-            raise refusal(Code.UNUSABLE_LEARNER, "analyses", f"{error}") from None
+            raise refusal(Code.UNUSABLE_LEARNER, "analyses", str(error)) from None
+    overview, warnings = (
+        opened[0].overview,
+        list(dict.fromkeys(note for each in opened for note in each.early_warnings())),
+    )
+    refuse_unaccepted(warnings, overview.plan.expect.warnings if arguments.strict else None)
+
+    _show_reading(overview)
     if study:
         _show_study(study, shows_arms=dummy or arguments.unblind)
-    elif simulation:
-        _show_reading(simulation.overview)
     if simulation:
-        _show_simulation(simulation, study.overview.warnings if study else ())
+        _show_simulation(simulation)
+    print_warnings(warnings)
+    print_lock(lock := study.overview.lock if study else None)
     for problem in unready:
         say(f"Before `covadj run`: {problem}")
-    if dummy and not arguments.dummy:
-        say("An outcome or its row decides who is analysed, so the arms' sizes would unblind. Dummy arms were used.")
-    elif study and not study.overview.outcomes:
-        say(
+    if study and not (arguments.dummy or arguments.unblind):
+        say(_what_waits(study, dummy))
+    purposes = {"for a dummy run" if dummy else "to run": study, "to simulate": simulation}
+    say(f"The plan is ready {listing(name for name, each in purposes.items() if each)}.", "green")
+    notes = [*warnings, *(replace(each, severity="warning") for each in unready), *overview.remarks]
+    return Answer(notes=notes, output={"population": overview.population, "lock": lock_record(lock)})
+
+
+def _what_waits(study: Study, dummy: bool) -> str:
+    if study.overview.plan.blinded:
+        return "The plan is blinded, so the real arms were not read. Dummy arms were used."
+    if dummy:
+        return "An outcome or its row decides who is analysed, so the arms' sizes would unblind. Dummy arms were used."
+    if not study.overview.outcomes:
+        return (
             "A filter names the treatment, so the outcomes were not read. They wait for `covadj run`, or for --unblind."
         )
-    elif study and not (dummy or arguments.unblind):
-        say("The checks of the outcomes within each arm wait for `covadj run`, or for --unblind.")
-    ready = [
-        name for name, each in (("for a dummy run" if dummy else "to run", study), ("to simulate", simulation)) if each
-    ]
-    say(f"The plan is ready {listing(ready)}.", "green")
-    return 0
+    return "The checks of the outcomes within each arm wait for `covadj run`, or for --unblind."
 
 
-def _plan_if_readable(path: Path) -> Plan | None:
+def _plan_if_readable(source: Edited) -> Plan | None:
     try:
-        return load_plan(path, Findings())[0]
+        return load_plan(source, Findings()).plan
     except InputError:
         return None
 
@@ -80,17 +97,15 @@ def _selects_by_outcome(plan: Plan | None) -> bool:
     return any(column in outcomes or comes_with_an_outcome(plan, column) for column in selecting)
 
 
-def _open(plan: Path, simulates: bool, blind: bool) -> tuple[Study | None, SimulationStudy | None, list[Note]]:
+def _open_both(source: Edited, opening: Callable[[], Study]) -> tuple[Study | None, SimulationStudy | None, list[Note]]:
     """A plan with a simulation may still lack real arms and outcomes. What it lacks comes last."""
-    if not simulates:
-        return open_study(plan, blind=blind), None, []
     study, simulation, problems, unready = None, None, list[Note](), list[Note]()
     try:
-        simulation = open_simulation(plan)
+        simulation = open_simulation(source)
     except InputError as error:
         problems += error.notes
     try:
-        study = open_study(plan, blind=blind)
+        study = opening()
     except InputError as error:
         (unready if any(map(_waits_for_unblinding, error.notes)) else problems).extend(error.notes)
     if problems:
@@ -103,24 +118,17 @@ def _waits_for_unblinding(problem: Note) -> bool:
     return section in ("treatment", "outcomes") or (section == "data" and "".join(parts[:1]).startswith("join"))
 
 
-def _warnings_of(estimations: Iterable[Estimation], start: str = "") -> list[Note]:
-    return [Note(note.code, str(note), start + each.title()) for each in estimations for note in each.warnings]
-
-
-def _show_simulation(simulation: SimulationStudy, already_shown: tuple[Note, ...]) -> None:
+def _show_simulation(simulation: SimulationStudy) -> None:
     overview, experiments = simulation.overview, list(simulation.experiments.values())
     shares = by_arm(overview.arms.labels, (f"{share:.0%}" for share in experiments[0].assigner.shares))
     say(
         f"Simulation: {counted(overview.settings.replicates, 'trial')} of {listing(overview.settings.sample_sizes)} "
         f"participants ({shares}), under {listing(overview.settings.scenarios)}."
     )
-    own = _warnings_of((each for experiment in experiments for each in experiment.estimations), "simulated ")
-    print_warnings(note for note in dict.fromkeys([*overview.warnings, *own]) if note not in already_shown)
 
 
 def _show_study(study: Study, shows_arms: bool) -> None:
     overview = study.overview
-    _show_reading(overview)
     headings = [f"{label} (control)" if arm == 0 else label for arm, label in enumerate(overview.arms.shown)]
     sizes = [["in the arm", *(total(overview.arm_sizes[arm]) for arm in overview.arms.order)]]
     if shows_arms:
@@ -137,8 +145,6 @@ def _show_study(study: Study, shows_arms: bool) -> None:
     for name, outcome in overview.plan.outcomes.items():
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
-    print_warnings([*overview.warnings, *_warnings_of(study.estimations)])
-    print_lock(overview.lock)
 
 
 def _show_reading(overview: Provenance) -> None:

@@ -8,10 +8,9 @@ from covadj_core.pipeline.cleaning import clean
 from covadj_core.pipeline.store.folder import Folder
 
 
-def main(arguments: Namespace) -> int:
+def main(arguments: Namespace) -> None:
     files, size = clean(Folder(arguments.folder))
     say(f"Removed {counted(files, 'cached file')} that the results do not use, and freed {_size(size)}.")
-    return 0
 
 
 def _size(size: int) -> str:

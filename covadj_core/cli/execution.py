@@ -20,6 +20,10 @@ from covadj_core.pipeline.store.folder import Folder
 _SURVIVES_A_SHELL = re.compile(r"[\w./+@=,:~-]*")
 # The usual limit on submissions protects clusters. On this machine it would only hold short jobs back.
 _NO_PAUSE = "--max-jobs-per-timespan=100000/1s"
+_ONLY_LOOKING = (
+    *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "lint", "summary", "detailed_summary"),
+    *("list_rules", "list_target_rules", "list_changes", "list_input_changes", "list_params_changes", "list_untracked"),
+)
 _NOTHING_ASKED = Namespace(executor=None, cores=None, jobs=None, touch=False, forceall=False, forcerun=None)
 
 
@@ -33,6 +37,8 @@ class Execution:
     forces: bool
     requeues: bool
     """Whether the executor leaves a job whose node failed to SLURM, and does not retry it."""
+    only_looks: bool
+    """Whether Snakemake will run no job, as in a dry run."""
 
     def orders(self, launch: Launch) -> dict[str, object]:
         naming = [f"--slurm-jobname-prefix={launch.job_name}"] if self.executor == slurm.EXECUTOR else []
@@ -81,6 +87,7 @@ def choose_execution(arguments: Namespace, folder: Folder) -> Execution:
         bool(extra),
         bool(parsed.forceall or parsed.forcerun),
         getattr(parsed, "slurm_requeue", None) is True,
+        parsed.executor == "dryrun" or any(getattr(parsed, name, None) for name in _ONLY_LOOKING),
     )
 
 

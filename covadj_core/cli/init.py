@@ -70,7 +70,7 @@ primary: recommended        # the others are sensitivity analyses
 """
 
 
-def main(arguments: Namespace) -> int:
+def main(arguments: Namespace) -> None:
     settings = _settings(arguments)
     table = read_file(Request(arguments.data, settings, whole=True, key=None))
     table = with_durations_as_numbers(table, frozenset(table.names))
@@ -87,7 +87,6 @@ def main(arguments: Namespace) -> int:
         columns="\n".join(columns),
     )
     print(starter, end="")
-    return 0
 
 
 def _settings(arguments: Namespace) -> FileSettings:

@@ -9,7 +9,7 @@ from covadj_core.cli.terminal import print_table, say
 from covadj_core.contract.registry import Plugin, UnavailableError, installed_names, load_plugin
 
 
-def main(_: Namespace) -> int:
+def main(_: Namespace) -> None:
     for name in installed_names():
         try:
             plugin = load_plugin(name)
@@ -19,7 +19,6 @@ def main(_: Namespace) -> int:
             say(f"Cannot be used: {error}\n")
         else:
             _describe(plugin)
-    return 0
 
 
 def _describe(plugin: Plugin) -> None:

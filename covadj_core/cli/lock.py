@@ -5,19 +5,21 @@ from argparse import Namespace
 from pathlib import Path
 
 from covadj_core.base.phrases import counted
+from covadj_core.cli.source import source_of
 from covadj_core.cli.terminal import print_warnings, say
 from covadj_core.codes import Code
 from covadj_core.errors import InputError, refusal
 from covadj_core.findings import Findings
 from covadj_core.pipeline.store.files import write_text
+from covadj_core.plan.load import load_plan
 from covadj_core.plan.paths import lock_path
 from covadj_core.study.deviations import deviations
 from covadj_core.study.lock import LOCK_VERSION, Lock, make_locks, read_lock
 
 
-def main(arguments: Namespace) -> int:
+def main(arguments: Namespace) -> None:
     findings = Findings()
-    locks, path = make_locks(arguments.plan, findings), lock_path(arguments.plan)
+    locks, path = make_locks(load_plan(source_of(arguments), findings), findings), lock_path(arguments.plan)
     lock = locks[LOCK_VERSION]
     earlier = read_lock(path) if path.exists() and not arguments.replace else None
     if earlier and (found := deviations(earlier, locks[earlier["format_version"]])):
@@ -40,7 +42,6 @@ def main(arguments: Namespace) -> int:
         "Quote the digest in the statistical analysis plan. Anybody can make a lock at any time, so it proves its date "
         "only once its digest is lodged with someone else."
     )
-    return 0
 
 
 def _describe_amendment(path: Path, locks: dict[int, Lock]) -> None:

@@ -1,31 +1,37 @@
 """`covadj run`: check the plan, freeze it, run the workflow, and show the estimates."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from covadj_core.cli.answer import Answer
 from covadj_core.cli.supervise import start_engine
-from covadj_core.cli.workflow import run_to_end
-from covadj_core.pipeline.graph import Graph
-from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.folder import ANALYSIS, REHEARSAL
 from covadj_core.results.layout import REPORT
 
+if TYPE_CHECKING:
+    from covadj_core.cli.workflow import Opened
 
-def main(arguments: Namespace) -> int:
+
+def main(arguments: Namespace) -> Answer:
     arguments.out = arguments.out or Path("results-dummy" if arguments.dummy else "results")
     with start_engine() as engine:
-        # Imported here, while the engine imports Snakemake on another core.
-        from covadj_core.cli.summary import print_summary
-        from covadj_core.pipeline.snapshot import write_snapshot
-        from covadj_core.study.open import open_study
+        # The imports come from here on, while the engine imports Snakemake on another core.
+        from covadj_core.cli.workflow import run_to_end
 
-        studies = [open_study(arguments.plan, dummy=arguments.dummy)]
-        overview = studies[0].overview
+        return run_to_end(arguments, engine, REHEARSAL if arguments.dummy else ANALYSIS, partial(_open, arguments))
 
-        def snapshot(cache: Path) -> Graph:
-            return write_snapshot(studies.pop(), cache)  # so that the data do not stay in memory while jobs run
 
-        def show(graph: Graph, cache: Path) -> None:
-            print_summary(overview, load(cache / graph.final_table), arguments.out / REPORT)
+def _open(arguments: Namespace) -> "Opened":
+    from covadj_core.cli.source import source_of
+    from covadj_core.cli.summary import print_summary
+    from covadj_core.cli.workflow import Opened
+    from covadj_core.pipeline.snapshot import write_snapshot
+    from covadj_core.study.open import open_study
 
-        return run_to_end(arguments, engine, REHEARSAL if arguments.dummy else ANALYSIS, snapshot, show)
+    # In a list, so that the snapshot can let go of the data before the jobs run.
+    studies = [open_study(source_of(arguments), dummy=arguments.dummy, unblind=arguments.unblind)]
+    overview, warnings = studies[0].overview, studies[0].early_warnings()
+    show = partial(print_summary, overview, arguments.out / REPORT)
+    return Opened(overview.plan, warnings, lambda cache: write_snapshot(studies.pop(), cache), show)

@@ -6,21 +6,37 @@ import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY
 from covadj_core.cli.terminal import print_table, print_warnings, say
+from covadj_core.codes import Code
 from covadj_core.endpoints import endpoint_of
+from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
+from covadj_core.simulation.experiment import SimulationOverview
+from covadj_core.simulation.views import panels
 from covadj_core.study.study import LockCheck, Overview
 
 
-def print_summary(overview: Overview, estimates: pd.DataFrame, report: Path) -> None:
-    _print_estimates(estimates, overview.plan, overview.dummy)
+def print_summary(overview: Overview, report: Path, estimates: pd.DataFrame | None, notes: list[Note]) -> None:
+    if estimates is not None:
+        _print_estimates(estimates, overview.plan, overview.dummy)
     for name, counts in overview.outcomes.items():
         say(f"{name}: {counts.describe_known()} participants have this outcome.")
-    print_warnings(overview.warnings)
+    print_warnings([*overview.warnings, *(note for note in notes if note.code == Code.FALLBACK_USED)])
     print_lock(overview.lock)
-    if (estimates["warnings"] != "").any():
-        say("Estimates marked ! have warnings. Read them in the report.", "yellow")
+    if any(note.severity == "warning" for note in notes):
+        which = "Some estimates" if estimates is None else "Estimates marked !"
+        say(f"{which} have warnings. Read them in the report.", "yellow")
+    say(f"Report: {report}")
+
+
+def print_simulation(overview: SimulationOverview, report: Path, table: pd.DataFrame | None, notes: list[Note]) -> None:
+    for panel in () if table is None else panels(table, overview.plan.inference.alternative):
+        rows = ([row[name] for name in ("analysis", "n", "rate", "coverage", "failed")] for row in panel.cells())
+        print_table(panel.title, ["analysis", "n", panel.rate_name, "coverage", "failed"], rows)
+    print_warnings(overview.warnings)
+    if any(note.severity == "warning" for note in notes):
+        say("There are warnings or failed replicates. Read them in the report.", "yellow")
     say(f"Report: {report}")
 
 

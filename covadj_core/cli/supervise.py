@@ -15,10 +15,11 @@ from covadj_core.base.runtime import ONE_THREAD
 from covadj_core.cli.execution import Execution, snakemake_log
 from covadj_core.cli.terminal import say
 from covadj_core.cli.watch import watch
-from covadj_core.errors import DISK_FULL, describe_death
+from covadj_core.codes import Code
+from covadj_core.errors import DISK_FULL, InputError, describe_death
+from covadj_core.notes import Note
 from covadj_core.pipeline import slurm
 from covadj_core.pipeline.launch import LOCAL, Launch
-from covadj_core.pipeline.store.publishing import publish
 
 Engine = subprocess.Popen[bytes]
 
@@ -41,14 +42,14 @@ def start_engine() -> Iterator[Engine]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
-    """Whether it succeeded."""
+def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> list[Note]:
+    """Why it failed, or nothing. Raises InputError if a strict run may not publish."""
     pending = launch.pending()
     if not execution.forces:
         say(f"{counted(len(pending), 'job')} to run, {len(launch.graph.jobs) - len(pending):,} cached.", stderr=True)
     if not (pending or execution.shows_snakemake or execution.forces):
-        publish(launch.folder, launch.graph.published)
-        return True
+        launch.publish()
+        return []
     assert engine.stdin
     engine.stdin.write(json.dumps(execution.orders(launch)).encode() + b"\n")
     try:
@@ -64,10 +65,15 @@ def run_workflow(engine: Engine, launch: Launch, execution: Execution) -> bool:
         if engine.returncode:
             slurm.cancel(launch.queued())
     if exit_code == 0 and not launch.unfinished():
-        return True
-    # Snakemake itself ends with 1 when a job fails.
-    _explain_failure(launch, execution, endings if exit_code in (None, 1) else [describe_death(exit_code or 0)])
-    return False
+        return []
+    notes = [message.note for message in launch.left()]
+    if any(note.severity == "refusal" for note in notes):
+        raise InputError(*notes)
+    causes = endings if exit_code in (None, 1) else [describe_death(exit_code or 0)]  # 1 is that of a failed job
+    _explain_failure(launch, execution, causes)
+    if not (notes or causes):
+        causes = [f"Snakemake failed. Its log is {snakemake_log(launch.folder)}"]
+    return [*notes, *(Note(Code.RUN_FAILED, cause, severity="failure") for cause in causes)]
 
 
 def _slurm_endings(launch: Launch, lost: set[slurm.JobState]) -> list[str]:
@@ -85,7 +91,7 @@ def _signal(engine: Engine, number: int, patience: float | None = None) -> None:
 
 
 def _explain_failure(launch: Launch, execution: Execution, causes: list[str]) -> None:
-    messages = sorted(filter(None, (path.read_text("utf-8", "replace") for path in launch.messages.iterdir())))
+    messages = [message.text for message in launch.left()]
     for message in messages[:_FAILURES_SHOWN]:
         say(message, stderr=True)
     if len(messages) > _FAILURES_SHOWN:

@@ -1,40 +1,68 @@
-"""What `covadj run` and `covadj simulate` share: claim the folder, run the snapshot, and publish."""
+"""What `covadj run` and `covadj simulate` share: claim the folder, run the snapshot, publish, and record the end."""
 
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from covadj_core.base.runtime import release_memory
+from covadj_core.base.strictness import refuse_unaccepted
+from covadj_core.cli.answer import Answer
 from covadj_core.cli.execution import choose_execution
 from covadj_core.cli.supervise import Engine, run_workflow
 from covadj_core.cli.terminal import say
+from covadj_core.errors import InputError
+from covadj_core.notes import Note
 from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.launch import Launch, tidy
-from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.store.artifacts import load
+from covadj_core.pipeline.store.attempt import Attempt
+from covadj_core.pipeline.store.folder import SIMULATED, Folder
 from covadj_core.pipeline.store.publishing import complete_publishing
+from covadj_core.plan.schema import Plan
+from covadj_core.results.status import Ending
 
 
-def run_to_end(
-    arguments: Namespace,
-    engine: Engine,
-    kind: str,
-    snapshot: Callable[[Path], Graph],
-    show: Callable[[Graph, Path], None],
-) -> int:
-    """The exit status. `kind` is what the folder will hold."""
+class Opened(NamedTuple):
+    """A plan that has passed its checks."""
+
+    plan: Plan
+    warnings: list[Note]
+    snapshot: Callable[[Path], Graph]
+    show: Callable[[Any, list[Note]], None]
+    """Is given the published table, or None under --quiet, and the notes."""
+
+
+def run_to_end(arguments: Namespace, engine: Engine, kind: str, opening: Callable[[], Opened]) -> Answer:
+    """`kind` is what the folder will hold."""
     folder = Folder(arguments.out.resolve())
-    execution = choose_execution(arguments, folder)
-    with folder.claim(kind):
+    try:
+        execution = choose_execution(arguments, folder)
+    except InputError:
+        with Attempt(folder, kind):  # which records the refusal
+            raise
+    with Attempt(folder, kind, recorded=not execution.only_looks) as attempt:
+        opened = opening()
+        accepted = opened.plan.expect.warnings if arguments.strict else None
+        refuse_unaccepted(opened.warnings, accepted)
+        attempt.claim()
         if complete_publishing(folder):
             say("An earlier run was stopped while it published its results. They are now complete.", stderr=True)
         tidy(folder)
-        graph = snapshot(folder.cache)
+        graph = opened.snapshot(folder.cache)
         release_memory()
-        if not run_workflow(engine, Launch.start(folder, graph, execution.executor), execution):
-            return 1
-        built = all((folder.cache / path).exists() for path in [*graph.published.values(), graph.final_table])
-        if folder.manifest().get("run_key") != graph.key or not built:
+        launch = Launch.start(folder, graph, execution.executor, accepted=accepted)
+        if failures := run_workflow(engine, launch, execution):
+            attempt.record(Ending("failed", failures))
+            return Answer(1, "failed", failures)
+        if not launch.has_published:
             say("Snakemake ended without publishing results for this plan.", stderr=True)
-            return 0 if arguments.snakemake_args else 1
-        show(graph, folder.cache)
-    return 0
+            attempt.record(Ending("interrupted"))
+            return Answer(0 if arguments.snakemake_args else 1, "interrupted")
+        table, manifest = None if arguments.quiet else load(folder.cache / graph.final_table), folder.manifest()
+        notes = list(attempt.succeed().notes)
+    opened.show(table, notes)
+    output = {"manifest_sha256": manifest["sha256"], "lock": manifest.get("lock")}
+    if table is not None:
+        output["simulation" if kind == SIMULATED else "estimates"] = table
+    return Answer(notes=notes, output=output)

@@ -45,6 +45,8 @@ class Prepared:
     values: Floats
     """A row for each variable kept, and a column for each participant."""
     sha256: str
+    digests: tuple[str, ...]
+    """Of each row of `values`."""
 
 
 def prepare(covariates: tuple[Covariate, ...]) -> Prepared:
@@ -71,7 +73,7 @@ def prepare(covariates: tuple[Covariate, ...]) -> Prepared:
     matrix = np.array(kept.columns) if kept.columns else np.empty((0, 0))
     digest = sha256(json.dumps([variable.record() for variable in variables]).encode())
     digest.update(matrix.astype("<f8", copy=False).ravel().data)
-    return Prepared(tuple(variables), matrix, digest.hexdigest())
+    return Prepared(tuple(variables), matrix, digest.hexdigest(), tuple(kept.digests))
 
 
 def _mean(values: Floats) -> float:
@@ -82,6 +84,7 @@ def _mean(values: Floats) -> float:
 class _Kept:
     def __init__(self) -> None:
         self.columns: list[Floats] = []
+        self.digests: list[str] = []
         self._seen: dict[tuple[bool, bytes], tuple[int, str]] = {}
 
     def add(self, name: str, values: Floats, categorical: bool = False) -> tuple[int | None, str | None]:
@@ -94,4 +97,5 @@ class _Kept:
             return position, f"duplicate of {twin}"
         self._seen[content] = len(self.columns), name
         self.columns.append(values)
+        self.digests.append(content[1].hex())
         return len(self.columns) - 1, None

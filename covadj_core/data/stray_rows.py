@@ -18,6 +18,7 @@ from covadj_core.plan.schema import Plan
 LAST_ROWS_SEARCHED = 8
 _LEAST_IN_AN_ARM = 4
 _ROWS_COMPARED = 200
+_NEIGHBOURS = 12
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(totals?|sum|summe|gesamt|mean|average|overall|median|sd)\b.{0,12}", re.IGNORECASE
 )
@@ -91,13 +92,22 @@ def _holds_totals(table: Table, row: int, numeric: list[str], levels: tuple[str,
 
 
 def _is_the_sum(table: Table, column: str, row: int) -> bool:
-    if not _is_number(_cell(table, column, row)):
+    mark = table.about(column).notation.mark
+    neighbours = (
+        other for other in range(row - _NEIGHBOURS, row + _NEIGHBOURS) if 0 <= other < len(table) and other != row
+    )
+    own, *near = (_cell(table, column, each) for each in (row, *neighbours))
+    if not _is_number(own):
+        return False
+    # Most rows end here, which spares reading a column of a million ids.
+    size, *others_sizes = (abs(float(plain(text, mark) or "nan")) for text in (own, *near))
+    if any(size <= 2 * other for other in others_sizes):
         return False
     if table.frame[column].dtype.kind in "iuf":
         values = table.frame[column].to_numpy(np.float64, na_value=np.nan)
     else:
         codes, texts = read_texts(table, column)
-        values = np.array([float(plain(text, table.about(column).notation.mark) or "nan") for text in texts])[codes]
+        values = np.array([float(plain(text, mark) or "nan") for text in texts])[codes]
     others = np.nan_to_num(np.delete(values, row))
     is_sum = abs(values[row] - others.sum()) <= 1e-6 * abs(values[row])
     return bool(is_sum and np.count_nonzero(others) >= 5 and abs(values[row]) > 2 * np.abs(others).max())

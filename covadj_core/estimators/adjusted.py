@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import ClassVar
 
 from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Family, Sample
@@ -14,14 +15,14 @@ from covadj_core.inference.inputs import Predictions
 from covadj_core.plan.schema import Analysis, Plan, Randomization
 
 KEYS_OF_A_LEARNER = (
-    *("learner", "options", "terms", "forced", "folds", "repeats"),
+    *("learner", "options", "terms", "forced", "folds", "repeats", "fallback"),
     *("propensity", "propensity_covariates", "calibrate", "variance", "small_sample"),
 )
 _RESPONSE_WORDS = {"gaussian": "continuous", "binomial": "binary", "poisson": "counted"}
 
 
 class Adjusted(OfArmMeans):
-    keys = (*KEYS_OF_A_LEARNER, "model")
+    keys: ClassVar[tuple[str, ...]] = (*KEYS_OF_A_LEARNER, "model")
     allows_for_design = True
 
     def predictions_without_model(self, sample: Sample) -> Predictions:
@@ -100,7 +101,13 @@ class Adjusted(OfArmMeans):
                     )
 
     def describe(self, analysis: Analysis) -> list[str]:
-        return [self.describe_models(analysis), *wording.of_adjustment(analysis), *super().describe(analysis)]
+        fallback = [f"{analysis.fallback} in its place if the learner fails"] if analysis.fallback else []
+        return [
+            self.describe_models(analysis),
+            *wording.of_adjustment(analysis),
+            *super().describe(analysis),
+            *fallback,
+        ]
 
     def describe_models(self, analysis: Analysis) -> str:
         return "one model in each arm" if analysis.model == "per_arm" else "one model for all arms"

@@ -96,7 +96,9 @@ class Estimator(ABC):
         return ()
 
     def outcome_refusals(self, analysis: Analysis, name: str, endpoint: Endpoint) -> Refusals:
-        return ()
+        """An estimator that ignored the weights would analyse the complete cases without a word."""
+        if endpoint.outcome.missing == "weighted":
+            yield "estimator", f"{self.name} cannot weight for the missing values of outcome {name}. Use aipw."
 
     def learner_refusals(
         self, analysis: Analysis, folds: int, learner: Learner, endpoints: Mapping[str, Endpoint]

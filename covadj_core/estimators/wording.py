@@ -30,6 +30,8 @@ def of_variance(analysis: Analysis) -> list[str]:
 
 def of_adjustment(analysis: Analysis) -> list[str]:
     parts = ["no cross-fitting" if analysis.folds == 1 else f"{analysis.folds}-fold cross-fitting"]
+    if analysis.folds_by:
+        parts.append("each participant's fold drawn from their id")
     if analysis.repeats > 1:
         parts.append(f"averaged over {analysis.repeats} draws of the folds")
     if analysis.forced:

@@ -1,5 +1,6 @@
 """Assign participants to folds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from covadj_core.base.sample import Sample
 from covadj_core.base.seeds import deal, deal_copies, derive_seed
 from covadj_core.fitting.spec import ModelSpec
 
+LEAST_TO_FIT = 2
+"""Outcomes of an arm, where chance and not the dealing sets the folds' sizes."""
 TOO_FEW = "an arm has too few outcomes"
 
 
@@ -26,12 +29,17 @@ class UnusableError(Exception):
     """A simulated trial that a real analysis would have refused before any fit."""
 
 
-def assign_folds(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0) -> Ints:
-    """Each participant's fold. Samples are in the order of their ids, so the file's order plays no part."""
+def assign_folds(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0, ids: Sequence[object] = ()) -> Ints:
+    """Each participant's fold. Samples are in the order of their ids, so the file's order plays no part.
+
+    `ids` are the population's, for folds by id.
+    """
     if spec.folds == 1:
         return np.zeros(len(sample), dtype=np.int64)
     if sample.given_folds is not None:
         return sample.given_folds
+    if spec.folds_by_id:
+        return np.array([derive_seed(seed, "fold", repeat, str(ids[row])) for row in sample.rows.tolist()]) % spec.folds
     balance = [] if spec.folds_ignore_arm else [sample.arm]
     if sample.strata is not None:
         balance.append(sample.strata)
@@ -41,18 +49,24 @@ def assign_folds(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0) ->
     return deal(len(sample), spec.folds, seed, *balance)
 
 
-def splits(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0) -> list[Split]:
+def splits(sample: Sample, spec: ModelSpec, seed: int, repeat: int = 0, ids: Sequence[object] = ()) -> list[Split]:
     if min(sample.outcome_counts) < spec.folds:
         raise UnusableError(TOO_FEW)
-    folds = assign_folds(sample, spec, seed, repeat)
+    folds = assign_folds(sample, spec, seed, repeat, ids)
     if spec.folds > 1 and _cannot_cross_fit(sample, folds, spec.folds):
         raise UnusableError("a fold is empty, or holds a whole arm")
+    if spec.folds_by_id and fewest_to_fit(sample, folds, spec.folds) < LEAST_TO_FIT:
+        raise UnusableError("the folds by id leave an arm too few outcomes to fit")
     return [Split(repeat, fold, folds == fold, derive_seed(seed, "fit", repeat, fold)) for fold in range(spec.folds)]
 
 
 def _cannot_cross_fit(sample: Sample, fold: Ints, folds: int) -> bool:
-    largest_cells = fold_sizes(sample, fold, folds).max(axis=1)
-    return not np.bincount(fold, minlength=folds).all() or bool((largest_cells == sample.outcome_counts).any())
+    return not np.bincount(fold, minlength=folds).all() or fewest_to_fit(sample, fold, folds) == 0
+
+
+def fewest_to_fit(sample: Sample, fold: Ints, folds: int) -> int:
+    """The fewest outcomes that any arm has outside any fold."""
+    return int((sample.outcome_counts - fold_sizes(sample, fold, folds).max(axis=1)).min())
 
 
 def fold_sizes(sample: Sample, fold: Ints, folds: int) -> Ints:

@@ -21,6 +21,7 @@ class ModelSpec:
     """The terms of a propensity model, by whose inverse the refit is weighted."""
     folds: int
     folds_ignore_arm: bool = False
+    folds_by_id: bool = False
     stratified: bool = False
     """Whether the randomization balanced the strata."""
 

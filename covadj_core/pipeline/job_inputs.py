@@ -7,6 +7,7 @@ from typing import Any
 from covadj_core.analysis.runner import compute
 from covadj_core.analysis.task import THREADS, Given, Node, Task
 from covadj_core.pipeline.graph import Job
+from covadj_core.pipeline.store.tentative import any_is_tentative, mark
 
 OUTPUTS, KEY = Given("outputs"), Given("key")
 
@@ -19,4 +20,6 @@ class CacheFile(Given):
 def do_job(task: Task, key: str, job: Job, cache: Path, threads: int) -> None:
     known: dict[Node, Any] = {CacheFile(name): cache / name for name in job.inputs}
     outputs = {name: cache / path for name, path in job.outputs.items()}
+    if any_is_tentative(cache, job.inputs):
+        mark(outputs["value"])
     compute([task], known | {OUTPUTS: outputs, KEY: key, THREADS: threads})

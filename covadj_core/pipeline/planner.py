@@ -104,8 +104,8 @@ class Planner:
             else:
                 arguments.append(argument)
                 deciding.append(argument)
-        key = key_of((task.function.__qualname__, deciding), task.function.__module__)
-        return _InJob(Task(task.function, *arguments), key, tuple(dict.fromkeys(files)))
+        key = key_of((task.function.__qualname__, task.tolerant, deciding), task.function.__module__)
+        return _InJob(Task(task.function, *arguments, tolerant=task.tolerant), key, tuple(dict.fromkeys(files)))
 
 
 def _given(node: Node) -> _InJob:

@@ -1,10 +1,11 @@
 """Freeze a study's work as jobs. Every key is known before any job runs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.task import Place, Task, in_order
-from covadj_core.analysis.work import Part, Work, sample_of
+from covadj_core.analysis.work import IDS, Part, Work, sample_of
 from covadj_core.base.fingerprint import fingerprint
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.pipeline import costs
@@ -14,13 +15,16 @@ from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
 from covadj_core.pipeline.stages import estimate, report, value
 from covadj_core.pipeline.store.artifacts import load
+from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.store.superseding import with_history
 from covadj_core.results.layout import names_of
 from covadj_core.results.tables.registry import published_by
 from covadj_core.study.study import Study
 
 
 def write_snapshot(study: Study, cache: Path) -> Graph:
-    return _Snapshot(study, Planner(cache)).write()
+    overview = with_history(study.overview, Folder(cache.parent))
+    return _Snapshot(replace(study, overview=overview), Planner(cache)).write()
 
 
 class _Snapshot:
@@ -30,12 +34,12 @@ class _Snapshot:
         self._parts = {(part.estimation.outcome, part.estimation.analysis): part for part in self._work.parts}
         self._sizes = {key: self._size(part) for key, part in self._parts.items()}
         self._code = {analysis: code_of_plugin(plugin) for analysis, plugin in study.plugins.items()}
-        self._ids = Task(load, planner.store("ids", study.ids))
         self._published: dict[str, CacheFile] = {}
 
     def write(self) -> Graph:
         study, planner, work = self._study, self._planner, self._work
         planner.add_preparation(work.prepared, study.covariates)
+        planner.substitute(IDS, Task(load, planner.store("ids", study.ids)))
         for outcome, sample in study.samples.items():
             planner.substitute(sample_of(outcome), Task(load, planner.store("sample", sample)))
         self._identify_designs()
@@ -76,9 +80,7 @@ class _Snapshot:
 
     def _add_estimate(self, task: Task, place: Place) -> dict[str, CacheFile]:
         part, overview = self._parts[place[:2]], self._study.overview
-        writers = Task(
-            estimate.estimation_writers, part.estimation, part.evidence, self._ids, overview.arms, overview.dummy
-        )
+        writers = Task(estimate.estimation_writers, part.used, part.evidence, IDS, overview.arms, overview.dummy)
         files = self._planner.add(
             Label(task.stage, job_name(place.outcome, place.analysis), str(place)),
             costs.estimate(self._sizes[place[:2]], part.estimation),

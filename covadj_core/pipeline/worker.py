@@ -19,15 +19,25 @@ from typing import Any
 
 from covadj_core.analysis.task import Task
 from covadj_core.base.runtime import import_late, use_one_thread
+from covadj_core.codes import Code
 from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_death, is_disk_full
+from covadj_core.notes import Note
 from covadj_core.pipeline.batches import Batch
+from covadj_core.pipeline.graph import Job
 from covadj_core.pipeline.job_inputs import do_job
-from covadj_core.pipeline.launch import Launch
+from covadj_core.pipeline.launch import Launch, Message
 from covadj_core.pipeline.store.artifacts import load
+from covadj_core.pipeline.store.tentative import reason_for
 
 
 class ProcessDiedError(Exception):
     pass
+
+
+class JobError(RuntimeError):
+    def __init__(self, message: Message) -> None:
+        super().__init__(message.text)
+        self.note = message.note
 
 
 class Worker:
@@ -56,18 +66,13 @@ class Worker:
 
     def _do_job(self, key: str, log: Path, threads: int, processes: int, patience: float) -> None:
         job, cache, start = self._launch.graph.jobs[key], self._launch.folder.cache, time.perf_counter()
-        message, heading = self._launch.messages / f"{key}.txt", f"{job.stage}: {job.title}"
+        heading, outputs = f"{job.stage}: {job.title}", [cache / path for path in job.outputs.values()]
         with self._turn(key):
-            if all((cache / path).exists() for path in job.outputs.values()):  # by an earlier attempt, or another batch
-                message.unlink(missing_ok=True)
+            if all(map(Path.exists, outputs)):  # by an earlier attempt, or by another batch
+                self._launch.withdraw(key)
                 return
             try:
-                # Written beforehand, since a job that is killed has no last words.
-                message.write_text(
-                    f"The {job.stage} job was stopped ({job.title}): it was cancelled, crashed, or ran out of memory "
-                    f"or time.\nThe log is {log}",
-                    encoding="utf-8",
-                )
+                self._launch.leave(key, _stopped(job, log))  # beforehand, since a job that is killed has no last words
                 append(log, f"{heading}: started")
                 wait_for((cache / path for path in job.inputs), patience)
                 arguments = self._task(key), key, job, cache, threads
@@ -75,14 +80,16 @@ class Worker:
                     self._do_apart(processes, arguments)
                 else:
                     do_job(*arguments)
+                if reason := reason_for(outputs[0]):
+                    append(log, f"{heading}: the fallback stands in. {reason}")
                 append(log, f"{heading}: done in {time.perf_counter() - start:.3f} s")
             except (Exception, SystemExit) as error:
-                text = f"The {job.stage} job failed ({job.title}). {cause_of(error)}\nThe log is {log}"
+                message = _failed(job, log, error)
                 with suppress(OSError):
-                    message.write_text(text, encoding="utf-8")
+                    self._launch.leave(key, message)
                     append(log, f"{heading}: failed\n{traceback.format_exc()}")
-                raise RuntimeError(text) from None
-            message.unlink(missing_ok=True)
+                raise JobError(message) from None
+            self._launch.withdraw(key)
 
     @contextmanager
     def _turn(self, key: str) -> Iterator[None]:
@@ -119,6 +126,19 @@ class Worker:
                 use_one_thread()
                 self._tasks = load(self._launch.folder.cache / self._launch.graph.tasks)
         return self._tasks[key]
+
+
+def _stopped(job: Job, log: Path) -> Message:
+    cause = "it was cancelled, crashed, or ran out of memory or time"
+    note = Note(Code.RUN_FAILED, f"the {job.stage} job was stopped: {cause}. The log is {log}", job.title, "failure")
+    return Message(note, f"The {job.stage} job was stopped ({job.title}): {cause}.\nThe log is {log}")
+
+
+def _failed(job: Job, log: Path, error: BaseException) -> Message:
+    code = Code.LEARNER_FAILED if isinstance(error, LearnerError) and not error.is_the_machines else Code.RUN_FAILED
+    reason = f" {DISK_FULL}" if is_disk_full(error) else ""
+    note = Note(code, f"the {job.stage} job failed.{reason} The log is {log}", job.title, "failure")
+    return Message(note, f"The {job.stage} job failed ({job.title}). {cause_of(error)}\nThe log is {log}")
 
 
 def cause_of(error: BaseException) -> str:

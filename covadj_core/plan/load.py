@@ -1,7 +1,6 @@
 """From a file or a dict to a typed plan."""
 
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +9,33 @@ from pydantic import ValidationError
 from covadj_core.codes import Code
 from covadj_core.errors import refusal
 from covadj_core.findings import Findings
+from covadj_core.plan.edits import apply_change
+from covadj_core.plan.merge import merge_plan
 from covadj_core.plan.schema import FORMAT_VERSION, UNADJUSTED, Analysis, Plan
 from covadj_core.plan.schema_errors import report_errors
+from covadj_core.plan.source import Edited, LoadedPlan, PlanSource
 from covadj_core.plan.yaml_text import read_yaml
 
-PlanSource = str | PathLike[str] | Mapping[str, Any]
 
-
-def load_plan(source: PlanSource, findings: Findings) -> tuple[Plan, Path]:
-    """The plan, and the folder that its paths start from.
-
-    Faulty parts are reported and left out where possible, so that the rest can still be checked.
-    """
-    if isinstance(source, Mapping):
-        raw, folder = _copy(source), Path.cwd()
-    else:
-        raw, folder = read_yaml(Path(source)), Path(source).absolute().parent
+def load_plan(source: PlanSource | Edited, findings: Findings) -> LoadedPlan:
+    """Faulty parts are reported and left out where possible, so that the rest can still be checked."""
+    source, changes = (source.source, source.changes) if isinstance(source, Edited) else (source, {})
+    file = None if isinstance(source, Mapping) else Path(source)
+    raw = read_yaml(file) if file else _copy(source)
     if not isinstance(raw, dict):
         raise refusal(
             Code.INVALID_PLAN,
             "plan",
             "expected keys such as data, treatment and outcomes. `covadj init DATA` prints a start.",
         )
+    merged = merge_plan(raw, file)
+    for key, value in changes.items():
+        apply_change(merged, key, _copy(value), file.name if file else "the plan")
+    findings.origins = merged.origins
+    return LoadedPlan(_validated(merged.raw, findings), file, tuple(dict.fromkeys(merged.files)), tuple(changes))
+
+
+def _validated(raw: dict[str, Any], findings: Findings) -> Plan:
     version = str(raw.get("format_version", FORMAT_VERSION))
     if version.isdecimal() and float(version) > FORMAT_VERSION:
         raise refusal(
@@ -49,10 +53,12 @@ def load_plan(source: PlanSource, findings: Findings) -> tuple[Plan, Path]:
             Code.INVALID_PLAN, "outcomes", "the plan has none. Add one, as in `pain: {column: PAIN, type: continuous}`."
         )
     analyses = {UNADJUSTED: Analysis(estimator="unadjusted")} | plan.analyses
-    return plan.model_copy(update={"analyses": analyses}), folder
+    return plan.model_copy(update={"analyses": analyses})
 
 
 def _copy(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_copy, value))
     return {key: _copy(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
@@ -60,7 +66,7 @@ def _salvage(raw: dict[str, Any], error: ValidationError, findings: Findings) ->
     for detail in error.errors():
         path = detail["loc"]
         if detail["type"] != "extra_forbidden":
-            if not path or path[0] in ("data", "treatment", "covariates"):
+            if not path or path[0] in ("data", "treatment", "covariates", "blinded"):
                 raise findings.error() from None
             path = path[: 1 if path[0] == "simulation" else 2]
         parent: Any = raw

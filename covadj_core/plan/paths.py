@@ -7,8 +7,12 @@ from covadj_core.plan.schema import Plan
 
 
 def locate(folder: Path, path: str) -> Path:
+    return folder / as_found(folder, path)
+
+
+def as_found(folder: Path, path: str) -> str:
     """A plan written on Windows may part its folders with backslashes."""
-    return folder / (path if "\\" not in path or os.path.lexists(folder / path) else path.replace("\\", "/"))
+    return path if "\\" not in path or os.path.lexists(folder / path) else path.replace("\\", "/")
 
 
 def lock_path(plan: Path) -> Path:

@@ -1,19 +1,22 @@
 """The plan's keys, types and defaults."""
 
 import re
+from datetime import date
 from os import PathLike
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from covadj_core.base.labels import as_text
+from covadj_core.base.phrases import suggestion
+from covadj_core.codes import Code
 
 FORMAT_VERSION = 1
 UNADJUSTED = "unadjusted"
 
 
 def _text(value: Any) -> Any:
-    return as_text(value) if isinstance(value, str | int | float | PathLike) else value
+    return as_text(value) if isinstance(value, str | int | float | PathLike | date) else value
 
 
 def _several(value: Any) -> Any:
@@ -225,6 +228,9 @@ class Analysis(Section):
         "Default: 5 or those of `fold_column` for aipw and tmle, else 1.",
     )
     repeats: int = Field(1, ge=1, le=1000, description="Independent draws of the folds, whose results are averaged.")
+    folds_by: Literal["id"] | None = Field(
+        None, description="Takes each participant's fold from their id alone. Default: folds that balance the arms."
+    )
     propensity: Literal["observed", "by_fold", "known", "logistic"] = Field(
         "observed", description="The probability of each arm."
     )
@@ -232,6 +238,7 @@ class Analysis(Section):
     calibrate: bool = Field(False, description="Regress the outcome on the predictions and the strata in each arm.")
     variance: Literal["influence", "ye", "delta"] = Field("influence", description="The formula for the variance.")
     permutations: int | None = Field(None, ge=1, le=10**8, description="`strong_null`: draws for an exact p-value.")
+    fallback: Name | None = Field(None, description="The analysis whose rows stand in if the learner raises an error.")
     small_sample: SmallSample | None = Field(None, description="Overrides the one under `inference`.")
     outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse. Default: all.")
 
@@ -271,9 +278,48 @@ class Simulation(Section):
     )
 
 
+def _range(counts: tuple[int, ...]) -> tuple[int, ...]:
+    if len(counts) not in (1, 2) or counts[0] > counts[-1]:
+        raise ValueError("give one number, or the least and the most, as in [590, 610]")
+    return counts
+
+
+def _digest(text: str) -> str:
+    if not re.fullmatch("[0-9a-fA-F]{64}", text):
+        raise ValueError("give the whole digest that `covadj lock` printed, which has 64 characters")
+    return text.lower()
+
+
+def _code(name: str) -> str:
+    if name not in tuple(Code):
+        raise ValueError(f"{name} is not the code of a warning. {suggestion(name, Code)}")
+    return name
+
+
+class Expect(Section):
+    participants: Annotated[tuple[int, ...], BeforeValidator(_several), AfterValidator(_range)] | None = Field(
+        None, description="The size of the population, after `data.where`: one number, or the least and the most."
+    )
+    most_missing: float | None = Field(
+        None, ge=0, le=1, description="The largest share of each outcome that may be missing, before any rule fills it."
+    )
+    lock: Annotated[Word, AfterValidator(_digest)] | None = Field(
+        None, description="The digest that was lodged. No lock, another lock or any deviation then refuses the run."
+    )
+    warnings: Annotated[tuple[Annotated[Word, AfterValidator(_code)], ...], BeforeValidator(_several)] = Field(
+        (), description="The codes of the warnings that `--strict` accepts."
+    )
+
+
 class Plan(Section):
     format_version: int = Field(FORMAT_VERSION, ge=1, description="The version of the plan format.")
+    extends: Words = Field(
+        (), exclude=True, description="Files of shared defaults. A later one wins, and this plan wins over all."
+    )
     title: Text | None = Field(None, description="The report's title.")
+    metadata: dict[Word, Text] = Field({}, description="Free text for the report, the manifest and `covadj collect`.")
+    blinded: bool = Field(False, description="The real arms are read only with `--unblind`, and under a lock.")
+    expect: Expect = Field(Expect(), description="What must hold of the data and the lock, or the run is refused.")
     seed: int = Field(1, ge=0, description="The only source of randomness.")
     data: Data = Field(Data(), description="Where the data are, and who is in the population.")
     treatment: Treatment = Field(description="The arms.")

@@ -16,27 +16,32 @@ from covadj_core.codes import Code
 from covadj_core.errors import InputError, refusal
 
 
-def read_yaml(path: Path) -> Any:
-    text = _tidied(_read_text(path))
+def read_yaml(path: Path, shown: str = "") -> Any:
+    """`shown` is how messages name the file."""
+    return parse_yaml(_read_text(path), shown or path.name)
+
+
+def parse_yaml(text: str, name: str) -> Any:
+    text = _tidied(text)
     try:
         node = yaml.compose(text, Loader=yaml.SafeLoader)
-        return None if node is None else _Converter(path.name).convert(node)
+        return None if node is None else _Converter(name).convert(node)
     except InputError:
         raise
     except RecursionError:
-        raise _too_deep(path.name) from None
+        raise _too_deep(name) from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise refusal(
             Code.INVALID_PLAN,
-            f"{path.name}{line}",
+            f"{name}{line}",
             f"this is not valid YAML ({error.problem}). "
             "Indent with spaces, close every bracket, and quote text that has punctuation. "
             "Put a Windows path in single quotes.",
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise refusal(
-            Code.INVALID_PLAN, path.name, "the plan holds control characters. Save it as plain UTF-8 text."
+            Code.INVALID_PLAN, name, "the plan holds control characters. Save it as plain UTF-8 text."
         ) from None
 
 

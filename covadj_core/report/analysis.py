@@ -44,6 +44,12 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
         unfolded=len(outcomes) <= MOST_OUTCOMES_OPEN,
         notices=list(notices.values()),
         baseline=list(baseline_rows(overview)),
+        fallbacks=[
+            f"For outcome {each.outcome}, the learner of {each.analysis} failed. Its rows are those of its fallback, "
+            f"{each.used}."
+            for each in results.conclusions
+            if each.used != each.analysis
+        ],
         methods=describe_methods(overview),
         p_value_heading=formats.p_value_heading(plan.inference.alternative).replace("-", "\u2011"),
     )

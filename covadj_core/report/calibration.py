@@ -20,7 +20,7 @@ def calibration(results: Sequence[Conclusion], plan: Plan) -> Picture | None:
     rows = [
         [
             f"{result.analysis}, for {response}" if len(result.responses) > 1 else result.analysis,
-            "out of fold" if (plan.analyses[result.analysis].folds or 1) > 1 else "on the rows fitted",
+            "out of fold" if (plan.analyses[result.used].folds or 1) > 1 else "on the rows fitted",
             formats.percent(quality.explained),
             formats.number(quality.slope, 2),
         ]

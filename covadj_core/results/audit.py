@@ -53,6 +53,7 @@ def method_text(estimation: Estimation, evidence: Evidence, arms: ArmNames, dumm
         "arms_by_code": arms.labels,
         "codes_in_order": arms.order,
         "method": estimation.estimator.record(evidence.method),
+        "fell_back_to": estimation.fell_back_to,
         "repeats": len(evidence.repeats),
         "counted_parameters": evidence.repeats[0].parameters.tolist(),
     }
@@ -85,7 +86,11 @@ def read_audit(folder: Path, outcome: str, analysis: str, endpoint: Endpoint) ->
         _read(folder / files.predictions, "id", "arm", "response_name"), people["id"], sample, arms, record
     )
     evidence = Evidence(sample, method, repeats, Baseline(terms, propensity))
-    return Audited(Estimation(outcome, analysis, endpoint, estimator, method), evidence, arms)
+    return Audited(
+        Estimation(outcome, analysis, endpoint, estimator, method, fell_back_to=record.get("fell_back_to")),
+        evidence,
+        arms,
+    )
 
 
 def _predictions(

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from covadj_core.codes import Code
 from covadj_core.errors import InputError, refusal
 
 ESTIMATES, ARD, REPORT, MANIFEST = "estimates.csv", "ard.csv", "report.html", "manifest.json"
-SIMULATION = "simulation.csv"
+SIMULATION, STATUS, SUPERSEDED = "simulation.csv", "status.json", "superseded"
 PREDICTIONS, AUDIT = "predictions", "audit"
 INCOMING = ".publishing"
 """Where new results wait until all of them are written."""
@@ -62,3 +63,8 @@ def file_name(name: str) -> str:
     if len(safe.encode()) > 200:
         return f"{quote(name, safe='')[:150].lstrip('.-')}~{sha256(name.encode()).hexdigest()[:16]}"
     return safe
+
+
+def data_hashes(manifest: Mapping[str, Any]) -> list[str | None]:
+    """Of the main file and each joined one. A DataFrame has none."""
+    return [each["sha256"] for each in (manifest["data"], *manifest["data"]["joined"])]

@@ -22,18 +22,29 @@ def manifest_text(
         "sha256": _UNSEALED,
         "run_key": run_key,
         "plan": overview.plan_json(),
-        "data": _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]},
+        "extends": overview.extended,
+        "set": overview.changed,
+        "metadata": overview.plan.metadata,
+        "data": data_record(overview),
         "population": overview.population,
         "covariates_sha256": covariates_sha256,
+        "ids_sha256": overview.ids_sha256,
+        "columns_sha256": overview.columns_sha256,
         "versions": core_versions(),
         "source_sha256": source_digest("covadj_core"),
         "learners": overview.learner_versions,
         "environment": overview.environment,
         "warnings": list(map(str, warnings)),
         "remarks": list(map(str, overview.remarks)),
+        "notes": [note.record() for note in (*warnings, *overview.remarks)],
     }
     if isinstance(overview, Overview):
-        manifest |= {"dummy": overview.dummy, "lock": overview.lock and _lock(overview.lock)}
+        manifest |= {
+            "dummy": overview.dummy,
+            "unblind": overview.unblind,
+            "lock": lock_record(overview.lock),
+            "superseded": overview.superseded,
+        }
     text = json.dumps(manifest | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
     return text.replace(_UNSEALED, sha256(text.encode()).hexdigest(), 1)
 
@@ -47,5 +58,12 @@ def _file(source: Source) -> dict[str, object]:
     return {"source": source.name, "sha256": source.sha256, "rows": source.rows}
 
 
-def _lock(lock: LockCheck) -> dict[str, object]:
-    return {"file": lock.file, "digest": lock.digest, "deviations": lock.deviations, "matches": not lock.deviations}
+def data_record(overview: Provenance) -> dict[str, object]:
+    return _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]}
+
+
+def lock_record(lock: LockCheck | None) -> dict[str, object] | None:
+    if lock is None:
+        return None
+    found = {"file": lock.file, "digest": lock.digest, "deviations": lock.deviations}
+    return found | {"matches": not lock.deviations, "plan_deviates": lock.plan_deviates}

@@ -1,5 +1,6 @@
 """Carry out a real analysis's tasks on simulated trials."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from covadj_core.analysis.runner import compute, steps_to
 from covadj_core.analysis.task import THREADS, Given, Node, Task
-from covadj_core.analysis.work import Work, sample_of
+from covadj_core.analysis.work import IDS, Work, sample_of
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.errors import LearnerError
 from covadj_core.estimators.estimator import Estimated
@@ -32,8 +33,8 @@ class Analyser:
         work = Work(estimations, _SEED, replicated=True)
         once = [*work.designs.values(), *work.modellers.values()]
         self._known: dict[Node, Any] = dict(zip(once, compute(once, {work.prepared: prepared}), strict=True))
-        self._known[THREADS] = 1
-        self._targets = [(part.estimated, Task(_kinds_of_warnings, *part.folds)) for part in work.parts]
+        self._known |= {THREADS: 1, IDS: range(sys.maxsize)}  # a member of the population goes by their position
+        self._targets = [(part.estimated, Task(_kinds_of_warnings, part.folds, part.used)) for part in work.parts]
         self._steps = steps_to([task for pair in self._targets for task in pair], self._known)
 
     def analyse(self, trials: Sequence[Trial]) -> list[list[Analysed]]:
@@ -61,8 +62,9 @@ def _attempt(task: Task, values: dict[Node, Any]) -> Any:
         return Failure(str(error))
 
 
-def _kinds_of_warnings(*folds: PredictedFold) -> set[str]:
-    return {warning.kind for fold in folds for warning in fold.warnings}
+def _kinds_of_warnings(folds: list[PredictedFold], used: Estimation) -> set[str]:
+    kinds = {warning.kind for fold in folds for warning in fold.warnings}
+    return kinds | {f"the learner failed, and {used.fell_back_to} stood in"} if used.fell_back_to else kinds
 
 
 def _analysed(estimated: Estimated | Failure, kinds: set[str] | Failure) -> Analysed:

@@ -9,10 +9,11 @@ from covadj_core.covariates.read import Covariate
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.measures import Row
+from covadj_core.notes import Note
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
-from covadj_core.study.study import Estimation, Provenance
+from covadj_core.study.study import Estimation, Provenance, warnings_of
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,8 @@ class SimulationStudy:
     """By analysis."""
     experiments: dict[str, Experiment]
     """By scenario."""
+
+    def early_warnings(self) -> list[Note]:
+        """Those that are known before any replicate."""
+        estimations = (each for experiment in self.experiments.values() for each in experiment.estimations)
+        return list(dict.fromkeys([*self.overview.warnings, *warnings_of(estimations, "simulated ")]))

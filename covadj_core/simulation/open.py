@@ -10,25 +10,28 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.plan.load import PlanSource
+from covadj_core.plan.load import load_plan
 from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan, Simulation
+from covadj_core.plan.source import Edited, PlanSource
 from covadj_core.simulation.cautions import check_data, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
+from covadj_core.study.checks.expectations import check_expected_data, check_expected_lock
 from covadj_core.study.estimations import check_objections, make_estimations
+from covadj_core.study.lock import check_lock
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Estimation
 
 
-def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> SimulationStudy:
+def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = None) -> SimulationStudy:
     """Raises InputError with every problem found."""
     findings = Findings()
-    study = open_blinded(source, frame, findings, _needs)
+    study = open_blinded(load_plan(source, findings), frame, findings, _needs)
     plan, table, settings = study.plan, study.population.table, study.plan.simulation
     given_folds = study.given_folds(findings)
     analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
@@ -65,6 +68,9 @@ def open_simulation(source: PlanSource, frame: pd.DataFrame | None = None) -> Si
             plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(estimations)
         )
     check_data(study, analyses, settings, observed, findings)
+    check_expected_data(plan.expect, len(table), observed, findings)
+    if plan.expect.lock and not findings.problems:
+        check_expected_lock(plan.expect, check_lock(study, analyses, Findings()), findings)
     if findings.problems:
         raise findings.error()
     smallest = min(settings.sample_sizes)

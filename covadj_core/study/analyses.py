@@ -99,6 +99,7 @@ def _with_model(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Find
         folds=folds,
         # Exact unbiasedness needs a fold's models to be independent of its members' arms.
         folds_ignore_arm=analysis.propensity == "known" and folds > 1 and plan.data.fold_column is None,
+        folds_by_id=analysis.folds_by == "id",
         stratified=plan.randomization.scheme != "simple",
     )
     return replace(

@@ -22,17 +22,19 @@ from covadj_core.data.table import Table
 from covadj_core.data.value_labels import refuse_ambiguous_names
 from covadj_core.errors import InputError
 from covadj_core.findings import Findings
+from covadj_core.plan.arm_copies import refuse_copies_of_the_arm
 from covadj_core.plan.columns import (
     wanted_columns,
 )
-from covadj_core.plan.load import PlanSource, load_plan
 from covadj_core.plan.paths import locate
-from covadj_core.plan.roles import Named, named_columns
+from covadj_core.plan.roles import Named, Role, named_columns
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.checks.feasibility import check_terms
 from covadj_core.study.checks.plan import check_plan
 from covadj_core.study.checks.probes import probe_learners
+from covadj_core.study.hashes import column_hashes, hash_of
 from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
 
@@ -41,11 +43,15 @@ ColumnTest = Callable[[Plan, Named], bool]
 
 @dataclass(frozen=True)
 class BlindedStudy:
-    plan: Plan
+    loaded: LoadedPlan
     population: Population
     readings: tuple[Reading, ...]
     covariates: tuple[Covariate, ...]
     prepared: Prepared
+
+    @property
+    def plan(self) -> Plan:
+        return self.loaded.plan
 
     def analyses(
         self, given_folds: int | None, findings: Findings, in_process: bool = False
@@ -81,6 +87,10 @@ class BlindedStudy:
             warnings=tuple(findings.warnings),
             remarks=tuple(findings.remarks),
             states_scheme="scheme" in self.plan.randomization.model_fields_set,
+            extended=self.loaded.extended,
+            changed=self.loaded.changed,
+            ids_sha256=hash_of(self.population.ids),
+            columns_sha256=column_hashes(self.plan, self.population.table, self.prepared),
         )
 
 
@@ -89,16 +99,23 @@ def _always(_plan: Plan, _named: Named) -> bool:
 
 
 def open_blinded(
-    source: PlanSource,
+    loaded: LoadedPlan,
     frame: pd.DataFrame | None,
     findings: Findings,
     needs: ColumnTest = _always,
     sees: ColumnTest = _always,
+    unblind: bool = False,
 ) -> BlindedStudy:
     """Of each column that the plan names, `needs` says whether it must exist, and `sees` whether it may be read."""
-    plan, folder = load_plan(source, findings)
+    plan, folder = loaded.plan, loaded.folder
     check_plan(plan, findings)
-    seen = {each.column for each in named_columns(plan) if sees(plan, each)}
+    named = named_columns(plan)
+    if plan.blinded and not unblind:
+        before, named = len(findings.problems), [each for each in named if each.role != Role.TREATMENT]
+        refuse_copies_of_the_arm(plan, findings)
+        if len(findings.problems) > before:
+            raise findings.error()
+    seen = {each.column for each in named if sees(plan, each)}
     needed = {each.column for each in named_columns(plan) if needs(plan, each)} & seen
     hidden = {each.column for each in named_columns(plan)} - seen
     visible = _with_joins_of(plan, folder, hidden, needed)
@@ -118,7 +135,7 @@ def open_blinded(
         raise findings.error()
     check_companions(table, wanted_columns(plan).numeric, "data", findings)
     covariates = read_covariates(table, plan.covariates, findings)
-    return BlindedStudy(plan, replace(population, table=table), readings, covariates, prepare(covariates))
+    return BlindedStudy(loaded, replace(population, table=table), readings, covariates, prepare(covariates))
 
 
 def _check_files(tables: list[Table], keys: list[str], findings: Findings) -> None:

@@ -11,23 +11,29 @@ from covadj_core.study.locked_plan import with_todays_defaults
 
 
 def deviations(locked: dict[str, Any], now: dict[str, Any]) -> tuple[str, ...]:
-    in_plan = _in_plan(with_todays_defaults(locked["plan"]), now["plan"], ())
-    return (*in_plan, *_in_software(locked, now), *_in_data(locked, now))
+    return (*plan_deviations(locked, now), *_in_software(locked, now), *_in_data(locked, now))
 
 
-def _in_plan(locked: Any, now: Any, path: tuple[str | int, ...]) -> Iterator[str]:
-    if isinstance(locked, dict) and isinstance(now, dict):
-        for name in sorted(locked.keys() | now.keys()):
-            yield from _in_plan(locked.get(name), now.get(name), (*path, name))
-    elif _are_sections(locked) and _are_sections(now) and len(locked) == len(now):
-        for number, (before, after) in enumerate(zip(locked, now, strict=True), 1):
-            yield from _in_plan(before, after, (*path, number))
-    elif _essence(locked, path) != _essence(now, path):
+def plan_deviations(locked: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return list(plan_differences(with_todays_defaults(locked["plan"]), now["plan"], ("in the lock", "now")))
+
+
+def plan_differences(
+    first: Any, second: Any, sides: tuple[str, str], path: tuple[str | int, ...] = ()
+) -> Iterator[str]:
+    """`sides` say where each plan is."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        for name in sorted(first.keys() | second.keys()):
+            yield from plan_differences(first.get(name), second.get(name), sides, (*path, name))
+    elif _are_sections(first) and _are_sections(second) and len(first) == len(second):
+        for number, (before, after) in enumerate(zip(first, second, strict=True), 1):
+            yield from plan_differences(before, after, sides, (*path, number))
+    elif _essence(first, path) != _essence(second, path):
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
-        if is_in_a_filter(path) or any(isinstance(each, dict) or _are_sections(each) for each in (locked, now)):
-            yield f"{key}: {'added' if locked is None else 'removed' if now is None else 'changed'}."
+        if is_in_a_filter(path) or any(isinstance(each, dict) or _are_sections(each) for each in (first, second)):
+            yield f"{key}: {'added' if first is None else 'removed' if second is None else 'changed'}."
         else:
-            yield f"{key}: {_shown(locked)} in the lock, and {_shown(now)} now."
+            yield f"{key}: {_shown(first)} {sides[0]}, and {_shown(second)} {sides[1]}."
 
 
 def _essence(value: Any, path: tuple[str | int, ...]) -> Any:

@@ -11,9 +11,9 @@ from covadj_core.base.seeds import derive_seed
 from covadj_core.codes import Code
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import unblinding_joins
-from covadj_core.plan.load import PlanSource
 from covadj_core.plan.roles import Role
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 
@@ -24,9 +24,9 @@ CANNOT_EXCLUDE = (
 )
 
 
-def open_with_dummy_arms(source: PlanSource, frame: pd.DataFrame | None, findings: Findings) -> BlindedStudy:
+def open_with_dummy_arms(loaded: LoadedPlan, frame: pd.DataFrame | None, findings: Findings) -> BlindedStudy:
     findings.warn(Code.DUMMY_RUN, "", DUMMY)
-    study = open_blinded(source, frame, findings, sees=lambda _, named: named.role != Role.TREATMENT)
+    study = open_blinded(loaded, frame, findings, sees=lambda _, named: named.role != Role.TREATMENT)
     plan, table = study.plan, study.population.table
     if keys := ["data.where"] * (plan.treatment.column in plan.data.where) + unblinding_joins(plan):
         findings.refuse(

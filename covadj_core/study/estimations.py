@@ -42,6 +42,7 @@ def make_estimations(
             analysis.settings.repeats,
             analysis.propensity_terms,
             warnings,
+            analysis.settings.fallback,
         )
         yield _without_model(estimation) if design and not design.column_names else estimation
 
@@ -86,6 +87,7 @@ class EstimationChecker:
     responses: dict[str, Sample]
     counts: dict[str, OutcomeCounts] | None
     """None while blind."""
+    ids: tuple[str, ...]
     findings: Findings
 
     def checked(self, estimation: Estimation, analysis: ResolvedAnalysis) -> Estimation:
@@ -96,7 +98,9 @@ class EstimationChecker:
         sample, responses = self.samples[estimation.outcome], self.responses[estimation.outcome]
         if estimation.model:
             check_objections(estimation, analysis, responses, self.findings)
-            yield from check_folds(estimation, estimation.model, self.plan.seed, sample, self.arms, self.findings)
+            yield from check_folds(
+                estimation, estimation.model, self.plan.seed, self.ids, sample, self.arms, self.findings
+            )
         if estimation.propensity_terms and (self.counts is not None or not self._has_gaps(estimation.propensity_terms)):
             yield from check_propensity(estimation, sample, self.prepared, self.findings)
         if responses.observed is not None and estimation.model is None:

@@ -1,26 +1,25 @@
 """The lock: a record of everything that decides an analysis and can be fixed before unblinding."""
 
 import json
-from collections.abc import Mapping
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from covadj_core.base.phrases import counted
 from covadj_core.base.versions import core_versions, source_digest
 from covadj_core.codes import Code
-from covadj_core.data.cells import read_labels
 from covadj_core.errors import refusal
 from covadj_core.findings import Findings
-from covadj_core.plan.load import PlanSource
 from covadj_core.plan.paths import lock_path
 from covadj_core.plan.roles import Role
+from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.checks.follow_up import check_follow_up
-from covadj_core.study.deviations import deviations
+from covadj_core.study.deviations import deviations, plan_deviations
+from covadj_core.study.hashes import design_hashes, hash_of
 from covadj_core.study.locked_plan import what_decides_results
 from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
@@ -31,13 +30,15 @@ Lock = dict[str, Any]
 _OUTSIDE_THE_ARMS = "A run will refuse this, unless they are all outside `treatment.arms`."
 
 
-def is_locked(source: PlanSource) -> bool:
-    return not isinstance(source, Mapping) and lock_path(Path(source)).exists()
+def is_locked(loaded: LoadedPlan) -> bool:
+    return loaded.file is not None and lock_path(loaded.file).exists()
 
 
-def make_locks(plan: Path, findings: Findings) -> dict[int, Lock]:
+def make_locks(loaded: LoadedPlan, findings: Findings, frame: pd.DataFrame | None = None) -> dict[int, Lock]:
     """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
-    study = open_blinded(plan, None, findings, sees=lambda _, named: named.role not in (Role.TREATMENT, Role.OUTCOME))
+    study = open_blinded(
+        loaded, frame, findings, sees=lambda _, named: named.role not in (Role.TREATMENT, Role.OUTCOME)
+    )
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
     read_strata(study.plan, study.population.table, findings)
@@ -94,21 +95,34 @@ def read_lock(path: Path) -> Lock:
     return lock
 
 
-def check_lock(
-    source: PlanSource, study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findings: Findings
-) -> LockCheck | None:
+def check_may_unblind(loaded: LoadedPlan, frame: pd.DataFrame | None, findings: Findings) -> None:
+    """Before any arm is read. Raises InputError unless the plan is the one that was locked."""
+    if loaded.file is None or not is_locked(loaded):
+        message = "a blinded plan must be a file with a lock beside it. Run `covadj lock`, and lodge its digest first."
+        findings.refuse(Code.STILL_BLIND, "--unblind", message)
+        raise findings.error()
+    locked = read_lock(lock_path(loaded.file))
+    now = make_locks(loaded, Findings(list(findings.problems), origins=findings.origins), frame)
+    if found := plan_deviations(locked, now[locked["format_version"]]):
+        listed = "".join(f"\n  {each}" for each in found)
+        repair = "Undo that, or amend the lock with `covadj lock --replace` and lodge its new digest."
+        raise refusal(Code.STILL_BLIND, "--unblind", f"the plan differs from its lock:{listed}\n{repair}")
+
+
+def check_lock(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findings: Findings) -> LockCheck | None:
     """None if no lock lies beside the plan."""
-    if isinstance(source, Mapping) or not (path := lock_path(Path(source))).exists():
+    if study.loaded.file is None or not (path := lock_path(study.loaded.file)).exists():
         return None
     locked = read_lock(path)
-    if found := deviations(locked, _describe(study, analyses, locked["format_version"])):
+    now = _describe(study, analyses, locked["format_version"])
+    if found := deviations(locked, now):
         findings.warn(
             Code.LOCK_DEVIATION,
             "lock",
             f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}. "
             "Undo each, or explain it in the study report.",
         )
-    return LockCheck(path.name, locked["digest"], found)
+    return LockCheck(path.name, locked["digest"], found, bool(plan_deviations(locked, now)))
 
 
 def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], version: int) -> Lock:
@@ -117,7 +131,6 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
     sources: dict[str, set[str]] = {"covadj": {source_digest("covadj_core")}}
     for plugin in (analysis.plugin for analysis in analyses.values() if analysis.plugin):
         sources.setdefault(plugin.name, set()).update(plugin.source_digests() if version == 1 else plugin.identity()[1])
-    design_columns = (*plan.randomization.strata, *filter(None, [plan.data.fold_column]))
     lock = {
         "format": LOCK_FORMAT,
         "format_version": version,
@@ -125,12 +138,12 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
         "seed": plan.seed,
         "plan": what_decides_results(provenance.plan_json()),
         "versions": {"covadj": {"covadj": core_versions()["covadj"]}, **provenance.learner_versions},
-        "source_sha256": {name: _hash(sorted(digests)) for name, digests in sources.items()},
+        "source_sha256": {name: hash_of(sorted(digests)) for name, digests in sources.items()},
         "population": len(table),
-        "ids_sha256": _hash(study.population.ids),
+        "ids_sha256": hash_of(study.population.ids),
         "covariates_sha256": study.prepared.sha256,
         "columns_sha256": {
-            **{name: _design_hash(study, name) for name in design_columns},
+            **design_hashes(plan, table),
             **{name: _covariate_hash(study, name) for name in plan.covariates.names},
         },
     }
@@ -138,23 +151,11 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
     return lock | {"digest": _digest(lock)}
 
 
-def _design_hash(study: BlindedStudy, column: str) -> str:
-    labels = read_labels(study.population.table, column)
-    return _hash(labels.names, labels.codes.astype("<i8"))
-
-
 def _covariate_hash(study: BlindedStudy, name: str) -> str:
     variables = [each for each in study.prepared.variables if each.covariate == name]
     rows = (study.prepared.values[each.position].astype("<f8") for each in variables if each.position is not None)
-    return _hash([each.record() | {"position": None} for each in variables], *rows)
-
-
-def _hash(described: object, *arrays: np.ndarray) -> str:
-    digest = sha256(json.dumps(described, sort_keys=True).encode())
-    for array in arrays:
-        digest.update(array.data)
-    return digest.hexdigest()
+    return hash_of([each.record() | {"position": None} for each in variables], *rows)
 
 
 def _digest(lock: Lock) -> str:
-    return _hash({key: value for key, value in lock.items() if key != "digest"})
+    return hash_of({key: value for key, value in lock.items() if key != "digest"})

@@ -10,6 +10,8 @@ from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.plan.schema import Analysis, Plan
 from covadj_core.study.analyses import keys_of
 
+_DECIDE_NOTHING = ("title", "simulation", "metadata", "blinded", "expect")
+
 
 def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
     """Files get other names at unblinding, and what they hold is hashed instead."""
@@ -17,18 +19,28 @@ def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
         del section["path"]
     for analysis in plan["analyses"].values():
         analysis["outcomes"] = sorted(analysis["outcomes"])
-    return {key: value for key, value in plan.items() if key not in ("title", "simulation")}
+    return {key: value for key, value in plan.items() if key not in _DECIDE_NOTHING}
 
 
 def with_todays_defaults(locked: dict[str, Any]) -> dict[str, Any]:
     """Add the keys and options that came after the lock, so that they do not deviate until somebody sets them."""
     joins = [join | {"path": "unknown"} for join in locked["data"]["join"]]
+    today = _as_read_today(locked | {"data": locked["data"] | {"join": joins}})
+    return _filled(locked, what_decides_results(today)) if today else locked
+
+
+def completed(stored: dict[str, Any]) -> dict[str, Any]:
+    """The same, for the whole plan of a manifest."""
+    return _filled(stored, _as_read_today(stored))
+
+
+def _as_read_today(stored: dict[str, Any]) -> dict[str, Any] | None:
     try:
-        plan = Plan.model_validate(locked | {"data": locked["data"] | {"join": joins}})
+        plan = Plan.model_validate(stored)
     except ValidationError:
-        return locked
+        return None
     analyses = {name: _todays_analysis(analysis) for name, analysis in plan.analyses.items()}
-    return _filled(locked, what_decides_results(plan.model_dump(mode="json") | {"analyses": analyses}))
+    return plan.model_dump(mode="json") | {"analyses": analyses}
 
 
 def _todays_analysis(analysis: Analysis) -> dict[str, Any]:

@@ -8,28 +8,31 @@ from covadj_core.data.arms import Arms, read_arms
 from covadj_core.estimators.cautions import ignores_strata
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import selects_by_arm
-from covadj_core.plan.load import PlanSource
+from covadj_core.plan.load import load_plan
 from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.source import Edited, LoadedPlan, PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
+from covadj_core.study.checks.expectations import check_expected_data, check_expected_lock
 from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.estimations import EstimationChecker, make_estimations
-from covadj_core.study.lock import check_lock, is_locked
+from covadj_core.study.lock import check_lock, check_may_unblind, is_locked
 from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
 from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.study import Estimation, Overview, Study
 
 
 def open_study(
-    source: PlanSource,
+    source: PlanSource | Edited,
     frame: pd.DataFrame | None = None,
     dummy: bool = False,
     blind: bool = False,
     in_process: bool = False,
+    unblind: bool = False,
 ) -> Study:
     """Raises InputError with every problem found.
 
@@ -38,12 +41,17 @@ def open_study(
         blind: Let nothing depend on the outcomes by real arm. Such a study can be described, but not run.
         in_process: Probe other people's learners in this process, and not in one of their own. Not under a
             lock, which covers the files that they read there.
+        unblind: The user asked for the real arms, which a blinded plan needs.
     """
     findings = Findings()
+    loaded = load_plan(source, findings)
+    _check_blinding(loaded, frame, dummy, unblind, findings)
     if dummy:
-        blinded = open_with_dummy_arms(source, frame, findings)
+        blinded = open_with_dummy_arms(loaded, frame, findings)
     else:
-        blinded = open_blinded(source, frame, findings, sees=lambda plan, each: not (blind and _is_sealed(plan, each)))
+        blinded = open_blinded(
+            loaded, frame, findings, sees=lambda plan, each: not (blind and _is_sealed(plan, each)), unblind=unblind
+        )
     plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
@@ -51,7 +59,8 @@ def open_study(
         outcomes = read_blind(plan, table, arms, design.strata, findings)
     else:
         outcomes = read_by_arm(plan, table, arms, design.strata, findings)
-    analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(source))
+    analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(loaded))
+    check_expected_data(plan.expect, len(table), outcomes.observed, findings)
     if arms is None:
         raise findings.error()
 
@@ -62,7 +71,10 @@ def open_study(
     if findings.problems:
         raise findings.error()
 
-    lock = check_lock(source, blinded, analyses, findings)
+    lock = check_lock(blinded, analyses, findings)
+    check_expected_lock(plan.expect, lock, findings)
+    if findings.problems:
+        raise findings.error()
     overview = Overview(
         **vars(blinded.provenance(analyses, findings)),
         arms=arms.names,
@@ -73,11 +85,31 @@ def open_study(
         baseline=describe_baseline(blinded.covariates, arms),
         dummy=dummy,
         lock=lock,
+        unblind=unblind,
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     return Study(
         overview, blinded.population.ids, blinded.covariates, blinded.prepared, outcomes.samples, plugins, estimations
     )
+
+
+def _check_blinding(
+    loaded: LoadedPlan, frame: pd.DataFrame | None, dummy: bool, unblind: bool, findings: Findings
+) -> None:
+    if dummy and unblind:
+        findings.refuse(
+            Code.INVALID_USAGE, "--unblind", "a dummy run never reads the real arms. Give --dummy or --unblind."
+        )
+        raise findings.error()
+    if loaded.plan.blinded and unblind:
+        check_may_unblind(loaded, frame, findings)
+    elif loaded.plan.blinded and not dummy:
+        message = (
+            "this run would show the real arms. To rehearse, give --dummy. To unblind a locked plan, give --unblind. "
+            "analyze() and a module's config take `dummy` and `unblind`."
+        )
+        findings.refuse(Code.STILL_BLIND, "blinded", message)
+        raise findings.error()
 
 
 def _is_sealed(plan: Plan, named: Named) -> bool:
@@ -114,7 +146,7 @@ def _checked_estimations(
 ) -> tuple[Estimation, ...]:
     plan, counts = study.plan, None if blind else outcomes.counts
     checker = EstimationChecker(
-        plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, findings
+        plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, study.population.ids, findings
     )
     estimations = [
         checker.checked(estimation, analysis)

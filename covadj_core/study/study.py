@@ -1,5 +1,6 @@
 """A plan that has passed every check, with its data read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,10 @@ class Estimation:
     repeats: int = 1
     propensity_terms: tuple[Term, ...] = ()
     warnings: tuple[Note, ...] = ()
+    fallback: str | None = None
+    """The analysis that stands in if the learner fails."""
+    fell_back_to: str | None = None
+    """Once that has happened. All but the name and the warnings is then that analysis's."""
 
     def rows(self, arm_count: int) -> list[Row]:
         return self.estimator.rows(self.method.measures, arm_count)
@@ -77,6 +82,11 @@ class Provenance:
     remarks: tuple[Note, ...]
     states_scheme: bool
     """False if simple randomization was assumed."""
+    extended: tuple[str, ...]
+    changed: tuple[str, ...]
+    """The keys that `--set` changed."""
+    ids_sha256: str
+    columns_sha256: dict[str, str]
 
     def labelled(self, column: str) -> str:
         """A column's name, with its variable label if the file gives one."""
@@ -96,6 +106,7 @@ class LockCheck:
     file: str
     digest: str
     deviations: tuple[str, ...]
+    plan_deviates: bool
 
 
 @dataclass(frozen=True)
@@ -109,6 +120,10 @@ class Overview(Provenance):
     baseline: tuple[Characteristic, ...]
     dummy: bool
     lock: LockCheck | None
+    unblind: bool
+    """Whether the user gave it."""
+    superseded: tuple[str, ...] = ()
+    """The digests of the earlier results that the folder keeps."""
 
 
 @dataclass(frozen=True)
@@ -121,3 +136,11 @@ class Study:
     plugins: dict[str, Plugin]
     """By analysis."""
     estimations: tuple[Estimation, ...]
+
+    def early_warnings(self) -> list[Note]:
+        """Those that are known before any fit."""
+        return [*self.overview.warnings, *warnings_of(self.estimations)]
+
+
+def warnings_of(estimations: Iterable[Estimation], start: str = "") -> list[Note]:
+    return [Note(note.code, str(note), start + each.title()) for each in estimations for note in each.warnings]

@@ -62,6 +62,9 @@ def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_numbe
     for name in (name for name in old if name.endswith(".csv")):
         before, after = pd.read_csv(V1 / "results" / name), pd.read_csv(copy / "results" / name)
         assert set(before) <= set(after)
+        if "warnings" in after:
+            # The lock names the older version of the code, and every row says so.
+            after["warnings"] = after.warnings.str.extract(r"^(?:(.*) \| )?lock: [^|]* has 1 deviation[^|]*$")[0]
         pd.testing.assert_frame_equal(after[before.columns].head(len(before)), before, rtol=1e-6, atol=1e-8)
 
 
@@ -92,8 +95,8 @@ def test_a_newer_format_is_refused_and_left_alone(copy, name, commands):
     (copy / name).write_text(
         text.replace("format_version: 1", "format_version: 99").replace('_version": 1', '_version": 99', 1)
     )
-    before = published(copy)
+    before = (copy / name).read_bytes(), published(copy / "results")
     for word in commands:
         target = "results" if word in ("verify", "clean") else "plan.yaml"
         assert "Upgrade covadj" in command("covadj", word, target, cwd=copy, status=2)
-    assert published(copy) == before
+    assert ((copy / name).read_bytes(), published(copy / "results")) == before

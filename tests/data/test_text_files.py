@@ -167,7 +167,7 @@ def test_missing_values_apply_to_every_column_or_to_those_named(tmp_path):
         study = open_study(plan_for(path, data=data))
         return [each.missing for each in study.prepared.variables if not each.is_indicator], warnings_of(study)
 
-    assert missing(missing_values=[-99, "UNK"]) == ([5, 5, 5], ())
+    assert missing(missing_values=[-99, "UNK"]) == ([5, 5, 5], [])
     counts, (warning,) = missing(missing_values={"age": -99})
     assert counts == [5, 0, 0]
     assert "weight holds a run of nines" in warning

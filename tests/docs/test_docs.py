@@ -99,7 +99,7 @@ def test_links_lead_somewhere_and_every_yaml_snippet_is_part_of_a_valid_plan(pag
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
     for block in blocks(page, "yaml"):
         findings = Findings()
-        plan, _ = load_plan(within_a_plan(yaml.load(block, yaml.BaseLoader)), findings)
+        plan = load_plan(within_a_plan(yaml.load(block, yaml.BaseLoader)), findings).plan
         check_plan(plan, findings)
         resolve_analyses(plan, None, findings)
         assert findings.problems == []

@@ -73,4 +73,4 @@ def test_a_third_status_needs_the_plans_word_and_doubtful_plans_are_warned_of():
         ({"horizon": 22}, "still at risk then"),
     ):
         found = warnings_of(open_study(endpoint_plan(None, ["death"], changes={"horizon": 5} | changes), trial))
-        assert warning in found[0] if warning else found == ()
+        assert warning in found[0] if warning else found == []

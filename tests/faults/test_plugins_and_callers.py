@@ -314,12 +314,13 @@ def test_changed_weights_refit_and_deviate_from_the_lock(tmp_path):
 
 def test_a_lock_of_format_1_keeps_its_rule(add_plugin, tmp_path):
     from covadj_core.findings import Findings
+    from covadj_core.plan.load import load_plan
     from covadj_core.study.lock import make_locks
 
     add_plugin("odd_plugin", source("'w.txt'"), {"odd": "Odd"})
     plan, weights = write_study(tmp_path, PLAN, make_trial()), tmp_path / "site" / "w.txt"
     weights.write_text("1")
-    locks = make_locks(plan, Findings())
+    locks = make_locks(load_plan(plan, Findings()), Findings())
     weights.write_text("2")
     for version, deviations in ((1, 0), (2, 1)):
         plan.with_suffix(".lock.json").write_text(json.dumps(locks[version]))

@@ -192,8 +192,8 @@ def test_repeats_average_the_variances_of_risks_and_not_their_precisions():
 def test_few_events_by_the_horizon_name_the_exact_test(contrast, early, warned):
     test = tester(type="time_to_event", status="s", event=1, horizon=10, contrasts=[contrast])
     controls, treated = ([np.where(np.arange(80) < count, 3, 12), np.ones(80)] for count in (6, early))
-    warnings = " ".join(test(controls, treated).warnings)
-    assert (f"this arm has only {early} event" in warnings and "exact test" in warnings) == warned
+    warnings = " ".join(map(str, test(controls, treated).warnings))
+    assert (f"has only {early} event" in warnings and "exact test" in warnings) == warned
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -258,7 +258,7 @@ def test_a_risk_that_is_zero_but_for_rounding_gives_no_ratio():
     predictions.values[0, 1] = sample.responses[0] * arm - (1 - arm) / 30 * (1 - 1e-12)
     row = estimate("aipw", sample, predictions, Method(endpoint.measures()))[-1]
     assert np.isnan(row.estimate)
-    assert "adjustment took a mean out of the range" in row.warnings[-1]
+    assert "adjustment took a mean out of the range" in row.warnings[-1].message
 
 
 def test_five_events_need_no_exact_test():
@@ -270,7 +270,7 @@ def test_five_events_need_no_exact_test():
 def test_a_wild_value_beside_a_tiny_arm_is_flagged_and_keeps_the_estimate_inside_its_interval():
     found = tester(type="continuous")(np.array([1.0, 2, 3]), np.append(np.arange(400) % 5, 10_000))
     assert found.ci_lower < found.estimate < found.ci_upper
-    assert "too skewed" in found.warnings[0]
+    assert "too skewed" in found.warnings[0].message
 
 
 @pytest.mark.parametrize("arms", [("ctl", "trt"), ("ctl", "trt", "high")])

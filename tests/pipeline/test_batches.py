@@ -102,10 +102,11 @@ def test_a_dry_run_for_slurm_shows_batches_and_needs_no_cluster(tmp_path):
         (["--", "--no-such-flag"], "--no-such-flag"),
     ],
 )
-def test_a_way_to_execute_that_cannot_work_is_refused_before_anything_is_written(
+def test_a_way_to_execute_that_cannot_work_is_refused_and_only_its_status_is_written(
     tmp_path, monkeypatch, capsys, words, message
 ):
     monkeypatch.chdir(tmp_path)
     assert main(["run", str(write_study(tmp_path, make_plan(), make_trial())), *words]) == 2
     assert message in capsys.readouterr().err
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.yaml", "trial.csv"]
+    written = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    assert written == {"plan.yaml", "trial.csv", "status.json", "covadj.lock"}

@@ -9,6 +9,7 @@ import pytest
 
 from covadj_core import analyze
 from tests.commands import ROOT, command, install_plugin, published, read_estimates, stamps, write_study
+from tests.operations.nights import status_of
 from tests.simulations import SCORE
 from tests.trials import aipw, make_plan, make_trial, row, tmle
 
@@ -133,12 +134,16 @@ def test_no_run_after_a_failure_reports_success_over_stale_results(built):
     assert "trial.csv has no column score" in fails_twice()
     raw.write_text(good)
     change(raw)
+    assert status_of(results)["state"] == "refused"
     assert "outcome score, analysis" in fails_twice(FAULT="error")
+    assert (status_of(results)["state"], status_of(results)["cause"]) == ("failed", "learner")
     snakemake(built, status=-9, FAULT="kill")
+    assert status_of(results)["state"] == "running"
     assert published(results) == before
     snakemake(built, "--unlock")
     snakemake(built, "--rerun-incomplete")
     assert_current(built, "sleep")
+    assert status_of(results)["state"] == "succeeded"
     assert NOTHING in snakemake(built)
 
 
@@ -184,3 +189,39 @@ def test_a_module_that_cannot_work_is_refused(tmp_path, old, new, status, messag
     (lay_out(tmp_path) / "Snakefile").write_text(SNAKEFILE.replace(old, new))
     assert message in snakemake(tmp_path, "pain_results", status=status)
     assert not list(tmp_path.rglob("estimates.csv"))
+
+
+@pytest.mark.slow
+def test_temporary_data_are_made_once_and_a_lost_export_or_result_is_noticed(tmp_path):
+    folder, results = lay_out(tmp_path), tmp_path / "pain" / "results"
+    (folder / "Snakefile").write_text(SNAKEFILE.replace('"{study}/trial.csv"', 'temp("{study}/trial.csv")'))
+    snakemake(folder)
+    assert not (folder / "pain" / "trial.csv").exists()
+    assert NOTHING in snakemake(folder)
+    before = published(results)
+    shutil.rmtree(results / "predictions")
+    snakemake(folder)
+    assert published(results) == before
+    (folder / "raw" / "pain.csv").unlink()
+    assert "trial.csv cannot be read" in snakemake(folder, status=1)
+    assert published(results) == before
+
+
+@pytest.mark.parametrize(
+    ("output", "data"),
+    [
+        ('"./{study}/trial.csv"', "trial.csv"),
+        ('directory("{study}/cut")', "cut/trial.csv"),
+        ('"{study}/trial.csv"', "HERE/pain/trial.csv"),
+    ],
+)
+def test_the_rule_that_makes_the_data_is_found_however_the_path_is_spelt(tmp_path, output, data):
+    (lay_out(tmp_path) / "Snakefile").write_text(SNAKEFILE.replace('"{study}/trial.csv"', output))
+    plan = tmp_path / "pain" / "plan.yaml"
+    plan.write_text(plan.read_text().replace("trial.csv", data.replace("HERE", str(tmp_path))))
+    assert "input: raw/pain.csv" in snakemake(tmp_path, "pain_results", "--dry-run")
+
+
+def test_a_workdir_below_the_modules_is_refused(tmp_path):
+    (lay_out(tmp_path) / "Snakefile").write_text(f'{SNAKEFILE}\nworkdir: "elsewhere"\n')
+    assert "Put it above the modules" in snakemake(tmp_path, "pain_results", "--dry-run", status=1)

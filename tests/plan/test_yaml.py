@@ -16,7 +16,7 @@ outcomes:
 
 def load(tmp_path, text):
     (tmp_path / "plan.yaml").write_text(text)
-    return load_plan(tmp_path / "plan.yaml", Findings())[0]
+    return load_plan(tmp_path / "plan.yaml", Findings()).plan
 
 
 def test_scalars_stay_as_typed(tmp_path):

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from tests.commands import BIN, ROOT, command, heed_ctrl_c, published, write_study
+from tests.operations.portfolio import build, collected, copy_portfolio
 from tests.simulations import simulation_plan
 from tests.slurm.cluster import running_cluster, wait_until
 from tests.trials import aipw, make_plan, make_trial
@@ -80,13 +81,23 @@ def test_ctrl_c_cancels_what_was_submitted_and_a_resumed_run_cancels_what_a_kill
             wait_until(lambda: jobs_of(cluster, folder, state="PENDING"), "a job waits")
             run.send_signal(ending)
             run.wait(20)
-    assert "SLURM still holds 1 job" in command(
-        "covadj", "clean", "results", cwd=folder, status=2, **cluster.environment
-    )
+    waiting = len(jobs_of(cluster, folder, state="PENDING"))
+    submitted = len(jobs_of(cluster, folder))
+    refusal = command("covadj", "clean", "results", cwd=folder, status=2, **cluster.environment)
+    assert f"SLURM still holds {waiting} job" in refusal
     command("covadj", "run", plan, cwd=folder, **cluster.environment)
-    assert [job["JobState"] for job in jobs_of(cluster, folder)] == ["CANCELLED"] * 2
+    assert [job["JobState"] for job in jobs_of(cluster, folder)] == ["CANCELLED"] * submitted
 
 
 def test_the_schedulers_refusal_is_shown(cluster, folder):
     words = "run", write_study(folder, make_plan(), make_trial()), *ON_SLURM, "--partition", "absent"
     assert "invalid partition" in command("covadj", *words, cwd=folder, status=1, **cluster.environment)
+
+
+def test_the_portfolio_equals_its_local_run(cluster, folder):
+    local, remote = copy_portfolio(folder / "local"), copy_portfolio(folder / "remote")
+    build(local, "--cores", 2)
+    eager = "--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 3
+    build(remote, "--workflow-profile", "profiles/slurm", *eager, **cluster.environment)
+    assert collected(remote).equals(collected(local))
+    assert len(jobs_of(cluster, remote, "gums_fit", "COMPLETED")) == 1

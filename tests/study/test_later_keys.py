@@ -5,6 +5,7 @@ import copy
 import pytest
 
 from covadj_core.findings import Findings
+from covadj_core.plan.load import load_plan
 from covadj_core.study.deviations import deviations
 from covadj_core.study.lock import LOCK_VERSION, make_locks
 from tests.commands import write_study
@@ -12,7 +13,7 @@ from tests.trials import aipw, make_plan, make_trial
 
 
 def lock_of(folder, plan):
-    return make_locks(write_study(folder, plan, make_trial()), Findings())[LOCK_VERSION]
+    return make_locks(load_plan(write_study(folder, plan, make_trial()), Findings()), Findings())[LOCK_VERSION]
 
 
 @pytest.mark.parametrize(

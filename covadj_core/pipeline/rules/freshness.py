@@ -17,6 +17,7 @@ from covadj_core.base.fingerprint import fingerprint
 from covadj_core.base.versions import environment, source_digest
 from covadj_core.contract.registry import GROUP
 from covadj_core.pipeline.store.files import write_text
+from covadj_core.results.present import result_files
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,25 @@ class Freshness:
     def note_success(self) -> None:
         write_text(self._success, json.dumps(json.loads(self._attempt.read_bytes()) | self._state_of_results()))
 
-    def raise_flag_if_stale(self) -> None:
-        """The flag is an input of the snapshot. Where nothing has run yet, Snakemake needs none."""
-        if (self.folder.exists() or any(map(Path.exists, self.results))) and not self._is_fresh():
+    def raise_flag_if_stale(self, left_to_snakemake: list[Path]) -> None:
+        """The flag is an input of the snapshot. Where nothing has run yet, Snakemake needs none.
+
+        `left_to_snakemake` are absent inputs that a rule can make again, as after temp().
+        """
+        if (self.folder.exists() or any(map(Path.exists, self.results))) and not self._is_fresh(left_to_snakemake):
             write_text(self._flag, uuid4().hex)
 
     def flags(self) -> list[Path]:
         return [self._flag] if self._flag.exists() else []
 
-    def _is_fresh(self) -> bool:
+    def _is_fresh(self, ignored: list[Path]) -> bool:
         with suppress(OSError, ValueError):
-            return json.loads(self._success.read_bytes()) == self._state_of_inputs() | self._state_of_results()
+            recorded = json.loads(self._success.read_bytes())
+            stamps = recorded["inputs"].items()
+            recorded["inputs"] = {
+                name: each for name, each in stamps if not any(map(Path(name).is_relative_to, ignored))
+            }
+            return recorded == self._state_of_inputs() | self._state_of_results()
         return False
 
     def _state_of_inputs(self) -> dict[str, Any]:
@@ -56,7 +65,8 @@ class Freshness:
         return {"settings": repr(self.settings), "code": code, "inputs": stamps}
 
     def _state_of_results(self) -> dict[str, Any]:
-        return {"results": [sha256(path.read_bytes()).hexdigest() for path in self.results]}
+        hashes = [sha256(path.read_bytes()).hexdigest() for path in self.results]
+        return {"results": hashes, "files": sorted(result_files(self.results[0].parent))}
 
     @property
     def _attempt(self) -> Path:

@@ -6,26 +6,31 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import Any
 
 from covadj_core.codes import Code
 from covadj_core.errors import InputError, refusal
+from covadj_core.notes import Note
 from covadj_core.pipeline import slurm
 from covadj_core.pipeline.batches import Batch, pack
 from covadj_core.pipeline.graph import STAGES
-from covadj_core.pipeline.launch import LAUNCH_VARIABLE, LOCAL, Launch, tidy
-from covadj_core.pipeline.rules.run import PUBLISH, SNAPSHOT, Run
+from covadj_core.pipeline.launch import LAUNCH_VARIABLE, LOCAL, PUBLISH, SNAPSHOT, Launch
+from covadj_core.pipeline.rules.config import OF_THE_ROOT, read_config
+from covadj_core.pipeline.rules.opening import launch_study
+from covadj_core.pipeline.rules.run import Run
+from covadj_core.pipeline.store.attempt import Attempt
 from covadj_core.pipeline.store.folder import Folder
-from covadj_core.pipeline.store.publishing import complete_publishing
 from covadj_core.pipeline.worker import Worker
+from covadj_core.results.status import Ending
 
 USUAL_CLUSTER_JOBS = 100
 
 
 class LaunchedRun(Run):
-    def __init__(self, launch: Launch, workflow: Any, lock: IO[bytes] | None = None) -> None:
+    def __init__(self, launch: Launch, workflow: Any, attempt: Attempt | None = None) -> None:
+        """Without an `attempt`, the command that made the launch holds the folder, and writes its status."""
         super().__init__(workflow, launch)
-        self._lock, self._own_worker = lock, Worker(launch, ())
+        self._attempt, self._own_worker = attempt, Worker(launch, ())
         _replace_unwritable_user_cache(launch.folder)
         if not launch.receipt(SNAPSHOT).exists():
             launch.sign(SNAPSHOT)
@@ -41,12 +46,28 @@ class LaunchedRun(Run):
         return super().resources(stage) | (slurm.placement() if self._workflow.is_main_process else {})
 
     def start(self) -> None:
-        """Remove what is forced. Once, before any job, and never in a dry run."""
+        """Record the start, and remove what is forced. Once, before any job, and never in a dry run."""
+        if self._attempt:
+            self._attempt.begin_recording()
         for job in self._workflow.dag.needrun_jobs():
             batch = self._batch(f"{job.rule.name}/{job.wildcards.get('batch')}")
             for key in batch.jobs if batch else ():
                 for path in self._launch.graph.outputs(key):
                     (self._launch.folder.cache / path).unlink(missing_ok=True)
+
+    def end(self, succeeded: bool) -> None:
+        if self._attempt is None:
+            return
+        if not succeeded:
+            faults = [message.note for message in self._launch.left()]
+            ending = Ending.of_faults(faults or [Note(Code.RUN_FAILED, "Snakemake failed.", severity="failure")])
+            self._attempt.record(ending)
+            if ending.state == "refused":
+                raise SystemExit(2)
+        elif self._launch.has_published:
+            self._attempt.succeed()
+        else:
+            self._attempt.record(Ending("interrupted"))
 
     def _inputs(self, batch: str) -> list[str]:
         if batch == PUBLISH:
@@ -89,27 +110,29 @@ def open_launch(workflow: Any) -> LaunchedRun:
     """The run that `covadj run` laid out, or else that of the plan given to Snakemake.
 
     Snakemake would merge `--configfile` into the default plan, so the example's settings could leak into a real
-    trial. The plan is therefore read here, whole, and Snakemake's `config` is never used.
+    trial. The plan is therefore read here, whole, and Snakemake's `config` gives only the switches.
     """
     named, plans = os.environ.get(LAUNCH_VARIABLE), workflow.overwrite_configfiles
     try:
         _refuse_merging(plans, workflow.config_settings.config, bool(named and workflow.is_main_process))
         if named:
             return LaunchedRun(Launch(Path(named)), workflow)
-        from covadj_core.pipeline.snapshot import write_snapshot
-        from covadj_core.study.open import open_study
-
-        study = open_study(plans[0] if plans else Path(workflow.basedir) / "config.yaml")
-        folder = Folder(Path("results").absolute())
-        lock = folder.claim()
+        config = read_config(
+            {**workflow.config_settings.config, "plan": plans[0] if plans else Path(workflow.basedir) / "config.yaml"}
+        )
+        folder = Folder(config.out.absolute())
+        attempt = Attempt(folder, config.kind, recorded=False).__enter__()  # held until Snakemake ends
+        try:
+            launch, _ = launch_study(config, folder, attempt)
+        except InputError as error:
+            attempt.begin_recording()
+            attempt.record(Ending.of_error(error))
+            raise
     except InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
-    complete_publishing(folder)
-    tidy(folder)
-    launch = Launch.start(folder, write_snapshot(study, folder.cache))
     os.environ[LAUNCH_VARIABLE] = str(launch.path)
-    return LaunchedRun(launch, workflow, lock)
+    return LaunchedRun(launch, workflow, attempt)
 
 
 def _replace_unwritable_user_cache(folder: Folder) -> None:
@@ -123,11 +146,12 @@ def _replace_unwritable_user_cache(folder: Folder) -> None:
 
 
 def _refuse_merging(plans: Sequence[Path], overrides: Mapping[str, Any], has_snapshot: bool) -> None:
-    if overrides:
+    if overrides.keys() - (() if has_snapshot else OF_THE_ROOT):
         raise refusal(
             Code.INVALID_USAGE,
             "--config",
-            "a plan must stand whole in one file, to be archived. Edit the plan instead.",
+            "this takes only dummy, unblind, strict and set, and only under plain Snakemake. Edit the plan, or use "
+            "--set.",
         )
     if len(plans) + has_snapshot > 1:
         raise refusal(Code.INVALID_USAGE, "--configfile", "plans are never merged. Give just one plan.")

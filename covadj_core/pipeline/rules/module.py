@@ -16,18 +16,21 @@ from covadj_core.errors import InputError, refusal
 from covadj_core.findings import Findings
 from covadj_core.pipeline.batches import MOST_CORES, SECONDS_WORTH_SHARING, Batch, by_estimation
 from covadj_core.pipeline.graph import job_name
-from covadj_core.pipeline.launch import Launch, tidy
+from covadj_core.pipeline.launch import PUBLISH, SNAPSHOT, Launch
+from covadj_core.pipeline.rules.config import Config, read_config
 from covadj_core.pipeline.rules.freshness import Freshness
-from covadj_core.pipeline.rules.module_config import ModuleConfig, read_config
-from covadj_core.pipeline.rules.run import PUBLISH, SNAPSHOT, Run
+from covadj_core.pipeline.rules.host import as_the_host_spells
+from covadj_core.pipeline.rules.opening import launch_study
+from covadj_core.pipeline.rules.run import Run
+from covadj_core.pipeline.store.attempt import Attempt
 from covadj_core.pipeline.store.folder import Folder
-from covadj_core.pipeline.store.publishing import complete_publishing
-from covadj_core.pipeline.worker import Worker, append
+from covadj_core.pipeline.worker import JobError, Worker, append
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.paths import data_files, lock_path
-from covadj_core.plan.schema import Plan
-from covadj_core.results.layout import MANIFEST, REPORT
+from covadj_core.plan.source import LoadedPlan
+from covadj_core.results.layout import MANIFEST, REPORT, STATUS
 from covadj_core.results.present import table_files
+from covadj_core.results.status import Ending
 
 _LAUNCH = "module"
 _PREPARATION, _REPORT = "prepare/covariates", "report/study"
@@ -38,20 +41,31 @@ def open_module(workflow: Any, config: Mapping[str, Any]) -> "ModuleRun":
     try:
         if getattr(workflow.modifier.path_modifier, "prefix", None):
             raise refusal(Code.INVALID_USAGE, "prefix", "it would not move covadj's files. Set `out` in its config.")
-        return ModuleRun(workflow, read_config(config))
+        settings = read_config(config)
+        if {"{", "}"} & set(f"{settings.plan}{settings.out}"):
+            raise refusal(
+                Code.INVALID_USAGE,
+                "covadj's config",
+                "a path cannot hold a wildcard or a brace. Make a module for each study.",
+            )
+        return ModuleRun(workflow, settings)
     except InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
 
 
 class ModuleRun(Run):
-    def __init__(self, workflow: Any, config: ModuleConfig) -> None:
+    def __init__(self, workflow: Any, config: Config) -> None:
         self._config, self._folder = config, Folder(config.out.absolute())
+        self._opened_in = Path.cwd()
         super().__init__(workflow, Launch(self._folder.cache / _LAUNCH))
-        self._plan = self._read_plan()
-        self._data = data_files(self._plan, config.plan.parent) if self._plan else []
-        watched = [config.plan, lock_path(config.plan), *self._data]
-        self._freshness = Freshness(self._launch.path, config, watched, list(map(Path, self.results())))
+        loaded, home = self._read_plan(), config.plan.parent
+        self._plan = loaded.plan if loaded else None
+        self._files = [config.plan]
+        if loaded:
+            self._files += [*(home / name for name in loaded.extended), *data_files(loaded.plan, home)]
+        results = [*map(Path, self.results()), config.out / STATUS]
+        self._freshness = Freshness(self._launch.path, config, [*self._files, lock_path(config.plan)], results)
         self._loading = threading.Lock()
         self._loaded: tuple[int, dict[str, Batch], Worker] | None = None
 
@@ -62,24 +76,30 @@ class ModuleRun(Run):
         self._refuse_moved([receipt], [self.receipt(SNAPSHOT)])
         self._freshness.note_inputs()
         try:
-            study = import_late("covadj_core.study.open").open_study(self._config.plan)
-            with self._folder.claim():
-                complete_publishing(self._folder)
-                tidy(self._folder)
-                graph = import_late("covadj_core.pipeline.snapshot").write_snapshot(study, self._folder.cache)
-                self._launch = Launch.start(self._folder, graph, name=_LAUNCH)
+            with Attempt(self._folder, self._config.kind) as attempt:
+                self._launch, warnings = launch_study(self._config, self._folder, attempt, _LAUNCH)
         except InputError as error:
             self._tell([*error.problems, "Nothing was fitted."])
             raise RuntimeError(f"covadj refused {self._config.plan}. The log is {self.log(SNAPSHOT)}") from None
-        pending = self._launch.pending()
+        graph, pending = self._launch.graph, self._launch.pending()
         self._launch.save_batches(by_estimation(graph, pending))
         counts = f"{len(pending):,} of its {len(graph.jobs):,} jobs are to run, and the others are cached."
-        self._tell([*(f"Warning: {note}" for note in study.overview.warnings), counts])
+        self._tell([*(f"Warning: {note}" for note in warnings), counts])
         self._launch.sign(SNAPSHOT)
 
+    def execute(self, stage: str, wildcards: Any, threads: int, holds_interpreter: bool = False) -> None:
+        try:
+            super().execute(stage, wildcards, threads)
+        except JobError as error:
+            # If the folder is locked, another failed job is recording itself.
+            with suppress(InputError, OSError), Attempt(self._folder, self._config.kind, resumes=True) as attempt:
+                attempt.record(Ending("failed", [error.note]))
+            raise
+
     def publish(self) -> None:
-        with self._folder.claim():
+        with Attempt(self._folder, self._config.kind, resumes=True) as attempt:
             super().publish()
+            attempt.succeed()
 
     def hand_over(self, outputs: Sequence[str]) -> None:
         self._refuse_moved(outputs, self.results())
@@ -88,32 +108,26 @@ class ModuleRun(Run):
         super().hand_over(outputs)
         self._freshness.note_success()
 
-    def _read_plan(self) -> Plan | None:
+    def _read_plan(self) -> LoadedPlan | None:
         """A faulty one is left for the snapshot to refuse, so that the host's other studies can run."""
-        findings, plan = Findings(), None
+        findings, loaded = Findings(), None
         try:
-            plan = load_plan(self._config.plan, findings)[0]
+            loaded = load_plan(self._config.source, findings)
         except InputError as error:
-            findings.problems += error.notes
+            findings = Findings(list(error.notes))
         if findings.problems and self._workflow.is_main_process:
             print(f"{self._config.plan} will be refused:", findings.error(), sep="\n", file=sys.stderr)
-        return None if findings.problems else plan
+        return None if findings.problems else loaded
 
     @cached_property
     def _sources(self) -> list[str]:
         """Without a file that nothing makes: Snakemake would drop the snapshot, and take the old results for done."""
+        if Path.cwd() != self._opened_in:
+            raise refusal(Code.INVALID_USAGE, "workdir", "it would move covadj's files. Put it above the modules.")
+        spellings = {path: as_the_host_spells(self._workflow, path) for path in self._files}
         if self._workflow.is_main_process:
-            self._freshness.raise_flag_if_stale()
-        files = (self._as_the_host_spells(path) for path in (self._config.plan, *self._data))
-        return [*filter(None, files), *(self._spelt(flag) for flag in self._freshness.flags())]
-
-    def _as_the_host_spells(self, path: Path) -> str | None:
-        """Snakemake joins rules by the text of a path."""
-        spellings = os.path.normpath(path), os.path.relpath(path), os.path.abspath(path)  # noqa: PTH100
-        for spelling in spellings:
-            if any(rule.is_producer(spelling) for rule in self._workflow.rules):
-                return spelling
-        return spellings[0] if path.exists() and "{" not in spellings[0] else None
+            self._freshness.raise_flag_if_stale([path for path in self._files if spellings[path] and not path.exists()])
+        return [*filter(None, spellings.values()), *(self._spelt(flag) for flag in self._freshness.flags())]
 
     @cached_property
     def _estimations(self) -> dict[str, bool]:

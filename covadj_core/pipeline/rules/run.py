@@ -7,13 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from covadj_core.codes import Code
+from covadj_core.errors import InputError
+from covadj_core.notes import Note
 from covadj_core.pipeline.batches import Batch
-from covadj_core.pipeline.launch import Launch
-from covadj_core.pipeline.store.files import write_text
-from covadj_core.pipeline.store.publishing import publish
+from covadj_core.pipeline.launch import PUBLISH, Launch, Message
 from covadj_core.pipeline.worker import Worker, cause_of, wait_for
-
-SNAPSHOT, PUBLISH = "snapshot", "publish"
 
 
 class Run(ABC):
@@ -87,12 +86,16 @@ class Run(ABC):
         folder, files = self._launch.folder, self._launch.graph.published
         wait_for((folder.cache / path for path in files.values()), self._patience)
         try:
-            publish(folder, files)
-        except OSError as error:
-            with suppress(OSError):
-                write_text(self._launch.messages / "publish.txt", f"The results were not published. {cause_of(error)}")
+            self._launch.publish()
+        except InputError as error:
+            for number, note in enumerate(error.notes):
+                self._launch.leave(f"{PUBLISH}-{number}", Message(note, str(note)))
             raise
-        self._launch.sign(PUBLISH)
+        except OSError as error:
+            text = f"The results were not published. {cause_of(error)}"
+            with suppress(OSError):
+                self._launch.leave(PUBLISH, Message(Note(Code.RUN_FAILED, text, severity="failure"), text))
+            raise
 
     def hand_over(self, outputs: Sequence[str]) -> None:
         """Date the results after their receipt. Unlike Snakemake's touch(), this makes no file that is missing."""

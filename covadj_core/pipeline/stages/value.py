@@ -3,13 +3,17 @@
 from pathlib import Path
 from pickle import PicklingError
 
+from covadj_core.analysis.task import Failed
 from covadj_core.errors import LearnerError
 from covadj_core.pipeline.store.artifacts import save
+from covadj_core.pipeline.store.tentative import mark
 
 ENDINGS = {"value": "pkl"}
 
 
 def store_value(outputs: dict[str, Path], value: object) -> None:
+    if isinstance(value, Failed):
+        mark(outputs["value"], value.text)
     save(outputs["value"], value)
 
 

@@ -43,6 +43,14 @@ class Folder:
         return bool(self.manifest() or self.incoming.manifest()) or self._lock.exists()
 
     @property
+    def is_unused(self) -> bool:
+        """Snakemake makes the cache and the logs before a module's first job."""
+        return not self.root.is_dir() or {path.name for path in self.root.iterdir()} <= {
+            self.cache.name,
+            self.logs.name,
+        }
+
+    @property
     def _lock(self) -> Path:
         return self.cache / "covadj.lock"
 

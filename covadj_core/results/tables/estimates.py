@@ -12,7 +12,7 @@ def estimates_table(results: Results) -> pd.DataFrame:
 
 
 def _record(row: ResultRow, heading: Heading) -> dict[str, object]:
-    key, found, analysis = row.key, row.found, heading.plan.analyses[row.key.analysis]
+    key, found, analysis = row.key, row.found, heading.plan.analyses[row.used]
     arm, reference = heading.arms.of(key.comparison)
     own = (note.in_a_row_of(key.comparison.arm) for note in row.warnings)
     of_plan = (note for note in heading.warnings if note.concerns(key.outcome, key.contrast))

@@ -1,8 +1,11 @@
 """Check that the data can carry an analysis: its terms can be computed, and its folds filled."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from covadj_core.base import limits
+from covadj_core.base.arrays import Ints
 from covadj_core.base.phrases import by_arm, counted
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
@@ -13,7 +16,7 @@ from covadj_core.data.arms import ArmNames
 from covadj_core.data.cells import LARGEST_NUMBER
 from covadj_core.data.table import Table
 from covadj_core.findings import Findings
-from covadj_core.fitting.folds import assign_folds, fold_sizes
+from covadj_core.fitting.folds import LEAST_TO_FIT, assign_folds, fewest_to_fit, fold_sizes
 from covadj_core.fitting.spec import ModelSpec
 from covadj_core.inference.propensity import NO_CHANCE, fit_arm_model
 from covadj_core.notes import Note
@@ -103,7 +106,13 @@ def nearly_collinear(design: Design, prepared: Prepared) -> bool:
 
 
 def check_folds(
-    estimation: Estimation, model: ModelSpec, seed: int, sample: Sample, arms: ArmNames, findings: Findings
+    estimation: Estimation,
+    model: ModelSpec,
+    seed: int,
+    ids: Sequence[str],
+    sample: Sample,
+    arms: ArmNames,
+    findings: Findings,
 ) -> tuple[Note, ...]:
     """Refuses folds that cannot work, and returns warnings about those that work badly."""
     if model.folds == 1:
@@ -118,7 +127,15 @@ def check_folds(
             f"Set `folds` to at most {counts.min()}.",
         )
         return ()
-    draws = (assign_folds(sample, model, seed, repeat) for repeat in range(estimation.repeats))
+    draws = [assign_folds(sample, model, seed, repeat, ids) for repeat in range(estimation.repeats)]
+    if model.folds_by_id and (fault := _fault_of_ids(sample, draws, model.folds)):
+        findings.refuse(
+            Code.TOO_FEW,
+            f"{key}.folds_by",
+            f"for outcome {estimation.outcome} ({sizes}), {fault}. Folds by id are not balanced, and need a larger "
+            "trial. Use another number of folds, or remove this key.",
+        )
+        return ()
     cells = np.array([fold_sizes(sample, fold, model.folds) for fold in draws])
     by_fold = estimation.method.propensity == "by_fold"
     if sample.given_folds is not None and ((cells == counts[:, None]).any() or not cells.sum(axis=1).all()):
@@ -147,6 +164,12 @@ def check_folds(
         message = f"by_fold {harm} with so few participants in an arm's fold (as few as {cells.min()}); use observed"
         return (Note(Code.SMALL_FOLDS, message),)
     return ()
+
+
+def _fault_of_ids(sample: Sample, draws: list[Ints], folds: int) -> str | None:
+    if (fewest := min(fewest_to_fit(sample, fold, folds) for fold in draws)) < LEAST_TO_FIT:
+        return f"one fold draws so much of an arm that it leaves {counted(fewest, 'outcome')} to fit"
+    return None if all(np.bincount(fold, minlength=folds).all() for fold in draws) else "one fold draws nobody"
 
 
 def check_propensity(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.codes import Code
 from covadj_core.endpoints import endpoint_of
+from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import check_column_roles, check_data_section, refuse_repeats
 from covadj_core.plan.schema import Plan
@@ -33,6 +34,34 @@ def check_plan(plan: Plan, findings: Findings) -> None:
     _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
     _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)
     _check_primary(plan, findings)
+    for name, analysis in plan.analyses.items():
+        if (
+            analysis.fallback
+            and not findings.has_refused("analyses", analysis.fallback)
+            and (fault := _fault_of_fallback(name, plan))
+        ):
+            findings.refuse(Code.INVALID_PLAN, f"analyses.{name}.fallback", fault)
+
+
+def _fault_of_fallback(name: str, plan: Plan) -> str | None:
+    analysis = plan.analyses[name]
+    if (fallback := plan.analyses.get(other := analysis.fallback or "")) is None:
+        return f"the plan has no analysis {other}. {suggestion(other, plan.analyses.keys() - {name})}"
+    if lacking := set(analysis.outcomes or plan.outcomes) - set(fallback.outcomes or plan.outcomes):
+        return f"{other} does not run on outcome {listing(sorted(lacking))}. Name an analysis that does."
+    estimators = (ESTIMATORS.get(each.estimator) for each in (analysis, fallback))
+    if len({each.has_interval for each in estimators if each}) > 1:
+        return (
+            f"only one of {name} and {other} has an interval, so their rows differ. Name an analysis of the same kind."
+        )
+    chain = [name]
+    while (following := plan.analyses[chain[-1]].fallback) in plan.analyses.keys() - set(chain):
+        chain.append(str(following))
+    return (
+        f"{' → '.join([*chain, name])} is a circle. End it with an analysis that has no fallback."
+        if following == name
+        else None
+    )
 
 
 def _check_primary(plan: Plan, findings: Findings) -> None:

@@ -1,0 +1,43 @@
+"""While a plan is blinded, nothing may use the arm or a column that ADaM fills with a copy of it."""
+
+import re
+from collections.abc import Iterator
+
+from covadj_core.codes import Code
+from covadj_core.findings import Findings
+from covadj_core.plan.columns import join_keys
+from covadj_core.plan.roles import Role, named_columns
+from covadj_core.plan.schema import Plan
+
+# Planned and actual arms, by period, sequence or pooled group, each with its numeric code.
+_KIN = re.compile(
+    r"(ACT)?ARM.*|(TRT([0-9]{2}|SEQ)?[PA]|TR([0-9]{2}|T)[PA]G[0-9]+|TSEQ[PA]G[0-9]+)(N|CD)?", re.IGNORECASE
+)
+
+
+def refuse_copies_of_the_arm(plan: Plan, findings: Findings) -> None:
+    treatment = plan.treatment.column
+    own = {
+        name.casefold() for name in (treatment, *(join.columns.get(treatment, treatment) for join in plan.data.join))
+    }
+    for key, column in _columns_read(plan):
+        if column.casefold() in own or _KIN.fullmatch(column):
+            findings.refuse(
+                Code.STILL_BLIND,
+                key,
+                f"{column} is the arm, or is named like one of ADaM's copies of it, and the plan is blinded. "
+                "Use another column. If this one has nothing to do with the arms, rename it in the data.",
+            )
+
+
+def _columns_read(plan: Plan) -> Iterator[tuple[str, str]]:
+    """By their names in the files."""
+    for each in named_columns(plan):
+        is_renamed = each.column in plan.data.joined_names and each.column != plan.treatment.column
+        if each.role != Role.TREATMENT and not is_renamed:
+            yield each.key, each.column
+    for key, join in join_keys(plan):
+        if others := [old for new, old in join.columns.items() if new != plan.treatment.column]:
+            yield from ((f"{key}.columns", column) for column in others)
+            yield from ((f"{key}.where", column) for column in join.where)
+            yield from ((f"{key}.id", column) for column in filter(None, [join.id]))

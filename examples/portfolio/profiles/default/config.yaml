@@ -1,0 +1,3 @@
+force-use-threads: true
+scheduler: greedy
+keep-going: true
