@@ -54,7 +54,7 @@ def fit_glm(training: Training, selected: Bools | None = None, weights: Floats |
         details["collinear or constant"] = listing(aliased)
     warnings = glm.WARNINGS[solution.status]
     if solution.status == glm.SEPARATED:
-        text = glm.SEPARATION.format(terms=f"the terms (chiefly {_steepest_terms(training, solution.slopes)})")
+        text = f"{glm.SEPARATION}; look first at {_steepest_terms(training, solution.slopes)}"
         warnings = (FitWarning.of(Code.SEPARATION, text, kind=warnings[0].kind),)
     return Fit(
         model=CanonicalGlm(training.family, solution.intercept, solution.centre, solution.slopes),

@@ -1,6 +1,7 @@
 """What users made with format 1 must keep working. The files in v1/ and v1_auto/ are never edited."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -62,10 +63,21 @@ def test_the_plan_runs_over_its_old_results_and_gives_every_old_column_and_numbe
     for name in (name for name in old if name.endswith(".csv")):
         before, after = pd.read_csv(V1 / "results" / name), pd.read_csv(copy / "results" / name)
         assert set(before) <= set(after)
-        if "warnings" in after:
-            # The lock names the older version of the code, and every row says so.
-            after["warnings"] = after.warnings.str.extract(r"^(?:(.*) \| )?lock: [^|]* has 1 deviation[^|]*$")[0]
-        pd.testing.assert_frame_equal(after[before.columns].head(len(before)), before, rtol=1e-6, atol=1e-8)
+        after = after[before.columns].head(len(before))
+        for column in {"warnings", "warning"} & set(before):
+            for was, now in zip(before.pop(column).fillna(""), after.pop(column), strict=True):
+                assert_only_extended(was, now)
+        pd.testing.assert_frame_equal(after, before, rtol=1e-6, atol=1e-8)
+
+
+def assert_only_extended(was, now):
+    """Advice may follow a warning's old text. The last is new: the lock names an older version of the code."""
+    *kept, of_the_lock = now.split(" | ")
+    assert of_the_lock.startswith("lock: ")
+    for old, new in zip(filter(None, was.split(" | ")), kept, strict=True):
+        text, count = re.fullmatch(r"(.*?)( \(\d+ of \d+ fits\))?", old).groups("")
+        assert new.startswith(text)
+        assert new.endswith(count)
 
 
 def test_the_program_prints_what_it_did(tmp_path, add_plugin):

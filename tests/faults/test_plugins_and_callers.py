@@ -195,7 +195,7 @@ def test_a_warning_in_predict_reaches_the_estimates_and_a_simulation_counts_it(a
 
 def test_separation_names_its_term_and_a_simulation_counts_it_as_one_kind():
     trial = make_trial(200).assign(cured=lambda trial: trial.cured.mask(trial.site == "west", 1))
-    assert "(chiefly site)" in row(analyze(make_plan(standardization()), trial).estimates, "cured").warnings
+    assert "look first at site" in row(analyze(make_plan(standardization()), trial).estimates, "cured").warnings
     assert (
         simulate(simulation_plan(standardization()), trial)
         .warnings.iloc[-1]

@@ -9,14 +9,15 @@ import jsonschema
 from tests.commands import BIN, ROOT, install_plugin
 
 MOODY = """
-import os, signal
+import os, signal, time
 from covadj_core.learners import Learner, fit_glm
 
 class Moody(Learner):
     def fit(self, training):
         fault = os.environ.get("FAULT") if len(training.y) < 40 else None  # the probe's rows are more
         if fault == "kill":
-            os.killpg(0, signal.SIGKILL)
+            os.kill(os.getppid(), signal.SIGKILL)  # the command, whose engine this is
+            time.sleep(60)
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
         if fault:
@@ -41,7 +42,6 @@ def covadj(folder, *words, fault=""):
         cwd=folder,
         env=os.environ | {"PYTHONPATH": str(folder / "site"), "FAULT": fault},
         stdout=subprocess.PIPE,
-        start_new_session=True,
     )
     return done.returncode, valid("output", json.loads(done.stdout)) if done.returncode >= 0 else None
 

@@ -95,7 +95,8 @@ def test_collect_gives_each_folders_metadata_state_and_lock(tmp_path, capsys):
 
 
 def folds_of(trial, folder, **settings):
-    analyze(make_plan(aipw(folds=4, repeats=2, **settings), outcomes=SCORE), trial).save(folder)
+    outcomes = {"score": SCORE["score"] | {"missing": "complete_case"}}
+    analyze(make_plan(aipw(folds=4, repeats=2, **settings), outcomes=outcomes), trial).save(folder)
     predictions = pd.read_csv(folder / "predictions" / "score" / "a.csv", dtype=str)
     return predictions.set_index(["id", "repeat"]).fold
 
