@@ -92,16 +92,16 @@ def _holds_totals(table: Table, row: int, numeric: list[str], levels: tuple[str,
 
 
 def _is_the_sum(table: Table, column: str, row: int) -> bool:
-    mark = table.about(column).notation.mark
-    neighbours = (
-        other for other in range(row - _NEIGHBOURS, row + _NEIGHBOURS) if 0 <= other < len(table) and other != row
-    )
-    own, *near = (_cell(table, column, each) for each in (row, *neighbours))
-    if not _is_number(own):
+    if not _is_number(_cell(table, column, row)):
         return False
+    mark = table.about(column).notation.mark
+
+    def size(place: int) -> float:
+        return abs(float(plain(_cell(table, column, place), mark) or "nan"))
+
     # Most rows end here, which spares reading a column of a million ids.
-    size, *others_sizes = (abs(float(plain(text, mark) or "nan")) for text in (own, *near))
-    if any(size <= 2 * other for other in others_sizes):
+    neighbours = range(max(row - _NEIGHBOURS, 0), min(row + _NEIGHBOURS, len(table)))
+    if any(size(row) <= 2 * size(other) for other in neighbours if other != row):
         return False
     if table.frame[column].dtype.kind in "iuf":
         values = table.frame[column].to_numpy(np.float64, na_value=np.nan)

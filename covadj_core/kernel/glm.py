@@ -27,8 +27,8 @@ GAUSSIAN, BINOMIAL, POISSON = 0, 1, 2
 FAMILIES = {"gaussian": GAUSSIAN, "binomial": BINOMIAL, "poisson": POISSON}
 CONVERGED, SEPARATED, NOT_CONVERGED = 0, 1, 2
 SEPARATION = (
-    "separation: the terms predict some outcomes perfectly, so some predictions are 0, or a probability of 1, which may "
-    "cost precision or flatter it; merge rare levels, use fewer terms, or use the lasso"
+    "separation: the terms predict some outcomes perfectly, so some predictions are 0, or a probability of 1, which "
+    "may cost precision or flatter it; merge rare levels, use fewer terms, or use the lasso"
 )
 _NOT_CONVERGED = "the fit did not converge, so its predictions may be poor; use fewer terms, or the lasso"
 WARNINGS: dict[int, tuple[str, ...]] = {
