@@ -20,7 +20,7 @@ _UNDONE = {"clean": "removed", "lock": "locked", "verify": "verified", "diff": "
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    split = words.index("--") if words[:1] in (["run"], ["simulate"]) and "--" in words else len(words)
+    split = words.index("--") if words[:1] in (["run"], ["simulate"], ["compare"]) and "--" in words else len(words)
     arguments = make_parser().parse_args(words[:split])
     arguments.snakemake_args = words[split + 1 :]
     if not faulthandler.is_enabled():  # so that a plugin that crashes as it is imported is named

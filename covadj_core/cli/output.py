@@ -32,11 +32,14 @@ class Output(BaseModel):
     state: State
     cause: Cause | None
     notes: list[NoteRecord]
-    manifest_sha256: str | None = Field(None, description="run, simulate and verify: the digest of the results.")
+    manifest_sha256: str | None = Field(
+        None, description="run, simulate, compare and verify: the digest of the results."
+    )
     lock: LockRecord | None = Field(None, description="run, check and verify.")
     population: int | None = Field(None, description="check.")
     estimates: Records | None = Field(None, description="run: estimates.csv. A number that is not finite is null.")
     simulation: Records | None = Field(None, description="simulate: simulation.csv.")
+    comparison: Records | None = Field(None, description="compare: comparison.csv.")
     verified: bool | None = Field(None, description="verify.")
     differences: list[str] | None = Field(None, description="verify.")
     last_run: Status | None = Field(None, description="verify: the folder's status.")

@@ -29,6 +29,10 @@ def make_parser() -> argparse.ArgumentParser:
     simulate.set_defaults(out=Path("simulation"))
     simulate.add_argument("--chunk-size", type=_positive, metavar="N", help="replicates a job; it changes no result")
 
+    compare = _add_workflow_command(commands, "compare", "rank the plan's analyses, and stay blind", "comparison")
+    compare.set_defaults(out=Path("comparison"))
+    compare.add_argument("--draws", type=_positive, default=10, metavar="N", help="of dummy arms; default: 10")
+
     check = commands.add_parser("check", help="validate a plan against its data, and stay blind")
     _add_plan(check)
     _add_switches(check, "json", "strict")

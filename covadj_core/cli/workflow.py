@@ -1,4 +1,4 @@
-"""What `covadj run` and `covadj simulate` share: claim the folder, run the snapshot, publish, and record the end."""
+"""What `run`, `simulate` and `compare` share: claim the folder, run the snapshot, publish, and record the end."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -17,9 +17,10 @@ from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.launch import Launch, tidy
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.attempt import Attempt
-from covadj_core.pipeline.store.folder import SIMULATED, Folder
+from covadj_core.pipeline.store.folder import ONLY_TABLE, Folder
 from covadj_core.pipeline.store.publishing import complete_publishing
 from covadj_core.plan.schema import Plan
+from covadj_core.results.layout import ESTIMATES
 from covadj_core.results.status import Ending
 
 
@@ -64,5 +65,5 @@ def run_to_end(arguments: Namespace, engine: Engine, kind: str, opening: Callabl
     opened.show(table, notes)
     output = {"manifest_sha256": manifest["sha256"], "lock": manifest.get("lock")}
     if table is not None:
-        output["simulation" if kind == SIMULATED else "estimates"] = table
+        output[ONLY_TABLE.get(kind, ESTIMATES).removesuffix(".csv")] = table
     return Answer(notes=notes, output=output)

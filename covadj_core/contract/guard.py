@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.base.sample import Family
 from covadj_core.base.training import Training
@@ -74,6 +74,13 @@ class GuardedLearner:
             if family in self.learner.abilities.families:
                 raise self._fault("returned negative predictions of a count")
             return np.maximum(predictions, 0)
+        return predictions
+
+    def cross_validate(self, training: Training, fold: Ints) -> Floats:
+        """Each row's prediction from a fit on the other folds."""
+        predictions, training = np.empty(len(fold)), replace(training, held_out_wanted=False)
+        for rows in fold == np.unique(fold)[:, None]:
+            predictions[rows] = self.predict(self.fit(training.take(~rows)), training.x[rows], training.family)
         return predictions
 
     def objection(self, y: Floats, family: Family) -> str | None:

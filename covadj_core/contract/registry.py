@@ -10,7 +10,9 @@ from importlib.util import find_spec
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.base.runtime import import_late
 from covadj_core.base.versions import library_version, source_digest
+from covadj_core.contract.grid import Point
 from covadj_core.contract.learner import Abilities, Learner, LearnerOptions
+from covadj_core.contract.tuning import Tuned
 
 GROUP = "covadj.learners"
 
@@ -30,10 +32,13 @@ class Plugin:
     file_digests: tuple[str, ...] = ()
     """Of all that it and its delegates were seen to depend on, where covadj does not ship them."""
 
-    def start(self, options: LearnerOptions) -> tuple["Plugin", Learner]:
+    def start(self, options: LearnerOptions, grid: tuple[Point, ...] = ()) -> tuple["Plugin", Learner]:
         """The learner, and this plugin with the libraries and the other plugins that these options need."""
-        learner = self.learner_class(options)
+        learner = self.make(options, grid)
         return self._as_needed_by(learner), learner
+
+    def make(self, options: LearnerOptions, grid: tuple[Point, ...]) -> Learner:
+        return Tuned(self.name, self.learner_class, grid) if grid else self.learner_class(options)
 
     def _as_needed_by(self, learner: Learner) -> "Plugin":
         delegates = tuple(load_plugin(each.name)._as_needed_by(each.learner) for each in learner.delegates())

@@ -15,7 +15,7 @@ from covadj_core.inference.inputs import Predictions
 from covadj_core.plan.schema import Analysis, Plan, Randomization
 
 KEYS_OF_A_LEARNER = (
-    *("learner", "options", "terms", "forced", "folds", "repeats", "fallback"),
+    *("learner", "options", "tune", "terms", "forced", "folds", "repeats", "fallback"),
     *("propensity", "propensity_covariates", "calibrate", "variance", "small_sample"),
 )
 _RESPONSE_WORDS = {"gaussian": "continuous", "binomial": "binary", "poisson": "counted"}
@@ -134,5 +134,6 @@ def _serves(family: Family, abilities: Abilities) -> bool:
 
 
 def _at_fault(analysis: Analysis, learner: Learner, is_able: Callable[[Abilities], bool]) -> str:
-    members = dict.fromkeys(each.name for each in learner.delegates() if not is_able(each.learner.abilities))
+    others = (each for each in learner.delegates() if each.name != analysis.learner)
+    members = dict.fromkeys(each.name for each in others if not is_able(each.learner.abilities))
     return f"{analysis.learner}, because of {listing(members)}," if members else str(analysis.learner)

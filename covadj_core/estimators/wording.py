@@ -34,6 +34,8 @@ def of_adjustment(analysis: Analysis) -> list[str]:
         parts.append("each participant's fold drawn from their id")
     if analysis.repeats > 1:
         parts.append(f"averaged over {analysis.repeats} draws of the folds")
+    if analysis.tune:
+        parts.append(f"{listing(analysis.tune)} tuned by cross-validation inside each fit")
     if analysis.forced:
         parts.append(f"{listing(analysis.forced)} forced")
     if analysis.calibrate:

@@ -11,7 +11,7 @@ from covadj_core.fitting.spec import ModelSpec
 
 def build_modeller(spec: ModelSpec, design: Design, weighting: Design | None = None) -> Modeller:
     try:
-        plugin, learner = load_plugin(spec.learner).start(spec.options)
+        plugin, learner = load_plugin(spec.learner).start(spec.options, spec.grid)
         plugin.import_libraries()
     except UnavailableError as error:
         raise LearnerError(str(error)) from error

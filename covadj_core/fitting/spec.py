@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from covadj_core.contract.grid import Point
 from covadj_core.contract.learner import LearnerOptions
 from covadj_core.plan.terms import Term
 
@@ -11,6 +12,7 @@ from covadj_core.plan.terms import Term
 class ModelSpec:
     learner: str
     options: LearnerOptions
+    grid: tuple[Point, ...] = ()
     candidates: tuple[Term, ...]
     forced: tuple[Term, ...]
     layout: Literal["per_arm", "pooled", "blind"]

@@ -7,7 +7,7 @@ from covadj_core.base.runtime import import_late
 from covadj_core.base.sample import Family, inverse_link, link
 from covadj_core.base.training import Terms, Training
 from covadj_core.contract.canonical import GlmModel, fit_glm
-from covadj_core.contract.delegation import delegate
+from covadj_core.contract.delegation import delegate, with_defaults
 from covadj_core.contract.guard import GuardedLearner
 from covadj_core.contract.learner import Abilities, Fit, Learner, LearnerOptions
 
@@ -32,4 +32,5 @@ __all__ = [
     "link",
     "listing",
     "suggestion",
+    "with_defaults",
 ]

@@ -8,7 +8,7 @@ from math import ceil
 from covadj_core.pipeline.graph import STAGES, Graph
 
 # Of the jobs that a scheduler may hold at once, after the first stage and the last have had one each.
-SHARES = {"fit": 0.6, "predict": 0.2, "estimate": 0.2, "simulate": 1}
+SHARES = {"fit": 0.6, "predict": 0.2, "estimate": 0.2, "simulate": 1, "compare": 1}
 LEAST_SECONDS_ON_A_CLUSTER = 60
 SECONDS_A_CORE = 600
 MOST_CORES = 8

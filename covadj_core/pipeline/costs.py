@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from covadj_core.contract.registry import Plugin
+from covadj_core.contract.tuning import INNER_FOLDS
 from covadj_core.covariates.design import count_columns
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.covariates.read import Covariate
@@ -81,9 +82,13 @@ def summary(estimates_a_cell: int, cells: int) -> Cost:
 
 
 def _seconds_to_fit(size: Size, plugin: Plugin) -> float:
+    if plugin.delegates and all(each.name == plugin.name for each in plugin.delegates):  # the points of a grid
+        return INNER_FOLDS * sum(_seconds_to_fit(size, each) for each in plugin.delegates)
     if plugin.learner_class.abilities.parametric:
         return size.responses * (5e-4 + 2e-9 * size.cells * (size.columns + 20))
-    return size.responses * (0.1 + 3e-6 * size.cells) * max(len(plugin.delegates) / 2, 1)
+    alone = size.responses * (0.1 + 3e-6 * size.cells)
+    nested = sum(_seconds_to_fit(size, each) for each in plugin.delegates if each.delegates)
+    return alone * max(len(plugin.delegates) / 2, 1) + nested
 
 
 def _cost(seconds: float, numbers: int) -> Cost:

@@ -216,6 +216,9 @@ class Analysis(Section):
         None, description="The plugin that predicts the outcome. Required, except by unadjusted."
     )
     options: dict[Word, Any] = Field({}, description="The learner's settings.")
+    tune: dict[Word, Any] | None = Field(
+        None, description="Lists of values for the learner's options, of which each fit takes the best."
+    )
     terms: Words | None = Field(None, description="Candidate terms. Default: every covariate.")
     forced: Words = Field((), description="Terms that selection never drops and no penalty shrinks.")
     model: Literal["per_arm", "pooled"] = Field(

@@ -5,6 +5,7 @@ from itertools import groupby
 
 from covadj_core.analysis.conclude import Conclusion
 from covadj_core.base.phrases import listing
+from covadj_core.contract.tuning import TUNED
 from covadj_core.data.arms import ArmNames
 from covadj_core.fitting.summaries import FitSummary
 
@@ -44,7 +45,7 @@ def _grid(result: Conclusion, fits: list[FitSummary], title: str, arms: ArmNames
     for name in dict.fromkeys(
         name for fit in fits for name, value in fit.details.items() if not isinstance(value, str)
     ):
-        facts.append((name, [_short(fit.details.get(name, "")) for fit in fits]))
+        facts.append((name, [_short(fit.details.get(name, ""), name) for fit in fits]))
     described = any(fit.selected is not None or fit.importance for fit in fits)
     folds = [f"{fit.repeat + 1}.{fit.fold + 1}" if fits[-1].repeat else str(fit.fold + 1) for fit in fits]
     return ModelGrid(
@@ -69,8 +70,8 @@ def _cell(term: str, fit: FitSummary, importance: bool) -> str:
     return KEPT if term in (fit.selected or ()) else ""
 
 
-def _short(value: float | int | str) -> str:
-    return f"{value:.2g}" if isinstance(value, float) else str(value)
+def _short(value: float | int | str, name: str) -> str:
+    return f"{value:.2g}" if isinstance(value, float) and not name.startswith(TUNED) else str(value)
 
 
 def _notes(fits: list[FitSummary], folds: list[str], arms: ArmNames) -> list[str]:

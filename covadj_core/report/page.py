@@ -6,13 +6,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from covadj_core.base.phrases import listing
 from covadj_core.base.versions import core_versions
 from covadj_core.covariates.prepare import Prepared
+from covadj_core.ranking.open import RankingOverview
 from covadj_core.report import reading, wording
 from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
 
 
-def render(template: str, overview: Overview | SimulationOverview, prepared: Prepared, **content: object) -> str:
+def render(
+    template: str, overview: Overview | SimulationOverview | RankingOverview, prepared: Prepared, **content: object
+) -> str:
     versions = core_versions().copy()
     for learner_versions in overview.learner_versions.values():
         versions |= learner_versions

@@ -83,7 +83,7 @@ def describe_margin(margin: float, alternative: str) -> str:
 
 
 def describe_options(analysis: Analysis) -> str:
-    return _settings(analysis.options)
+    return _settings(analysis.options | {"tuned over": analysis.tune})
 
 
 def _settings(settings: dict[str, Any]) -> str:

@@ -13,6 +13,9 @@ from covadj_core.errors import InputError, refusal
 
 ESTIMATES, ARD, REPORT, MANIFEST = "estimates.csv", "ard.csv", "report.html", "manifest.json"
 SIMULATION, STATUS, SUPERSEDED = "simulation.csv", "status.json", "superseded"
+COMPARISON = "comparison.csv"
+WITHOUT_ESTIMATES = (SIMULATION, COMPARISON)
+"""Each is the only table of its folder."""
 PREDICTIONS, AUDIT = "predictions", "audit"
 INCOMING = ".publishing"
 """Where new results wait until all of them are written."""

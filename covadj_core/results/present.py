@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from covadj_core.base.runtime import import_late
-from covadj_core.results.layout import AUDIT, PREDICTIONS, REPORT, SIMULATION
+from covadj_core.results.layout import AUDIT, PREDICTIONS, REPORT, WITHOUT_ESTIMATES
 
 
 def table_files() -> list[str]:
@@ -13,6 +13,6 @@ def table_files() -> list[str]:
 
 def result_files(folder: Path) -> dict[str, Path]:
     """Whatever lies where results would, but for the manifest, by published name."""
-    paths = [folder / name for name in (*table_files(), REPORT, SIMULATION)]
+    paths = [folder / name for name in (*table_files(), REPORT, *WITHOUT_ESTIMATES)]
     paths += (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")))
     return {path.relative_to(folder).as_posix(): path for path in paths if path.is_file()}

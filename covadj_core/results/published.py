@@ -10,7 +10,7 @@ import pandas as pd
 
 from covadj_core.codes import Code
 from covadj_core.errors import refusal
-from covadj_core.results.layout import ESTIMATES, MANIFEST, SIMULATION, no_results, read_manifest
+from covadj_core.results.layout import ESTIMATES, MANIFEST, WITHOUT_ESTIMATES, no_results, read_manifest
 from covadj_core.results.manifest import is_intact
 
 
@@ -26,8 +26,12 @@ class Published:
         published = cls(folder, manifest)
         if not is_intact((folder / MANIFEST).read_bytes(), str(manifest.get("sha256"))):
             raise published._changed(MANIFEST)
-        if SIMULATION in manifest["files"]:
-            raise refusal(Code.UNUSABLE_FOLDER, folder, "this holds a simulation. Name the results of `covadj run`.")
+        if manifest["files"].keys() & WITHOUT_ESTIMATES:
+            raise refusal(
+                Code.UNUSABLE_FOLDER,
+                folder,
+                "this holds a simulation or a comparison. Name the results of `covadj run`.",
+            )
         return published
 
     def table(self, name: str = ESTIMATES) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from covadj_core.results.layout import (
     ESTIMATES,
     INCOMING,
     MANIFEST,
-    SIMULATION,
+    WITHOUT_ESTIMATES,
     no_results,
     read_manifest,
 )
@@ -59,7 +59,7 @@ def verify(folder: Path) -> Verdict:
     """It writes nothing, and reads neither the cache nor the data. Raises InputError if there are no results."""
     verdict = Verdict(manifest := read_manifest(folder))
     if not manifest:
-        if not any((folder / name).exists() for name in (ESTIMATES, SIMULATION)):
+        if not any((folder / name).exists() for name in (ESTIMATES, *WITHOUT_ESTIMATES)):
             raise no_results(folder)
         verdict.differences.append(f"{MANIFEST}: missing or unreadable, so nothing else can be checked.")
         return verdict
@@ -69,7 +69,7 @@ def verify(folder: Path) -> Verdict:
         verdict.differences.append(f"{INCOMING}: a run was stopped while it published. Run it again to complete that.")
     try:
         verdict.differences += _changed_files(folder, manifest["files"])
-        if SIMULATION not in manifest["files"] or ESTIMATES in manifest["files"]:
+        if manifest["files"].keys().isdisjoint(WITHOUT_ESTIMATES) or ESTIMATES in manifest["files"]:
             _recompute(folder, Plan.model_validate(manifest["plan"]), verdict)
     except _UNREADABLE:
         verdict.differences.append(f"{MANIFEST} or {ESTIMATES}: not as covadj writes it, so the check is incomplete.")

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pydantic import ValidationError
-
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.codes import Code
+from covadj_core.contract.grid import Configured, configure
 from covadj_core.contract.learner import Learner
 from covadj_core.contract.registry import Plugin, UnavailableError, installed_names, load_plugin
 from covadj_core.endpoints import endpoint_of
@@ -16,8 +15,12 @@ from covadj_core.findings import Findings
 from covadj_core.fitting.spec import ModelSpec
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
-from covadj_core.plan.schema_errors import report_errors
 from covadj_core.plan.terms import Term, TermError, parse_term
+
+_TUNED_ON_ITS_OWN_ROWS = (
+    "without cross-fitting, each participant's outcome would steer their own model, and intervals could be too narrow. "
+    "Use aipw or tmle with folds, or strong_null, or set the value in `options`."
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     resolved = ResolvedAnalysis(_filled_in(analysis, estimator, found), estimator, tuple(endpoints))
     if "learner" in estimator.keys:
         resolved = _with_model(key, resolved, plan, findings)
-    if resolved.learner:
+    if resolved.model and resolved.model.grid and resolved.model.sees_own_outcome:
+        refuse([("tune", _TUNED_ON_ITS_OWN_ROWS)])
+    elif resolved.learner:
         refuse(estimator.learner_refusals(analysis, folds, resolved.learner, endpoints))
     return resolved if len(findings.problems) == before else None
 
@@ -89,10 +94,11 @@ def _with_model(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Find
     }
     if (loaded := _load_learner(key, analysis, findings)) is None:
         return resolved
-    (plugin, learner), folds = loaded, analysis.folds or 1
+    (plugin, learner, configured), folds = loaded, analysis.folds or 1
     model = ModelSpec(
         learner=plugin.name,
         options=learner.options,
+        grid=configured.grid,
         candidates=terms["terms"],
         forced=terms["forced"],
         layout=analysis.model,
@@ -104,7 +110,7 @@ def _with_model(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Find
     )
     return replace(
         resolved,
-        settings=analysis.model_copy(update={"options": learner.options.model_dump(mode="json", by_alias=True)}),
+        settings=analysis.model_copy(update=configured._replace(options=learner.options).record()),
         model=resolved.estimator.adapt_model(model, terms["propensity_covariates"]),
         plugin=plugin,
         learner=learner,
@@ -135,7 +141,7 @@ def _parse(key: str, texts: tuple[str, ...], plan: Plan, findings: Findings) -> 
     return tuple(terms)
 
 
-def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plugin, Learner] | None:
+def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plugin, Learner, Configured] | None:
     if analysis.learner is None:
         findings.refuse(
             Code.INVALID_PLAN,
@@ -149,9 +155,8 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
         findings.refuse(Code.UNUSABLE_LEARNER, f"{key}.learner", str(error))
         return None
     try:
-        return plugin.start(plugin.learner_class.Options.model_validate(analysis.options))
-    except ValidationError as error:
-        report_errors(error, plugin.learner_class.Options, f"{key}.options", findings)
+        if configured := configure(plugin.learner_class.Options, analysis.options, analysis.tune, f"{key}.", findings):
+            return *plugin.start(*configured), configured
     except Exception as error:
         findings.refuse(
             Code.UNUSABLE_LEARNER,

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from covadj_core.contract.registry import UnavailableError, load_plugin
+from covadj_core.contract.delegation import with_defaults
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.plan.schema import Analysis, Plan
 from covadj_core.study.analyses import keys_of
@@ -47,9 +47,8 @@ def _todays_analysis(analysis: Analysis) -> dict[str, Any]:
     estimator = ESTIMATORS.get(analysis.estimator)
     settings = analysis.model_dump(mode="json", include=keys_of(estimator) if estimator else {"outcomes"})
     if analysis.learner:
-        with suppress(UnavailableError, ValidationError):
-            options = load_plugin(analysis.learner).learner_class.Options.model_validate(analysis.options)
-            settings["options"] = options.model_dump(mode="json", by_alias=True)
+        with suppress(ValueError):
+            settings |= with_defaults(analysis.learner, analysis.options, analysis.tune)
     return settings
 
 

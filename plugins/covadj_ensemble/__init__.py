@@ -36,7 +36,7 @@ class Ensemble(Learner):
         ]
         self._min_rows = {label: member.min_rows for label, member in zip(labels, options.members, strict=True)}
         self._members = {
-            label: delegate(member.learner, member.options)
+            label: delegate(member.learner, member.options, member.tune)
             for label, member in zip(labels, options.members, strict=True)
         }
         able = [member.learner.abilities for member in self._members.values()]
@@ -66,6 +66,8 @@ class Ensemble(Learner):
         weight = dict(zip(members, weights.tolist(), strict=True))
         used = {label: (weight[label], replace(fit, held_out=None)) for label, fit in fits.items() if weight[label]}
         details: dict[str, float | str] = {f"weight of {label}": value for label, value in weight.items()}
+        for label, fit in fits.items():
+            details |= {f"{name} of {label}": value for name, value in fit.details.items() if name.startswith("tuned ")}
         if absent := [label for label in self._members if label not in members]:
             details["members left out for too few rows"] = ", ".join(absent)
         if silent := [label for label, (_, fit) in used.items() if fit.importance is None]:
@@ -87,12 +89,7 @@ class Ensemble(Learner):
 
 
 def _held_out(member: GuardedLearner, fit: Fit, training: Training, fold: Ints) -> Floats:
-    if fit.held_out is not None:
-        return fit.held_out
-    predictions, training = np.empty(len(fold)), replace(training, held_out_wanted=False)
-    for rows in fold == np.unique(fold)[:, None]:
-        predictions[rows] = member.predict(member.fit(training.take(~rows)), training.x[rows], training.family)
-    return predictions
+    return member.cross_validate(training, fold) if fit.held_out is None else fit.held_out
 
 
 def _reach(x: Floats) -> tuple[Floats, Floats]:

@@ -4,12 +4,13 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
-from covadj_core.learners import LearnerOptions, delegate
+from covadj_core.learners import LearnerOptions, with_defaults
 
 
 class Member(LearnerOptions):
     learner: str = Field(description="The name of an installed learner.")
     options: dict[str, Any] = Field({}, validate_default=True, description="That learner's options.")
+    tune: dict[str, Any] | None = Field(None, description="A grid of its options, as in an analysis.")
     min_rows: int = Field(0, ge=0, description="The member sits out of fits with fewer training rows.")
 
     @model_validator(mode="before")
@@ -18,10 +19,9 @@ class Member(LearnerOptions):
         """So that the manifest records the defaults that were used."""
         given = {"learner": given} if isinstance(given, str) else given
         if isinstance(given, dict) and isinstance(given.get("learner"), str):
-            options = given.get("options", {})
-            if isinstance(options, dict):
-                learner = delegate(given["learner"], options).learner
-                return given | {"options": learner.options.model_dump(mode="json", by_alias=True)}
+            options, tune = given.get("options", {}), given.get("tune")
+            if isinstance(options, dict) and isinstance(tune, dict | None):
+                return given | with_defaults(given["learner"], options, tune)
         return given
 
 
@@ -38,7 +38,7 @@ class EnsembleOptions(LearnerOptions):
         DEFAULT_MEMBERS,
         min_length=1,
         validate_default=True,
-        description="Learners by name, or as {learner: NAME, options: {...}, min_rows: ROWS}.",
+        description="Learners by name, or as {learner: NAME, options: {...}, tune: {...}, min_rows: ROWS}.",
     )
     shrinkage: float = Field(
         16, ge=0, description="The pull of the weights toward a plain average. With 0 the data alone decide."

@@ -6,6 +6,7 @@ import numpy as np
 
 from covadj_boosting import Boosting, Features, Grower, Settings
 from covadj_core.learners import Floats
+from covadj_lightgbm.options import LightGbmOptions
 
 OBJECTIVES = {"gaussian": "regression", "binomial": "binary", "poisson": "poisson"}
 
@@ -13,6 +14,7 @@ OBJECTIVES = {"gaussian": "regression", "binomial": "binary", "poisson": "poisso
 class LightGbm(Boosting):
     """Gradient-boosted trees from LightGBM, sized to the trial and stopped early."""
 
+    Options = LightGbmOptions
     libraries = ("lightgbm",)
 
     def start(self, settings: Settings, x: Features, y: Floats, offset: Floats, validation: Features) -> Grower:
@@ -27,6 +29,7 @@ class _Grower:
         import lightgbm
 
         options = settings.options
+        assert isinstance(options, LightGbmOptions)
         parameters = {
             "objective": OBJECTIVES[settings.family],
             "learning_rate": options.learning_rate,
@@ -46,6 +49,7 @@ class _Grower:
             "seed": settings.seed,
             "num_threads": settings.threads,
             "verbosity": -1,
+            **options.by_main_name,
         }
         self._booster = lightgbm.Booster(parameters, lightgbm.Dataset(x, y, init_score=offset, params=parameters))
         self._validation, self._threads = np.ascontiguousarray(validation), settings.threads

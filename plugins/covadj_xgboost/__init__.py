@@ -6,6 +6,7 @@ import numpy as np
 
 from covadj_boosting import Boosting, Features, Grower, Settings
 from covadj_core.learners import Floats
+from covadj_xgboost.options import XgBoostOptions
 
 # Histograms split at an observed value and not between two, which matters when values are few.
 ROWS_FOR_HISTOGRAMS = 1000
@@ -22,6 +23,7 @@ POISSON_DAMPING = 0.7
 class XgBoost(Boosting):
     """Gradient-boosted trees from XGBoost, sized to the trial and stopped early."""
 
+    Options = XgBoostOptions
     libraries = ("xgboost",)
 
     def start(self, settings: Settings, x: Features, y: Floats, offset: Floats, validation: Features) -> Grower:
@@ -36,20 +38,23 @@ class _Grower:
         import xgboost
 
         options = settings.options
+        assert isinstance(options, XgBoostOptions)
         objective, zero_margin = OBJECTIVES[settings.family]
+        damping = options.parameters.get("max_delta_step", POISSON_DAMPING)
         parameters = {
             "objective": objective,
             "base_score": zero_margin,
             "learning_rate": options.learning_rate,
             "max_depth": settings.max_depth,
-            "min_child_weight": (settings.min_leaf_size - 0.5) * _curvature(offset, settings.family),
+            "min_child_weight": (settings.min_leaf_size - 0.5) * _curvature(offset, settings.family, damping),
             "subsample": options.subsample,
             "colsample_bytree": options.column_subsample,
             "reg_lambda": options.l2_penalty,
-            "tree_method": "hist" if len(y) >= ROWS_FOR_HISTOGRAMS else "exact",
+            "tree_method": "hist" if len(y) >= ROWS_FOR_HISTOGRAMS or options.needs_histograms else "exact",
             "seed": settings.seed,
             "seed_per_iteration": True,  # else boosters that grow in step draw from one random stream
             "nthread": settings.threads,
+            **options.parameters,
         }
         self._training = xgboost.DMatrix(x, y, base_margin=offset, nthread=settings.threads)
         self._validation = xgboost.DMatrix(validation, nthread=settings.threads)
@@ -70,8 +75,8 @@ class _Grower:
         return booster, np.array([gain.get(f"f{column}", 0.0) for column in range(self._training.num_col())])
 
 
-def _curvature(offset: Floats, family: str) -> float:
+def _curvature(offset: Floats, family: str, damping: float) -> float:
     """Of an average row. XGBoost limits a leaf's total curvature, and not its rows."""
     if family == "poisson":
-        return float(np.mean(np.exp(offset + POISSON_DAMPING)))
+        return float(np.mean(np.exp(offset + damping)))
     return float(np.mean(0.5 / (1 + np.cosh(offset)))) if family == "binomial" else 1.0

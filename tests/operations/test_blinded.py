@@ -19,15 +19,22 @@ TIMES = rb"\d{4}-\d\d-\d\d[T ][\d:.+]+|[\d.]+ (s|seconds?)\b"
 def all_that_is_shown(folder, trial):
     write_study(folder, PLAN, trial)
     shown = {}
-    for words in (["check"], ["simulate"], ["run", "--dummy"]):
+    for words in (["check"], ["simulate"], ["run", "--dummy"], ["compare", "--draws", "2"]):
         shown[words[0]] = command("covadj", *words, "plan.yaml", cwd=folder).encode()
     followers = set()
-    for name in ("simulation", "results-dummy"):
+    for name in ("simulation", "results-dummy", "comparison"):
         shown |= {f"{name}/{file}": content for file, content in published(folder / name).items()}
         shown[f"{name}/status.json"] = (folder / name / "status.json").read_bytes()
         manifest = json.loads(shown[f"{name}/manifest.json"])
         followers |= {manifest["sha256"], manifest["run_key"], manifest["files"]["report.html"]}
+        followers |= {digest for file, digest in manifest["files"].items() if file == "comparison.csv"}
         followers.add(manifest["data"]["sha256"])
+    for name, cpu_seconds in (
+        ("compare", rb"[\d.]+\n"),
+        ("comparison/comparison.csv", rb"[\d.]+\n"),
+        ("comparison/report.html", rb"[\d.]+</td></tr>"),
+    ):
+        shown[name] = re.sub(cpu_seconds, b"", shown[name])
     hashes = "|".join(f"{each}|{each[:12]}" for each in followers).encode()
     return {name: re.sub(TIMES + b"|" + hashes, b"", content) for name, content in shown.items()}
 

@@ -14,7 +14,7 @@ rule simulate:
 
 
 rule summarize:
-    """Build the table of operating characteristics, the report and the manifest, still inside the cache."""
+    """Build the table of a simulation or a comparison, the report and the manifest, still inside the cache."""
     input:
         RUN.inputs("summarize"),
     output:

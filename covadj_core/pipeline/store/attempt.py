@@ -10,7 +10,7 @@ from covadj_core.codes import Code
 from covadj_core.errors import InputError, refusal
 from covadj_core.notes import Note
 from covadj_core.pipeline.store.files import write_text
-from covadj_core.pipeline.store.folder import SIMULATED, Folder
+from covadj_core.pipeline.store.folder import COMPARED, SIMULATED, Folder
 from covadj_core.results.layout import STATUS
 from covadj_core.results.status import STATUS_FORMAT, STATUS_VERSION, Ending, Status, read_status
 
@@ -84,7 +84,7 @@ class Attempt:
             {
                 "format": STATUS_FORMAT,
                 "format_version": STATUS_VERSION,
-                "command": "simulate" if self._kind == SIMULATED else "run",
+                "command": {SIMULATED: "simulate", COMPARED: "compare"}.get(self._kind, "run"),
                 "state": ending.state,
                 "cause": ending.cause,
                 "started": self._started,

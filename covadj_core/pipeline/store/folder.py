@@ -9,6 +9,7 @@ from covadj_core.codes import Code
 from covadj_core.errors import is_disk_full, refusal
 from covadj_core.results.layout import (
     AUDIT,
+    COMPARISON,
     INCOMING,
     MANIFEST,
     PREDICTIONS,
@@ -18,8 +19,9 @@ from covadj_core.results.layout import (
 )
 from covadj_core.results.present import table_files
 
-ANALYSIS, REHEARSAL, SIMULATED = "an analysis", "a dummy run", "a simulation"
+ANALYSIS, REHEARSAL, SIMULATED, COMPARED = "an analysis", "a dummy run", "a simulation", "a comparison"
 """What a folder can hold. None may replace another."""
+ONLY_TABLE = {SIMULATED: SIMULATION, COMPARED: COMPARISON}
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Folder:
 
     def _names_to_spare(self, kind: str) -> list[str]:
         """In a folder without a manifest."""
-        own = [SIMULATION] if kind == SIMULATED else [*table_files(), PREDICTIONS, AUDIT]
+        own = [ONLY_TABLE[kind]] if kind in ONLY_TABLE else [*table_files(), PREDICTIONS, AUDIT]
         if not self.is_ours:
             return [*own, REPORT, MANIFEST, INCOMING]
         # Results whose manifest is lost may be real ones, so a dummy run leaves them alone.
@@ -112,6 +114,7 @@ class Folder:
 
 
 def _kind_of(manifest: dict[str, Any]) -> str:
-    if SIMULATION in manifest.get("files", ()):
-        return SIMULATED
+    for kind, table in ONLY_TABLE.items():
+        if table in manifest.get("files", ()):
+            return kind
     return REHEARSAL if manifest.get("dummy") else ANALYSIS

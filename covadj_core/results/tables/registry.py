@@ -10,6 +10,7 @@ from covadj_core.results.tables.table import ResultTable
 _MODULES = (
     "covadj_core.results.tables.estimates",
     "covadj_core.results.tables.ard",
+    "covadj_core.results.tables.models",
 )
 
 TABLES: list[ResultTable] = [import_module(each).TABLE for each in _MODULES]

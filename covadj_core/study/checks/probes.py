@@ -13,6 +13,7 @@ from covadj_core.contract.own_files import digest_of, own_among, own_files, rela
 from covadj_core.contract.probe import KEEPS_STATE, REUSES_A_FIT, SEEDS_GLOBALLY, UNSEEDED, WRITES, Probe
 from covadj_core.contract.probe_apart import MOST_SECONDS, Verdict, probe_apart
 from covadj_core.contract.registry import Plugin
+from covadj_core.contract.tuning import Tuned
 from covadj_core.covariates.design import Design
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
@@ -81,7 +82,7 @@ def _report(verdict: Verdict, key: str, name: str, learner: Learner, findings: F
 
 
 def _strangers(plugin: Plugin, learner: Learner) -> Iterator[tuple[Plugin, Learner]]:
-    if plugin.distribution != SHIPPED:
+    if plugin.distribution != SHIPPED and not isinstance(learner, Tuned):  # whose delegates are the grid's points
         yield plugin, learner
     for member, delegate in zip(plugin.delegates, learner.delegates(), strict=True):
         yield from _strangers(member, delegate.learner)

@@ -1,0 +1,87 @@
+"""A learner that chooses among the points of a grid, by cross-validation inside the rows that it is given."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.sample import Family
+from covadj_core.base.training import Training
+from covadj_core.contract.grid import Point
+from covadj_core.contract.guard import GuardedLearner
+from covadj_core.contract.learner import Abilities, Fit, Learner
+
+INNER_FOLDS = 5
+TUNED = "tuned "
+"""Starts the name of each tuned value in a fit's details."""
+_FAMILIES: tuple[Family, ...] = ("gaussian", "binomial", "poisson")
+_TOO_FEW = "too few rows or events to tune, so the grid's first point was used; `model: pooled` gives a fit more rows"
+
+
+@dataclass(frozen=True)
+class _Model:
+    point: int
+    fit: Fit
+    family: Family
+
+
+class Tuned(Learner):
+    def __init__(self, name: str, learner_class: type[Learner], grid: Sequence[Point]) -> None:
+        super().__init__(grid[0].options)
+        self._grid = grid
+        self._candidates = tuple(GuardedLearner(name, learner_class(point.options)) for point in grid)
+        self.libraries = tuple(dict.fromkeys(name for each in self._candidates for name in each.learner.libraries))
+        self.abilities = _common([each.learner.abilities for each in self._candidates])
+
+    def delegates(self) -> tuple[GuardedLearner, ...]:
+        return self._candidates
+
+    def objection(self, y: Floats, family: Family) -> str | None:
+        return next(filter(None, (each.objection(y, family) for each in self._candidates)), None)
+
+    def fit(self, training: Training) -> Fit:
+        if (fold := training.inner_folds(INNER_FOLDS)) is None:
+            best, fit = 0, self._candidates[0].fit(training)
+            fit = replace(fit, warnings=(*fit.warnings, _TOO_FEW))
+        else:
+            best, fit = self._best(training, fold)
+        chosen = {TUNED + path: _as_detail(value) for path, value in self._grid[best].chosen.items()}
+        model = _Model(best, replace(fit, held_out=None), training.family)
+        return replace(fit, model=model, details={**chosen, **fit.details})
+
+    def predict(self, model: _Model, x: Floats) -> Floats:
+        return self._candidates[model.point].predict(model.fit, x, model.family)
+
+    def _best(self, training: Training, fold: Ints) -> tuple[int, Fit]:
+        """By squared error, which is what an estimate's variance depends on. The earlier point wins a tie."""
+        best, least, gives_its_own = None, np.inf, True
+        for point, candidate in enumerate(self._candidates):
+            # A learner that cross-validates anyway is fitted once, and any other once for each inner fold.
+            fit = candidate.fit(replace(training, held_out_wanted=True)) if gives_its_own else None
+            held_out = None if fit is None else fit.held_out
+            gives_its_own = held_out is not None
+            if held_out is None:
+                held_out = candidate.cross_validate(training, fold)
+            loss = float(np.mean((training.y - held_out) ** 2))
+            if best is None or loss < least:
+                best, least = (point, fit, held_out), loss
+        assert best
+        point, fit, held_out = best
+        return point, replace(fit or self._candidates[point].fit(training), held_out=held_out)
+
+
+def _common(able: list[Abilities]) -> Abilities:
+    return Abilities(
+        families=tuple(family for family in _FAMILIES if all(each.serving(family) in each.families for each in able)),
+        parametric=all(each.parametric for each in able),
+        selects_terms=all(each.selects_terms for each in able),
+        honours_forced=all(each.honours_forced for each in able),
+        noncanonical_for=tuple(dict.fromkeys(family for each in able for family in each.noncanonical_for)),
+    )
+
+
+def _as_detail(value: Any) -> float | int | str:
+    return value if type(value) in (float, int, str) else json.dumps(value)
