@@ -27,3 +27,4 @@ rule all:
 
 include: "workflow/rules/study.smk"
 include: "workflow/rules/simulate.smk"
+include: "workflow/rules/compare.smk"

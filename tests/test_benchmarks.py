@@ -18,6 +18,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["tails.py", "--trials", 2, "--sizes", 60, "--truths", "others", "--cores", 1], "The worse tail"),
         (["-c", "from small_trials import *; print(run_cell(Cell(20, 1, 'equal', 5), 2))"], "rejected"),
         (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
+        (["ranking.py", "--trials", 2, "--null-trials", 2, "--draws", 2], "the tails are"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, portfolio, released; print('imported')"], "imported"),
     ],

@@ -8,6 +8,7 @@ from covadj_core.findings import Findings
 from covadj_core.plan.columns import join_keys
 from covadj_core.plan.roles import Role, named_columns
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.source import LoadedPlan
 
 # Planned and actual arms, by period, sequence or pooled group, each with its numeric code.
 _KIN = re.compile(
@@ -15,11 +16,11 @@ _KIN = re.compile(
 )
 
 
-def refuse_copies_of_the_arm(plan: Plan, findings: Findings) -> None:
-    treatment = plan.treatment.column
-    own = {
-        name.casefold() for name in (treatment, *(join.columns.get(treatment, treatment) for join in plan.data.join))
-    }
+def refuse_copies_of_the_arm(loaded: LoadedPlan, findings: Findings) -> None:
+    plan = loaded.plan
+    names = {plan.treatment.column, *loaded.treatments}
+    in_files = {join.columns.get(name, name) for join in plan.data.join for name in names}
+    own = {name.casefold() for name in names | in_files}
     for key, column in _columns_read(plan):
         if column.casefold() in own or _KIN.fullmatch(column):
             findings.refuse(

@@ -32,7 +32,8 @@ def load_plan(source: PlanSource | Edited, findings: Findings) -> LoadedPlan:
     for key, value in changes.items():
         apply_change(merged, key, _copy(value), file.name if file else "the plan")
     findings.origins = merged.origins
-    return LoadedPlan(_validated(merged.raw, findings), file, tuple(dict.fromkeys(merged.files)), tuple(changes))
+    plan, extended = _validated(merged.raw, findings), tuple(dict.fromkeys(merged.files))
+    return LoadedPlan(plan, file, extended, tuple(changes), tuple(merged.treatments))
 
 
 def _validated(raw: dict[str, Any], findings: Findings) -> Plan:

@@ -25,6 +25,8 @@ class Merged:
     origins: dict[Keys, str] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
     """Those that were extended."""
+    treatments: list[str] = field(default_factory=list)
+    """Every column that was named as the treatment, since one that is replaced still holds the arms."""
 
     def lay_over(self, layer: dict[str, Any], origin: str) -> None:
         was_blinded = self.is_blinded
@@ -34,6 +36,9 @@ class Merged:
     def place(self, section: dict[str, Any], keys: Keys, value: Any, origin: str) -> None:
         """A null that removes nothing stays, so that the schema refuses a misspelt key."""
         self.origins = {each: file for each, file in self.origins.items() if each[: len(keys)] != keys} | {keys: origin}
+        column = value.get("column") if keys == ("treatment",) and isinstance(value, dict) else value
+        if keys in (("treatment",), ("treatment", "column")) and isinstance(column, str):
+            self.treatments.append(column)
         if value is None and section.get(keys[-1]) is not None:
             del section[keys[-1]]
         else:

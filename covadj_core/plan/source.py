@@ -28,6 +28,8 @@ class LoadedPlan:
     """The files that it was merged from, relative to its folder."""
     changed: tuple[str, ...] = ()
     """The keys that `--set` changed."""
+    treatments: tuple[str, ...] = ()
+    """Every column that any of those named as the treatment."""
 
     @property
     def folder(self) -> Path:

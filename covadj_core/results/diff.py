@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from covadj_core.base.phrases import counted, listing
+from covadj_core.codes import Code
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.results.layout import data_hashes, names_of
 from covadj_core.results.published import Published
@@ -65,7 +66,12 @@ def _both(what: str, first: object, second: object) -> list[str]:
 def _in_kind(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     arms = ("dummy" if each["dummy"] else "real" for each in (first, second))
     locks = (each["lock"]["digest"] if each["lock"] else "none" for each in (first, second))
-    return [*_both("arms", *arms), *_both("lock", *locks)]
+    return [*_both("arms", *arms), *_both("lock", *locks), *_both("fallback used", *map(_fallbacks, (first, second)))]
+
+
+def _fallbacks(manifest: dict[str, Any]) -> str:
+    subjects = (note["subject"] for note in manifest.get("notes", ()) if note["code"] == Code.FALLBACK_USED)
+    return "; ".join(f"for {each}" for each in subjects) or "none"
 
 
 def _in_versions(first: dict[str, Any], second: dict[str, Any]) -> Iterator[str]:

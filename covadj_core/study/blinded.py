@@ -112,7 +112,7 @@ def open_blinded(
     named = named_columns(plan)
     if plan.blinded and not unblind:
         before, named = len(findings.problems), [each for each in named if each.role != Role.TREATMENT]
-        refuse_copies_of_the_arm(plan, findings)
+        refuse_copies_of_the_arm(loaded, findings)
         if len(findings.problems) > before:
             raise findings.error()
     seen = {each.column for each in named if sees(plan, each)}

@@ -112,3 +112,13 @@ def test_a_dummy_run_cannot_be_unblinded():
     assert "unblind" in refusal(PLAN)
     with pytest.raises(InputError, match="dummy"):
         analyze(PLAN, make_trial(), dummy=True, unblind=True)
+
+
+@pytest.mark.parametrize("change", ["treatment.column=other", "treatment={column: other, control: ctl}"])
+def test_a_treatment_column_that_was_replaced_is_still_the_arm(plan, capsys, change):
+    assert main(["check", str(plan), "--set", change, "--set", "data.where.arm=trt"]) == 2
+    assert "arm is the arm" in capsys.readouterr().err
+    child = plan.with_name("child.yaml")
+    child.write_text("extends: plan.yaml\ntreatment: {column: other}\ncovariates: {categorical: [arm]}\n")
+    with pytest.raises(InputError, match="arm is the arm"):
+        analyze(child, dummy=True)

@@ -11,7 +11,7 @@ from covadj_core.base.seeds import derive_seed
 from covadj_core.cli.main import main
 from covadj_core.ranking.judge import Judged, _redrawn, judge
 from covadj_core.ranking.open import open_contest
-from covadj_core.ranking.summary import as_table, rank
+from covadj_core.ranking.summary import COLUMNS, as_table, rank
 from tests.commands import command, stamps, write_study
 from tests.endpoint_trials import endpoint_plan, endpoint_trial
 from tests.operations.nights import covadj, status_of
@@ -43,7 +43,8 @@ def test_a_model_that_overfits_without_folds_does_not_win():
     covariates = {"numeric": ["age", *NOISE], "categorical": ["site"]}
     plan, trial = make_plan(analyses=analyses, outcomes=SCORE, covariates=covariates), noisy_trial()
     rehearsed = analyze(plan, trial, dummy=True).estimates
-    assert row(rehearsed, analysis="large").std_error < row(rehearsed, analysis="small").std_error
+    errors = rehearsed[rehearsed.contrast == "difference"].set_index("analysis").std_error
+    assert errors["large"] < errors["small"]
     table = ranking(plan, trial).set_index("analysis")
     assert list(table.index) == ["small", "large", "unadjusted"]
     assert table.behind_best["large"] > 2 * table.behind_best_std_error["large"]
@@ -67,7 +68,7 @@ def test_a_draws_variance_is_that_of_an_analysis_of_its_arms():
     contest, seed = open_contest(plan, 2, trial), derive_seed(1, "compare", 0)
     estimation, sample = contest.estimations[1], contest.study.samples["score"]
     arm = np.array(["ctl", "trt"])[_redrawn(estimation, sample, seed).arm]
-    expected = row(analyze(plan | {"seed": seed}, trial.assign(arm=arm)).estimates).std_error ** 2
+    expected = row(analyze(plan | {"seed": seed}, trial.assign(arm=arm)).estimates).std_error ** 2 * 119 / 120
     assert judge(estimation, sample, contest.study.prepared, 1, 0).squares["difference"].sum() == pytest.approx(
         expected
     )
@@ -136,7 +137,7 @@ def test_the_command_caches_each_analysis_and_tells_a_bad_night(tmp_path):
     folder, plan = tmp_path / "comparison", make_plan(analyses={"a": aipw()}, outcomes=SCORE, blinded=True)
     write_study(tmp_path, plan, make_trial(80))
     exit_status, output = covadj(tmp_path, "compare", "plan.yaml", "--draws", "4")
-    table = pd.read_csv(folder / "comparison.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / "comparison.csv", converters=dict.fromkeys(COLUMNS[4:], float))
     assert (exit_status, status_of(folder)["command"]) == (0, "compare")
     assert output["comparison"] == table.to_dict("records")
     pd.testing.assert_frame_equal(table.drop(columns="cpu_seconds"), ranking(plan, make_trial(80)), check_dtype=False)

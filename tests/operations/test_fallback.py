@@ -1,11 +1,13 @@
 """`fallback`: the analysis that stands in when a learner raises an error."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
 from covadj_core import analyze
 from covadj_core.cli.main import main
-from tests.commands import read_estimates, write_study
+from tests.commands import command, read_estimates, write_study
 from tests.operations.nights import MOODY, covadj, status_of
 from tests.simulations import SCORE, simulate, simulation_plan
 from tests.trials import NUMBERS, aipw, make_plan, make_trial, refusal, standardization
@@ -86,3 +88,16 @@ def test_a_run_falls_back_after_an_error_but_not_a_crash_and_tries_the_learner_a
 )
 def test_a_fallback_that_could_not_stand_in_is_refused(analyses):
     assert "analyses.a.fallback" in refusal(make_plan(analyses=analyses))
+
+
+@pytest.mark.slow
+def test_locked_results_are_kept_when_a_fallback_replaces_them_and_diff_says_why(moody, tmp_path, capsys):
+    plan, results = write_study(tmp_path, PLAN, make_trial()), tmp_path / "results"
+    assert command("covadj", "lock", plan, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+    for fault in ("", "error"):
+        assert covadj(tmp_path, "run", "plan.yaml", fault=fault)[1]["lock"]["matches"]
+        shutil.rmtree(results / "cache")
+    (kept,) = results.glob("superseded/*")
+    assert not stands_in(read_estimates(kept))
+    assert main(["diff", str(kept), str(results)]) == 1
+    assert "fallback used: none in the first, and for outcome score, main" in capsys.readouterr().out

@@ -7,7 +7,7 @@ import pytest
 
 from covadj_core import InputError, analyze
 from covadj_core.cli.main import main
-from tests.commands import command, published, write_study
+from tests.commands import ROOT, command, published, write_study
 from tests.operations.nights import covadj, status_of
 from tests.simulations import SCORE, simulation_plan
 from tests.trials import aipw, make_plan, make_trial, refusal, row
@@ -135,3 +135,9 @@ def test_results_that_matched_a_lock_are_kept_when_others_replace_them(tmp_path)
     command("covadj", "clean", "results", cwd=tmp_path)
     for folder in (results, results / "superseded" / first, results / "superseded" / second):
         assert main(["verify", str(folder)]) == 0
+
+
+def test_the_root_snakefile_records_that_it_met_a_dummy_runs_folder(tmp_path):
+    analyze(plan := write_study(tmp_path, make_plan(), make_trial()), dummy=True).save(tmp_path / "results")
+    command("snakemake", "-s", ROOT / "Snakefile", "--configfile", plan, "-c1", cwd=tmp_path, status=2)
+    assert status_of(tmp_path / "results")["state"] == "refused"

@@ -23,6 +23,7 @@ def test_three_studies_share_their_defaults_and_one_may_fail_alone(tmp_path):
     snakefile.write_text(snakefile.read_text().replace('"gums": {}', changes).replace('{"dummy": True}', "{}"))
     company.write_text(company.read_text().replace("lasso", "stepwise"))
     build(folder, "--cores", 2, status=1)
+    assert list(collected(folder).drop_duplicates("folder").state) == ["succeeded", "succeeded", "refused"]
     for study, learner, state in (
         ("gums", "glm", "succeeded"),
         ("tuberculosis", "stepwise", "succeeded"),

@@ -225,3 +225,15 @@ def test_the_rule_that_makes_the_data_is_found_however_the_path_is_spelt(tmp_pat
 def test_a_workdir_below_the_modules_is_refused(tmp_path):
     (lay_out(tmp_path) / "Snakefile").write_text(f'{SNAKEFILE}\nworkdir: "elsewhere"\n')
     assert "Put it above the modules" in snakemake(tmp_path, "pain_results", "--dry-run", status=1)
+
+
+@pytest.mark.slow
+def test_the_call_after_a_fallback_tries_the_learner_again(tmp_path):
+    snakefile = SNAKEFILE.replace(
+        '"sleep/results"}', '"sleep/results", "set": {"analyses.a.fallback": "unadjusted", "analyses.b": None}}'
+    )
+    (lay_out(tmp_path) / "Snakefile").write_text(snakefile)
+    for fault, learner in (("error", ""), ("", "fragile")):
+        snakemake(tmp_path, "sleep_results", FAULT=fault)
+        assert row(read_estimates(tmp_path / "sleep" / "results")).learner == learner
+    assert NOTHING in snakemake(tmp_path, "sleep_results")

@@ -121,12 +121,11 @@ def open_launch(workflow: Any) -> LaunchedRun:
             {**workflow.config_settings.config, "plan": plans[0] if plans else Path(workflow.basedir) / "config.yaml"}
         )
         folder = Folder(config.out.absolute())
-        attempt = Attempt(folder, config.kind, recorded=False).__enter__()  # held until Snakemake ends
+        attempt = Attempt(folder, config.kind, recorded=False)
         try:
-            launch, _ = launch_study(config, folder, attempt)
+            launch, _ = launch_study(config, folder, attempt.__enter__())  # held until Snakemake ends
         except InputError as error:
-            attempt.begin_recording()
-            attempt.record(Ending.of_error(error))
+            attempt.record_refusal(error)
             raise
     except InputError as error:
         print(error, file=sys.stderr)

@@ -106,7 +106,8 @@ class ModuleRun(Run):
         if self._folder.manifest().get("run_key") != self._launch.graph.key:
             raise RuntimeError(f"{self._config.out} holds the results of another run. Run the workflow again.")
         super().hand_over(outputs)
-        self._freshness.note_success()
+        if all(note["code"] != Code.FALLBACK_USED for note in self._folder.manifest()["notes"]):
+            self._freshness.note_success()  # or else the next call tries the learner again
 
     def _read_plan(self) -> LoadedPlan | None:
         """A faulty one is left for the snapshot to refuse, so that the host's other studies can run."""

@@ -52,16 +52,20 @@ class Attempt:
         try:
             self._lock = self._folder.claim(self._kind)
         except InputError as error:
-            self._record_refused_claim(error)
+            if self._recorded:
+                self.record_refusal(error)
             raise
         if self._resumes and earlier:
             self._started = earlier.started
         elif not self._resumes:
             self.record(Ending("running"))
 
-    def _record_refused_claim(self, error: InputError) -> None:
-        """As when a real run meets a dummy run's folder. Its last success must not pass for this run's."""
-        if self._folder.is_ours:
+    def record_refusal(self, error: InputError) -> None:
+        """Even if the claim was refused, as in a dummy run's folder: its last success must not pass for this run's."""
+        self._recorded = True
+        if self._lock:
+            self.record(Ending.of_error(error))
+        elif self._folder.is_ours and (read_status(self._folder.root) or not (self._folder.root / STATUS).exists()):
             with suppress(InputError, OSError), self._folder.lock("") as self._lock:
                 self.record(Ending.of_error(error))
             self._lock = None

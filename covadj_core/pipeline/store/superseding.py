@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from covadj_core.base.runtime import import_late
 from covadj_core.pipeline.store.folder import Folder
-from covadj_core.results.layout import MANIFEST, SUPERSEDED, data_hashes
+from covadj_core.results.layout import MANIFEST, PREDICTIONS, SUPERSEDED, data_hashes
 from covadj_core.results.present import result_files
 
 if TYPE_CHECKING:
@@ -52,7 +52,13 @@ def _is_superseded(earlier: Mapping[str, Any], coming: Mapping[str, Any]) -> boo
         return False
     if not new_lock or new_lock["digest"] != old_lock["digest"] or new_lock.get("plan_deviates", True):
         return True
-    return data_hashes(earlier) != data_hashes(coming) or None in data_hashes(coming)
+    return data_hashes(earlier) != data_hashes(coming) or None in data_hashes(coming) or _refitted(earlier, coming)
+
+
+def _refitted(earlier: Mapping[str, Any], coming: Mapping[str, Any]) -> bool:
+    """As after an upgrade or a fallback. This is known only once the new results are there."""
+    old, new = earlier["files"], coming.get("files", {})
+    return any(name.startswith(f"{PREDICTIONS}/") and new.get(name, old[name]) != old[name] for name in old)
 
 
 def _digest_in(folder: Folder) -> str:
