@@ -10,7 +10,19 @@ from tests.commands import ROOT, command
 # Each may import those before it. The modules directly in the package come first.
 LAYERS = [
     *("", "base", "kernel", "plan", "contract", "data", "covariates", "inference", "endpoints", "fitting"),
-    *("estimators", "study", "analysis", "results", "simulation", "report", "pipeline", "api", "learners", "cli"),
+    *(
+        "estimators",
+        "study",
+        "analysis",
+        "results",
+        "simulation",
+        "ranking",
+        "report",
+        "pipeline",
+        "api",
+        "learners",
+        "cli",
+    ),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

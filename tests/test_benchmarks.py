@@ -20,7 +20,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
         (["ranking.py", "--trials", 2, "--null-trials", 2, "--draws", 2], "the tails are"),
         (["-c", SPEED], "10 inner folds"),
-        (["-c", "import agreement, ensemble, portfolio, released; print('imported')"], "imported"),
+        (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],
 )
 def test_it_runs(words, printed):

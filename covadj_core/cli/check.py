@@ -26,6 +26,7 @@ from covadj_core.results.formats import total
 from covadj_core.results.manifest import lock_record
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
+from covadj_core.simulation.truth import true_effects
 from covadj_core.study.checks.follow_up import comes_with_an_outcome
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Overview, Provenance, Study
@@ -125,6 +126,9 @@ def _show_simulation(simulation: SimulationStudy) -> None:
         f"Simulation: {counted(overview.settings.replicates, 'trial')} of {listing(overview.settings.sample_sizes)} "
         f"participants ({shares}), under {listing(overview.settings.scenarios)}."
     )
+    for scenario, experiment in simulation.experiments.items():
+        for sentence in true_effects(experiment, overview.arms):
+            say(f"  Under {scenario}, {sentence}.")
 
 
 def _show_study(study: Study, shows_arms: bool) -> None:

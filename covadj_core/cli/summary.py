@@ -32,8 +32,18 @@ def print_summary(overview: Overview, report: Path, estimates: pd.DataFrame | No
 
 def print_simulation(overview: SimulationOverview, report: Path, table: pd.DataFrame | None, notes: list[Note]) -> None:
     for panel in () if table is None else panels(table, overview.plan.inference.alternative):
-        rows = ([row[name] for name in ("analysis", "n", "rate", "coverage", "failed")] for row in panel.cells())
-        print_table(panel.title, ["analysis", "n", panel.rate_name, "coverage", "failed"], rows)
+        paired = {"gain": "over unadjusted", "behind": "behind the best"} if panel.rate_name == "power" else {}
+        shown = {
+            "analysis": "analysis",
+            "n": "n",
+            "rate": panel.rate_name,
+            **paired,
+            "coverage": "coverage",
+            "failed": "failed",
+        }
+        print_table(panel.title, list(shown.values()), ([row[name] for name in shown] for row in panel.cells()))
+        for needed in panel.needed():
+            print_table(*needed)
     print_warnings(overview.warnings)
     if any(note.severity == "warning" for note in notes):
         say("There are warnings or failed replicates. Read them in the report.", "yellow")

@@ -109,6 +109,9 @@ class Binary(Endpoint):
     def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling:
         return Flipped(observations, effects, shares)
 
+    def resampling_by_ratio(self, observations: Floats, log_ratios: Floats, shares: Floats) -> Resampling:
+        return FlippedByRatio(observations, log_ratios, shares)
+
     def estimand(self) -> list[str]:
         event = "1 (true)" if self.outcome.event is None else self.outcome.event or "blank"
         return [marginal(f"risk that {self.outcome.column} is {event}")]
@@ -123,24 +126,39 @@ class Flipped(Resampling):
     scale = "difference in risks"
 
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
-        y, effect = self.observations[:, rows], self.effects[arm]
+        y, effect = self.observations[:, rows], self._differences[arm]
         gains, losses = luck * (1 - self._risk) < effect, luck * self._risk < -effect
         return y + gains * (1 - y) - losses * y
 
     def means(self) -> Means:
-        return [(self._risk + self.effects).tolist()]
+        return [(self._risk + self._differences).tolist()]
 
     def fault(self, arm: int) -> str | None:
-        if 0 <= (risk := self._risk + self.effects[arm]) <= 1:
+        if 0 <= (risk := self._risk + self._differences[arm]) <= 1:
             return None
-        return (
-            f"has a risk of {self._risk:.3g} in the data, which this would make {risk:.3g}. "
-            f"Keep the effect between {-self._risk:.3g} and {1 - self._risk:.3g}"
-        )
+        return f"has a risk of {self._risk:.3g} in the data, which this would make {risk:.3g}. {self._bounds()}"
+
+    def _bounds(self) -> str:
+        return f"Keep the effect between {-self._risk:.3g} and {1 - self._risk:.3g}"
+
+    @property
+    def _differences(self) -> Floats:
+        return self.effects
 
     @cached_property
     def _risk(self) -> float:
         return float(self.complete.mean())
+
+
+class FlippedByRatio(Flipped):
+    scale = "log risk ratio"
+
+    def _bounds(self) -> str:
+        return f"Keep the ratio below {1 / self._risk:.3g}"
+
+    @cached_property
+    def _differences(self) -> Floats:
+        return self._risk * np.expm1(self.effects)
 
 
 def _evident_event(present: set[str]) -> str | None:

@@ -12,7 +12,7 @@ from covadj_core.base.sample import Family, Sample
 from covadj_core.codes import Code
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
-from covadj_core.endpoints.resampling import Resampling
+from covadj_core.endpoints.resampling import ByLogRatio, Resampling
 from covadj_core.findings import Findings
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import Analysis, Outcome
@@ -58,6 +58,11 @@ class Endpoint(ABC):
 
     @abstractmethod
     def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling: ...
+
+    def resampling_by_ratio(self, observations: Floats, log_ratios: Floats, shares: Floats) -> Resampling | None:
+        """None if this type has no natural ratio."""
+        source = self.resampling(observations, log_ratios, shares)
+        return source if isinstance(source, ByLogRatio) else None
 
     @abstractmethod
     def estimand(self) -> list[str]:

@@ -1,11 +1,12 @@
 """The code on which a job depends: the closure of its module's imports, found without importing them."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from covadj_core.base.versions import core_versions, environment
 
@@ -16,17 +17,24 @@ _FROM_IMPORT = re.compile(r"^\s*from (covadj_[\w.]+) import (\([^)]*\)|.*)", re.
 _LIBRARY = re.compile(r"^\s*(?:from|import) (\w+)", re.MULTILINE)
 
 
+class _Scan(NamedTuple):
+    digest: str
+    mentioned: list[str]
+    libraries: set[str]
+
+
 @cache
 def code_digest(*modules: str) -> str:
     """Of their closure's source, with the versions of Python, covadj and each library that the closure imports."""
-    sources = {name: source_of(name) for name in sorted(closure(modules))}
-    libraries = {name for text in sources.values() for name in _LIBRARY.findall(text)} & environment().keys()
+    sources = {name: _scan(source_of(name)) for name in sorted(closure(modules))}
+    libraries = {name for each in sources.values() for name in each.libraries} & environment().keys()
     versions = [
         core_versions()["python"],
         core_versions()["covadj"],
         *(environment()[name] for name in sorted(libraries)),
     ]
-    return sha256(repr((sources, versions)).encode()).hexdigest()
+    digests = {name: each.digest for name, each in sources.items()}
+    return sha256(repr((digests, versions)).encode()).hexdigest()
 
 
 def closure(modules: Iterable[str]) -> set[str]:
@@ -37,7 +45,7 @@ def closure(modules: Iterable[str]) -> set[str]:
             continue
         if _file_of(name):
             found.add(name)
-            waiting += _mentioned_in(name)
+            waiting += _scan(source_of(name)).mentioned
         if "." in name:
             waiting.append(name.rpartition(".")[0])
     return found
@@ -49,11 +57,13 @@ def source_of(module: str) -> str:
     return file.read_text("utf-8", "replace") if file else ""
 
 
-def _mentioned_in(module: str) -> Iterator[str]:
-    text = source_of(module)
-    yield from _MENTION.findall(text)
-    for package, names in _FROM_IMPORT.findall(text):
-        yield from (f"{package}.{name}" for name in re.findall(r"\w+", names))
+@cache
+def _scan(source: str) -> _Scan:
+    imported = (
+        f"{package}.{name}" for package, names in _FROM_IMPORT.findall(source) for name in re.findall(r"\w+", names)
+    )
+    mentioned = dict.fromkeys([*_MENTION.findall(source), *imported])
+    return _Scan(sha256(source.encode()).hexdigest(), list(mentioned), set(_LIBRARY.findall(source)))
 
 
 @cache

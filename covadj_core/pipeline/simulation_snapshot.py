@@ -1,20 +1,22 @@
 """Lay out the jobs of a simulation: chunks of replicates, and their summary."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from covadj_core.analysis.task import Task
+from covadj_core.analysis.task import Task, listed
 from covadj_core.analysis.work import Work
 from covadj_core.base.fingerprint import fingerprint
 from covadj_core.base.phrases import listing
 from covadj_core.pipeline import costs
 from covadj_core.pipeline.graph import Graph, job_name
-from covadj_core.pipeline.job_inputs import KEY, OUTPUTS
+from covadj_core.pipeline.job_inputs import KEY, OUTPUTS, CacheFile
 from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
 from covadj_core.pipeline.stages import simulate, summarize, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.plan.schema import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
+from covadj_core.simulation.groups import groups_of
 
 MOST_CHUNKS = 2000
 SECONDS_A_CHUNK = 3
@@ -24,33 +26,38 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
     planner, overview, settings = Planner(cache), study.overview, study.overview.settings
     prepared = Work((), overview.plan.seed).prepared
     prepared_files = planner.add_preparation(prepared, study.covariates)
-    code = {name: code_of_plugin(plugin) for name, plugin in study.plugins.items()}
     cells, rows = [], 0
     for scenario, experiment in study.experiments.items():
-        stored = planner.store("experiment", experiment)
-        simulator, loaded = Task(simulate.simulator_of, stored, *prepared_files), Task(load, stored)
+        loaded, parts = Task(load, planner.store("experiment", experiment)), []
         rows = max(rows, sum(len(experiment.rows(each)) for each in experiment.estimations))
+        for _, part in groups_of(experiment):
+            parts.append((part, Task(simulate.simulator_of, planner.store("experiment", part), *prepared_files)))
         for n in settings.sample_sizes:
-            seconds, megabytes, _ = _replicate_cost(study, experiment, n)
-            starts, chunks = range(0, settings.replicates, chunk_size or _chunk_size(settings, seconds)), []
-            for start in starts:
-                stop = min(start + starts.step, settings.replicates)
-                writer = Task(value.store_value, OUTPUTS, Task(simulate.simulate_chunk, simulator, n, start, stop))
-                label, cost = (
-                    _label(scenario, experiment, n, start, stop),
-                    costs.Cost(seconds * (stop - start), megabytes),
-                )
-                chunks.append(planner.add(label, cost, writer, value.ENDINGS, code)["value"])
+            chunks = [Task(listed, *_add_chunks(planner, study, scenario, *each, n, chunk_size)) for each in parts]
             cells.append(Task(summarize.summarize_cell, overview, scenario, loaded, n, *chunks))
     writer = Task(summarize.store_summary, OUTPUTS, KEY, overview, prepared, *cells)
     cost = costs.summary(rows * settings.replicates, len(cells))
     return planner.finish(Label("summarize", "simulation", "the simulation"), cost, writer, summarize.PUBLISHED, {})
 
 
+def _add_chunks(
+    planner: Planner, study: SimulationStudy, scenario: str, part: Experiment, simulator: Task, n: int, size: int | None
+) -> Iterator[CacheFile]:
+    settings, (seconds, megabytes, _) = study.overview.settings, _replicate_cost(study, part, n)
+    code = [code_of_plugin(study.plugins[each.analysis]) for each in part.estimations if each.model]
+    starts = range(0, settings.replicates, size or _chunk_size(settings, seconds))
+    for start in starts:
+        stop = min(start + starts.step, settings.replicates)
+        writer = Task(value.store_value, OUTPUTS, Task(simulate.simulate_chunk, simulator, n, start, stop))
+        label, cost = _label(scenario, part, n, start, stop), costs.Cost(seconds * (stop - start), megabytes)
+        yield planner.add(label, cost, writer, value.ENDINGS, code)["value"]
+
+
 def _label(scenario: str, experiment: Experiment, n: int, start: int, stop: int) -> Label:
     learners = [f"{each.title()}, learner {each.model.learner}" for each in experiment.estimations if each.model]
     fitted = f", for {listing(learners, most=3)}" if learners else ""
-    name = job_name(scenario, f"n-{n}", f"replicates-{start + 1}-to-{stop}")
+    first = experiment.estimations[0]
+    name = job_name(scenario, first.outcome, first.analysis, f"n-{n}", f"replicates-{start + 1}-to-{stop}")
     return Label("simulate", name, f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}{fitted}")
 
 

@@ -5,7 +5,16 @@ from datetime import date
 from os import PathLike
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    StringConstraints,
+    model_validator,
+)
 
 from covadj_core.base.labels import as_text
 from covadj_core.base.phrases import suggestion
@@ -261,6 +270,14 @@ class Truth(Section):
         "the rate, odds or hazard ratio.",
     )
     model: dict[Word, ArmModel] | None = Field(None, description="In place of `effect`: each arm's outcome model.")
+    ratio: PositiveFloat | dict[Word, PositiveFloat] | None = Field(
+        None, description="In place of `effect`: the ratio of risks, of rates, of odds or of hazards, by the type."
+    )
+
+    @property
+    def given(self) -> list[str]:
+        """Which of the three ways to state it are used."""
+        return [key for key in ("effect", "ratio", "model") if getattr(self, key) is not None]
 
 
 class Scenario(Truth):

@@ -27,6 +27,7 @@ def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, f
         if detail["type"] == "too_short" and detail["input"]:
             continue
         parts = [part for part in detail["loc"] if isinstance(part, str)]
+        parts = ["float" if part == "constrained-float" else part for part in parts]
         # A key that takes a number or a mapping fails as both; only the form that was given matters.
         if ("float" in parts and isinstance(detail["input"], dict)) or (parts and _is_mapping_form(parts[-1])):
             continue

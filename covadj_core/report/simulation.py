@@ -3,6 +3,7 @@
 from functools import partial
 from itertools import cycle
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -16,7 +17,7 @@ from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.outcomes import Source
-from covadj_core.simulation.summary import POWERS
+from covadj_core.simulation.sample_size import POWERS
 from covadj_core.simulation.views import Panel, panels
 
 MOST_IN_LEGEND = 13
@@ -43,7 +44,6 @@ def render_simulation(
         prepared,
         panels=shown,
         nominal=f"{100 * nominal:g}%",
-        powers=POWERS,
         sources=sources,
         assigner=assigner,
         notices=warnings,
@@ -55,12 +55,14 @@ def _describe(source: Source, arms: tuple[str, ...]) -> str:
         return "drawn from the plan's outcome model"
     if not source.effects.any():
         return "resampled from the data, with no effect"
+    scale = source.scale.removeprefix("log ")
+    values = source.effects if scale == source.scale else np.exp(source.effects)
     effects = (
-        f"{effect:g}".replace("-", "−") + f" in arm {arm}"
-        for arm, effect in zip(arms, source.effects, strict=True)
+        f"{value:.4g}".replace("-", "−") + f" in arm {arm}"
+        for arm, value, effect in zip(arms, values, source.effects, strict=True)
         if effect
     )
-    return f"resampled from the data, with a {source.scale} of {listing(effects)}"
+    return f"resampled from the data, with the {scale} at {listing(effects)}"
 
 
 def _draw(panel: Panel, nominal: float, figure: Figure) -> None:

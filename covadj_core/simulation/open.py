@@ -82,7 +82,7 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
 
 def _is_resampled(plan: Plan, outcome: str) -> bool:
     scenarios = plan.simulation.scenarios.values() if plan.simulation else ()
-    return any(truth_of(scenario, outcome).effect is not None for scenario in scenarios)
+    return any({"effect", "ratio"}.intersection(truth_of(scenario, outcome).given) for scenario in scenarios)
 
 
 def _needs(plan: Plan, named: Named) -> bool:

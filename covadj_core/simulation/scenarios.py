@@ -45,7 +45,7 @@ class SourceMaker:
                 f"{key}.outcomes",
                 f"the plan has no outcome {unknown}. {suggestion(unknown, outcomes)}",
             )
-        if scenario.outcomes.keys() >= outcomes.keys() and (scenario.effect, scenario.model) != (None, None):
+        if scenario.outcomes.keys() >= outcomes.keys() and scenario.given:
             self.findings.refuse(
                 Code.INVALID_PLAN,
                 key,
@@ -71,14 +71,13 @@ class SourceMaker:
                 "Give it an `effect` under `outcomes`, and its column in the data.",
             )
             return None
-        if truth.model is not None and truth.effect is None:
+        if len(truth.given) != 1:
+            message = f"outcome {outcome} needs either an `effect` or a `model`, or else a `ratio`. Give one of them."
+            self.findings.refuse(Code.INVALID_PLAN, key, message)
+            return None
+        if truth.model is not None:
             return self._modelled(f"{key}.model", outcome, truth.model, settings.type == "binary")
-        if truth.effect is not None and truth.model is None:
-            return self._resampled(f"{key}.effect", outcome, truth.effect) if outcome in self.observed else None
-        self.findings.refuse(
-            Code.INVALID_PLAN, key, f"outcome {outcome} needs either an `effect` or a `model`. Give one of them."
-        )
-        return None
+        return self._resampled(f"{key}.{truth.given[0]}", outcome, truth) if outcome in self.observed else None
 
     def _by_arm(self, key: str, given: dict[str, Value], needed: tuple[str, ...]) -> list[Value] | None:
         refuse_repeats(key, map(label_key, given), self.findings)
@@ -93,14 +92,20 @@ class SourceMaker:
         )
         return None
 
-    def _resampled(self, key: str, outcome: str, effect: float | dict[str, float]) -> Source | None:
-        others, values = self.arms.labels[1:], self.observed[outcome]
-        effects = self._by_arm(key, effect, others) if isinstance(effect, dict) else [effect] * len(others)
-        if effects is None:
+    def _resampled(self, key: str, outcome: str, truth: Truth) -> Source | None:
+        others, values, given = self.arms.labels[1:], self.observed[outcome], truth.ratio or truth.effect
+        by_arm = self._by_arm(key, given or {}, others) if not isinstance(given, float) else [given] * len(others)
+        if by_arm is None:
             return None
-        source = endpoint_of(self.study.plan.outcomes[outcome]).resampling(
-            values, np.array([0.0, *effects]), self.shares
-        )
+        endpoint, source = endpoint_of(self.study.plan.outcomes[outcome]), None
+        if truth.ratio is None:
+            source = endpoint.resampling(values, np.array([0.0, *by_arm]), self.shares)
+        elif (source := endpoint.resampling_by_ratio(values, np.log([1.0, *by_arm]), self.shares)) is None:
+            message = (
+                f"outcome {outcome} is continuous, and has no natural ratio. Give it an `effect` under `outcomes`."
+            )
+            self.findings.refuse(Code.UNSUPPORTED, key, message)
+            return None
         faults = list(filter(None, map(source.fault, range(len(self.shares)))))
         for fault in faults:
             self.findings.refuse(

@@ -26,10 +26,14 @@ class Trial(NamedTuple):
     """By outcome."""
 
 
-def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
+def draw_rows(experiment: Experiment, n: int, replicate: int) -> tuple[np.random.Generator, Ints]:
     """The scenario's name is no part of the seed, so scenarios are compared on the same participants and arms."""
     random = np.random.Generator(np.random.PCG64([experiment.seed, n, replicate]))
-    rows = (random.random(n) * experiment.population).astype(np.int64)
+    return random, (random.random(n) * experiment.population).astype(np.int64)
+
+
+def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
+    random, rows = draw_rows(experiment, n, replicate)
     arm, luck = experiment.assigner.assign(random, rows), random.random(n)
     samples = {name: _sample(experiment, name, rows, arm, luck) for name in experiment.sources}
     return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)

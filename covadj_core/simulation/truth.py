@@ -1,11 +1,14 @@
 """The value that each row of estimates aims at."""
 
-from math import nan
+from collections.abc import Iterator
+from math import isnan, nan
 
 import numpy as np
 
+from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.inference.measures import Row
+from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.study.study import Estimation
 
@@ -19,3 +22,13 @@ def true_value(experiment: Experiment, estimation: Estimation, row: Row) -> floa
         is_known = measure.compares and (source.are_alike(comparison) or source.survives_weighting(measure))
         return source.true_value(measure, comparison) if is_known else nan
     return source.true_value(measure, comparison)
+
+
+def true_effects(experiment: Experiment, arms: ArmNames) -> Iterator[str]:
+    """In words, for each contrast of each outcome."""
+    for estimation in (each for each in experiment.estimations if each.analysis == UNADJUSTED):
+        for row in (each for each in experiment.rows(estimation) if each.measure.compares):
+            value, (arm, control) = true_value(experiment, estimation, row), arms.of(row.comparison)
+            shown = "unknown" if isnan(value) else f"{value:z.4g}".replace("-", "−")
+            title = row.measure.title if row.measure.title.startswith("Mann") else row.measure.title.lower()
+            yield f"for {estimation.outcome}, the {title} of {arm} against {control} is {shown}"

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isnan
-from typing import Any
+from math import inf, isnan
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.results import formats
-from covadj_core.simulation.summary import POWERS, null_is_true
+from covadj_core.simulation.sample_size import LEVEL, POWERS
+from covadj_core.simulation.summary import null_is_true
 
 
 @dataclass(frozen=True)
@@ -28,34 +29,40 @@ class Panel:
                 "analysis": row.analysis,
                 "rate": _with_error(row.rejection_rate, row.rejection_rate_mcse),
                 "coverage": _with_error(row.coverage, row.coverage_mcse),
+                "gain": _points(row.gain_over_unadjusted, row.gain_over_unadjusted_mcse),
+                "behind": _points(row.behind_best, row.behind_best_mcse),
                 "failed": f"{row.failed:,}",
                 **{name: formats.number(getattr(row, name), decimals) for name in ("bias", "empirical_se", "mean_se")},
             }
 
-    def sample_sizes(self) -> list[list[str]]:
-        """For each analysis and power: the participants needed, and how many fewer that is than unadjusted."""
-        needed = {
-            (analysis, power): self._needed(rows, f"n_for_power_{power}")
-            for analysis, rows in self.rows.groupby("analysis", sort=False)
-            for power in POWERS
-        }
-        table = []
-        for analysis in self.rows["analysis"].unique():
-            cells = [analysis]
-            for power in POWERS:
-                size, plain = needed[analysis, power], needed[UNADJUSTED, power]
-                outside = size < self.rows["n"].min() / 2 or size > 2 * self.rows["n"].max()
-                saved = "" if analysis == UNADJUSTED or isnan(plain - size) else _saving(size, plain)
-                cells += [formats.EMPTY if isnan(size) else f"{size:,.0f}{'*' * bool(outside)}", saved]
-            table.append(cells)
-        return table if any(not isnan(size) for size in needed.values()) else []
+    def needed(self) -> Iterator["Needed"]:
+        for unit, noun in (("n", "Participants"), ("events", "Events")):
+            if self.rows[f"{unit}_for_power_{POWERS[0]}"].notna().any():
+                headings = ["analysis", *(each for power in POWERS for each in (f"for {power}% power", "saved"))]
+                rows = [[name, *self._sizes(name, unit)] for name in self.rows["analysis"].unique()]
+                yield Needed(f"{noun} needed, with a {LEVEL:.0%} interval", headings, rows)
 
-    @staticmethod
-    def _needed(rows: pd.DataFrame, column: str) -> float:
-        """The projection from the simulated size that is nearest to its own answer."""
-        known = rows[rows[column].notna()]
-        ratio = (known[column] / known["n"]).to_numpy()
-        return float(known[column].iloc[(ratio + 1 / ratio).argmin()]) if len(known) else float("nan")
+    def _sizes(self, analysis: str, unit: str) -> Iterator[str]:
+        for power in POWERS:
+            own, plain = self._nearest(analysis, power), self._nearest(UNADJUSTED, power)
+            size, lower, upper = (own[f"{unit}_for_power_{power}{end}"] for end in ("", "_lower", "_upper"))
+            n, plain_size = own[f"n_for_power_{power}"], plain[f"{unit}_for_power_{power}"]
+            mark = "*" * bool(n < self.rows["n"].min() / 2 or n > 2 * self.rows["n"].max())
+            interval = "" if isnan(upper) else f" ({lower:,.0f} to {upper:,.0f})"
+            yield formats.EMPTY if isnan(size) else f"{size:,.0f}{mark}{interval}"
+            yield "" if analysis == UNADJUSTED or isnan(plain_size - size) else _saving(size, plain_size)
+
+    def _nearest(self, analysis: str, power: int) -> pd.Series:
+        """The row of the simulated size that is nearest to its own projection."""
+        rows = self.rows[self.rows["analysis"] == analysis]
+        ratio = (rows[f"n_for_power_{power}"] / rows["n"]).fillna(inf).to_numpy()
+        return rows.iloc[(ratio + 1 / ratio).argmin()]
+
+
+class Needed(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
 
 
 def panels(table: pd.DataFrame, alternative: str) -> Iterator[Panel]:
@@ -75,6 +82,14 @@ def panels(table: pd.DataFrame, alternative: str) -> Iterator[Panel]:
 
 def _with_error(rate: float, error: float) -> str:
     return formats.EMPTY if isnan(rate) else f"{100 * rate:.1f}% ± {100 * error:.1f}"
+
+
+def _points(difference: float, error: float) -> str:
+    return (
+        ""
+        if not error > 0 and not abs(difference) > 0
+        else f"{100 * difference:z.1f} ± {100 * error:.1f}".replace("-", "−")
+    )
 
 
 def _saving(size: float, plain: float) -> str:

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 
+import pandas as pd
 import pytest
 
 from tests.commands import BIN, ROOT, command, heed_ctrl_c, published, write_study
@@ -101,3 +102,12 @@ def test_the_portfolio_equals_its_local_run(cluster, folder):
     build(remote, "--workflow-profile", "profiles/slurm", *eager, **cluster.environment)
     assert collected(remote).equals(collected(local))
     assert len(jobs_of(cluster, remote, "gums_fit", "COMPLETED")) == 1
+
+
+def test_a_comparison_equals_its_local_run(cluster, folder):
+    words = "compare", write_study(folder, make_plan(aipw()), make_trial()), "--draws", 2
+    command("covadj", *words, *ON_SLURM, cwd=folder, **cluster.environment)
+    command("covadj", *words, "--out", "local", cwd=folder)
+    remote, local = (pd.read_csv(folder / each / "comparison.csv") for each in ("comparison", "local"))
+    assert remote.drop(columns="cpu_seconds").equals(local.drop(columns="cpu_seconds"))
+    assert jobs_of(cluster, folder, "compare", "COMPLETED")

@@ -13,6 +13,7 @@ from covadj_core.results.csv_files import write_csv
 from covadj_core.results.layout import MANIFEST, REPORT, SIMULATION
 from covadj_core.results.manifest import manifest_text
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
+from covadj_core.simulation.groups import as_one_chunk
 from covadj_core.simulation.summary import COLUMNS, all_warnings, summarize
 from covadj_core.study.study import Provenance
 
@@ -20,9 +21,12 @@ PUBLISHED = (SIMULATION, REPORT, MANIFEST)
 Cell = tuple[str, Experiment, list[dict[str, object]]]
 
 
-def summarize_cell(overview: SimulationOverview, scenario: str, experiment: Experiment, n: int, *chunks: Path) -> Cell:
+def summarize_cell(
+    overview: SimulationOverview, scenario: str, experiment: Experiment, n: int, *groups: list[Path]
+) -> Cell:
     """One scenario at one sample size."""
-    return scenario, experiment, list(summarize(overview, scenario, experiment, n, map(load, chunks)))
+    whole = as_one_chunk(experiment, [list(map(load, files)) for files in groups])
+    return scenario, experiment, list(summarize(overview, scenario, experiment, n, [whole]))
 
 
 def store_summary(
