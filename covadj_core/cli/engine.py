@@ -37,7 +37,7 @@ def main() -> None:
     try:
         snakemake()
     finally:
-        for thread in threading.enumerate():  # or the scheduler's last timer adds a second to every run
+        for thread in threading.enumerate():  # or the process would wait for the scheduler's timers
             if isinstance(thread, threading.Timer):
                 thread.cancel()
 

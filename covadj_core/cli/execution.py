@@ -19,7 +19,8 @@ from covadj_core.pipeline.store.folder import Folder
 
 _SURVIVES_A_SHELL = re.compile(r"[\w./+@=,:~-]*")
 # The usual limit on submissions protects clusters. On this machine it would only hold short jobs back.
-_NO_PAUSE = "--max-jobs-per-timespan=100000/1s"
+# The span is long because each finished job makes the scheduler wake once a span, for the rest of the run.
+_NO_PAUSE = "--max-jobs-per-timespan=1000000/24h"
 _ONLY_LOOKING = (
     *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "lint", "summary", "detailed_summary"),
     *("list_rules", "list_target_rules", "list_changes", "list_input_changes", "list_params_changes", "list_untracked"),

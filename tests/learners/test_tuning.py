@@ -84,6 +84,7 @@ def test_a_grid_of_one_point_is_that_option():
     assert row(estimates).estimate == row(estimates, analysis="b").estimate
 
 
+@pytest.mark.slow
 def test_a_run_and_its_lock_hold_the_grid_and_the_table_has_the_values(tmp_path):
     analyses = {"a": BOOSTED, "b": ENSEMBLE, "c": strong_null("stepwise", tune={"criterion": ["aic", "bic"]})}
     plan = write_study(tmp_path, make_plan(analyses=analyses, outcomes=SCORE), make_trial())

@@ -84,6 +84,7 @@ def test_strict_publishes_nothing_until_the_plan_accepts_each_warning(tmp_path):
     assert "estimates" not in covadj(tmp_path, "run", "plan.yaml", "--quiet")[1]
 
 
+@pytest.mark.slow
 def test_a_simulation_gives_its_table_as_json(tmp_path):
     write_study(tmp_path, simulation_plan(outcomes=SCORE), make_trial())
     exit_status, output = covadj(tmp_path, "simulate", "plan.yaml")
@@ -137,6 +138,7 @@ def test_results_that_matched_a_lock_are_kept_when_others_replace_them(tmp_path)
         assert main(["verify", str(folder)]) == 0
 
 
+@pytest.mark.slow
 def test_the_root_snakefile_records_that_it_met_a_dummy_runs_folder(tmp_path):
     analyze(plan := write_study(tmp_path, make_plan(), make_trial()), dummy=True).save(tmp_path / "results")
     command("snakemake", "-s", ROOT / "Snakefile", "--configfile", plan, "-c1", cwd=tmp_path, status=2)
