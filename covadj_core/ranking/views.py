@@ -10,7 +10,7 @@ from covadj_core.base.phrases import listing
 from covadj_core.ranking.summary import is_near_the_best
 from covadj_core.results import formats
 
-HEADINGS = ["analysis", "rank", "variance reduction", "behind the best", "told from the best", "CPU seconds"]
+HEADINGS = ["analysis", "rank", "variance reduction", "behind the best", "clearly behind", "CPU seconds"]
 
 
 @dataclass(frozen=True)
