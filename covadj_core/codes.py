@@ -101,6 +101,7 @@ class Code(StrEnum):
     FALLBACK_USED = "fallback_used", "A learner failed, so the rows are those of the fallback."
     FAILED_REPLICATES = "failed_replicates", "Some simulated trials could not be analysed."
     REPLICATES_WARNED = "replicates_warned", "The fits of some simulated trials gave a warning."
+    DILUTED_EFFECT = "diluted_effect", "Tied times make a simulated hazard ratio weaker than the scenario asks."
     OPTIMISTIC_SIMULATION = "optimistic_simulation", "Resampling may misjudge the gain from adjustment."
 
     # Failures

@@ -30,6 +30,7 @@ class Configured(NamedTuple):
         """`options` and `tune` with their defaults filled in, as a plan could give them."""
         options, tune = _dumped(self.options), dict[str, list[Any]]()
         for point in self.grid:
+            options = _shared(options, _dumped(point.options))  # a default may follow from a tuned value
             for path, value in point.chosen.items():
                 if value not in tune.setdefault(path, []):
                     tune[path].append(value)
@@ -80,6 +81,16 @@ def _fault_of_grid(options: Mapping[str, Any], lists: Mapping[str, Sequence[Any]
         if name in section:
             return f"{path} is also set in `options`. Remove it from one of the two."
     return None
+
+
+def _shared(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    shared = {}
+    for name, value in first.items():
+        if isinstance(value, dict) and isinstance(second.get(name), dict):
+            shared[name] = _shared(value, second[name])
+        elif name in second and value == second[name]:
+            shared[name] = value
+    return shared
 
 
 def _section_of(options: Any, path: str) -> tuple[Any, str]:

@@ -58,7 +58,10 @@ class ByLogRatio(Resampling):
     def fault(self, arm: int) -> str | None:
         if abs(self.effects[arm]) <= LARGEST_LOG_RATIO:
             return None
-        return f"takes the log of a ratio as its effect. Keep that between −{LARGEST_LOG_RATIO} and {LARGEST_LOG_RATIO}"
+        return (
+            f"takes the log of a ratio as its effect. Keep that between −{LARGEST_LOG_RATIO} and {LARGEST_LOG_RATIO}, "
+            f"which is a `ratio` of {exp(-LARGEST_LOG_RATIO):.3f} to {exp(LARGEST_LOG_RATIO):.0f}"
+        )
 
 
 def value_at(measure: Smooth, means: Means, comparison: Comparison, unaffected: bool) -> float:

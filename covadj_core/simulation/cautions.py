@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import exp, log
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from covadj_core.data.arms import read_arms
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.findings import Findings
 from covadj_core.notes import Note
-from covadj_core.plan.schema import Simulation
+from covadj_core.plan.schema import UNADJUSTED, Simulation
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -25,6 +26,7 @@ from covadj_core.study.samples import is_missing
 from covadj_core.study.study import Estimation
 
 # By chance alone, columns explain about their number over the rows of an outcome's variance.
+NOTABLE_EXCESS = 0.03
 NOTABLE_CHANCE_FIT = 0.02
 
 
@@ -94,3 +96,23 @@ def _flattery(
             f"with no folds, {columns} columns explain about {min(columns / rows, 1):.0%} of {rows:,} people's "
             "outcomes by chance, which resampling counts as a real gain; simulate a cross-fitted analysis beside it"
         )
+
+
+def warn_of_diluted_effects(scenario: str, experiment: Experiment, findings: Findings) -> None:
+    """Copies of one person share a time, so a small pilot has many ties even if its own times all differ."""
+    for estimation in (each for each in experiment.estimations if each.analysis == UNADJUSTED):
+        source = experiment.sources[estimation.outcome]
+        for measure, comparison in experiment.rows(estimation):
+            if not (
+                isinstance(source, Resampling) and measure.name == "hazard_ratio" and source.effects[comparison.arm]
+            ):
+                continue
+            asked, true = source.effects[comparison.arm], source.true_value(measure, comparison)
+            if 0 < true != 1 and (excess := (asked / log(true)) ** 2 - 1) > NOTABLE_EXCESS:
+                findings.warn(
+                    Code.DILUTED_EFFECT,
+                    f"simulation.scenarios.{scenario}",
+                    f"tied times make the hazard ratio of {estimation.outcome} {true:.3f}, and not {exp(asked):.3f}. "
+                    f"A trial without such ties needs about {1 - 1 / (1 + excess):.0%} fewer events for it than is "
+                    "shown, which the interval does not allow for. Use more data, or a slightly stronger ratio.",
+                )

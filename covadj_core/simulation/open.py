@@ -14,7 +14,7 @@ from covadj_core.plan.load import load_plan
 from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan, Simulation
 from covadj_core.plan.source import Edited, PlanSource
-from covadj_core.simulation.cautions import check_data, with_cautions
+from covadj_core.simulation.cautions import check_data, warn_of_diluted_effects, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
@@ -73,6 +73,8 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         check_expected_lock(plan.expect, check_lock(study, analyses, Findings()), findings)
     if findings.problems:
         raise findings.error()
+    for name, experiment in experiments.items():
+        warn_of_diluted_effects(name, experiment, findings)
     smallest = min(settings.sample_sizes)
     experiments = {name: with_cautions(each, study, analyses, smallest) for name, each in experiments.items()}
     overview = SimulationOverview(**vars(study.provenance(analyses, findings)), settings=settings, arms=arms)

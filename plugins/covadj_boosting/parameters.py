@@ -46,8 +46,9 @@ class Library:
             raise ValueError(f"the option {self.covered[main]} sets {name}. Use that option")
         if main not in usable:
             raise ValueError(
-                f"{name} would change the objective, the seed, the threads or how covadj drives {self.name}, or would "
-                f"have no effect. Remove it. You can set {listing(usable, most=len(usable))}"
+                f"{name} would change the objective, the seed, the threads or how covadj drives {self.name}; or it "
+                "goes by the positions of columns, which covadj chooses; or it may have no effect. Remove it. "
+                f"You can set {listing(usable, most=len(usable))}"
             )
         return main
 

@@ -11,8 +11,8 @@ from covadj_core.learners import import_late
 
 _OPEN = (
     *("num_leaves", "lambda_l1", "min_gain_to_split", "min_sum_hessian_in_leaf", "max_delta_step", "path_smooth"),
-    *("feature_fraction_bynode", "extra_trees", "linear_tree", "linear_lambda", "poisson_max_delta_step"),
-    *("max_bin", "min_data_in_bin", "bin_construct_sample_cnt", "cegb_tradeoff", "cegb_penalty_split"),
+    *("feature_fraction_bynode", "extra_trees", "linear_tree", "linear_lambda"),
+    *("max_bin", "min_data_in_bin", "bin_construct_sample_cnt", "cegb_penalty_split"),
 )
 _COVERED = {
     "num_iterations": "rounds",
@@ -31,7 +31,11 @@ class LightGbmOptions(BoostingOptions):
     @field_validator("parameters")
     @classmethod
     def _check(cls, parameters: dict[str, Any]) -> dict[str, Any]:
-        return _library().checked(parameters) if parameters else {}
+        checked = _library().checked(parameters) if parameters else {}
+        in_use = {_library().main_names[name] for name, value in checked.items() if value}
+        if "linear_lambda" in in_use and "linear_tree" not in in_use:
+            raise ValueError("linear_lambda does nothing without `linear_tree: true`. Set that, or remove it")
+        return checked
 
     @property
     def by_main_name(self) -> dict[str, Any]:

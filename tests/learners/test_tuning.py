@@ -8,7 +8,7 @@ import pytest
 
 from covadj_core import analyze
 from covadj_core.cli.main import main
-from covadj_core.learners import delegate
+from covadj_core.learners import delegate, with_defaults
 from tests.commands import ROOT, command, read_estimates, write_study
 from tests.simulations import SCORE, simulate, simulation_plan
 from tests.trials import aipw, make_plan, make_training, make_trial, refusal, row, standardization, strong_null
@@ -166,6 +166,7 @@ def test_a_faulty_grid_is_refused(analysis, said):
         ("lightgbm", {"num_leaves": "many"}, "LightGBM refuses"),
         ("lightgbm", {"lambda_l1": "1 objective=huber"}, "one finite number"),
         *(("lightgbm", {name: 1}, "would change the objective") for name in ("loss", "random_state", "n_jobs")),
+        ("lightgbm", {"linear_lambda": 1}, "does nothing without"),
         ("xgboost", {"reg_alfa": 1}, "Did you mean reg_alpha?"),
         ("xgboost", {"lambda": 1}, "the option l2_penalty"),
         ("xgboost", {"gamma": -1}, "XGBoost refuses"),
@@ -194,3 +195,19 @@ def test_each_parameter_reaches_the_library_under_any_alias(learner, changes):
         return booster.predict(booster.fit(training), x, "gaussian").tobytes()
 
     assert len({predictions({}), *(predictions({name: value}) for name, value in changes.items())}) == len(changes) + 1
+
+
+@pytest.mark.parametrize(
+    ("learner", "tune"),
+    [
+        ("sklearn", {"estimator": ["RandomForest", "GradientBoosting"]}),
+        ("sklearn", {"estimator": ["RandomForest", "Ridge"]}),
+        ("lasso", {"penalty": [None, 0.1]}),
+        ("lasso", {"penalty": [0.1, None]}),
+    ],
+)
+def test_the_recorded_grid_has_the_same_points_although_defaults_follow_from_them(learner, tune):
+    def points(**settings):
+        return [each.learner.options.model_dump() for each in delegate(learner, **settings).learner.delegates()]
+
+    assert points(**with_defaults(learner, {}, tune)) == points(options={}, tune=tune)

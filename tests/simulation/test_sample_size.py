@@ -123,3 +123,11 @@ def test_a_new_analysis_reruns_only_itself_and_the_sizes_are_printed(tmp_path):
     command("covadj", "simulate", write_study(tmp_path, plan, make_trial()), cwd=tmp_path)
     assert before.items() < stamps(folder, "simulate").items()
     assert len(stamps(folder, "simulate")) == len(before) + 1
+
+
+@pytest.mark.parametrize(("pilot", "warns"), [(40, True), (100, True), (3000, False)])
+def test_a_hazard_ratio_that_ties_have_weakened_is_warned_of(pilot, warns):
+    trial = make_trial(pilot).assign(time=np.random.default_rng(0).exponential(size=pilot), status=1)
+    outcomes = {"y": {"column": "time", "type": "time_to_event", "status": "status", "event": 1}}
+    study = open_simulation(simulation_plan(scenario={"ratio": 0.7}, outcomes=outcomes), trial)
+    assert ("diluted_effect" in [note.code for note in study.overview.warnings]) == warns
