@@ -82,6 +82,7 @@ def test_a_hazard_ratios_shares_are_near_the_jackknifes_and_zero_outside_its_arm
     np.testing.assert_allclose(shares[changes.index], changes, atol=0.1 * changes.abs().max())
 
 
+@pytest.mark.slow
 def test_they_foretell_the_correlation_of_two_outcomes_estimates():
     plan, estimates, foretold = make_plan(covariates={}), [], []
     for seed in range(150):

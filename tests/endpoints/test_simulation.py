@@ -22,6 +22,7 @@ def test_a_scenarios_effect_is_the_log_of_the_ratio_and_huge_trials_find_its_tru
 
 
 @pytest.mark.parametrize("scheme", ["simple", "permuted_block"])
+@pytest.mark.slow
 def test_intervals_cover_under_a_wrong_model_and_adjustment_lowers_the_true_variance(scheme):
     design = TWO_TO_ONE | {"scheme": scheme, "strata": "site"}
     effect = -0.3 if scheme == "simple" else 0

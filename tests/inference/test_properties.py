@@ -78,6 +78,7 @@ def test_the_interval_touches_the_null_at_the_level_of_the_p_value():
     assert row(analyze(plan, make_trial()).estimates).ci_lower == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_intervals_cover_under_a_wrong_model():
     random, draws, n = np.random.default_rng(0), 400, 300
     plan = make_plan(

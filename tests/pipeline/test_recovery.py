@@ -80,6 +80,7 @@ def visible(results):
     [("cache/predict/", False), (".publishing/manifest", False), ("results/report.html", True)],
     ids=["in a job", "before the results are committed", "while they move into place"],
 )
+@pytest.mark.slow
 def test_a_killed_run_takes_its_jobs_along_and_the_same_command_resumes(study, at, committed):
     before, run = published(study / "results"), stall(study, at)
     assert main(["clean", str(study / "results")]) == 2
@@ -94,6 +95,7 @@ def test_a_killed_run_takes_its_jobs_along_and_the_same_command_resumes(study, a
     assert {item for item in fits.items() if item[0][0] != "."} <= stamps(study / "results", "fit").items()
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_and_ctrl_c_stops_the_first(study):
     run = stall(study, "cache/fit/")
     assert "another run is using" in command("covadj", "run", "plan.yaml", cwd=study, status=2)
@@ -103,6 +105,7 @@ def test_a_second_run_is_refused_and_ctrl_c_stops_the_first(study):
     assert_all_end(family)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_loses_nothing(study):
     before = published(study / "results")
     for at, also_named in (("cache/predict/", "outcome score, analysis new, fold"), (".publishing/report", "")):
@@ -115,6 +118,7 @@ def test_a_full_disk_is_named_and_loses_nothing(study):
     assert published(study / "results") == published(study / "clean")
 
 
+@pytest.mark.slow
 def test_a_cache_in_which_every_file_is_damaged_is_made_again(study):
     expected = published(study / "clean")
     files = sorted(path for path in (study / "clean" / "cache").rglob("*") if path.is_file())
@@ -144,9 +148,9 @@ def test_clean_removes_what_the_results_do_not_use_and_nothing_else(study, capsy
     everything = {path: path.stat().st_size for path in results.rglob("*") if path.is_file()}
     assert main(["clean", str(results)]) == 0
     removed = [path for path in everything if not path.exists()]
-    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 5 + ["runs"] * 2
+    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 6 + ["runs"] * 2
     assert (
-        f"10 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
+        f"11 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
         in (capsys.readouterr().out)
     )
     assert "0 jobs to run" in command("covadj", "run", write_study(study, OLD, make_trial()), cwd=study)

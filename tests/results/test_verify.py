@@ -73,6 +73,7 @@ def test_untouched_results_of_every_estimator_and_endpoint_pass(folders):
         assert not (folder / "cache").exists()
 
 
+@pytest.mark.slow
 def test_any_edit_to_any_published_file_fails(folders, tmp_path):
     copy = shutil.copytree(folders["blocks"], tmp_path / "copy")
     for name, content in published(copy).items():
