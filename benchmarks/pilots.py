@@ -21,22 +21,22 @@ ANALYSES = {
     "standardization": {"estimator": "standardization", "learner": "glm"},
     "recommended": {"estimator": "aipw", "learner": "ensemble", "model": "pooled", "repeats": 3},
 }
-N, COLUMN = 1000, "n_for_power_90"
+COLUMN = "n_for_power_90"
 
 
-def sizes(analyses: list[str], replicates: int, seed: int, data: pd.DataFrame) -> pd.DataFrame:
+def sizes(analyses: list[str], n: int, replicates: int, seed: int, data: pd.DataFrame) -> pd.DataFrame:
     plan = {
         "seed": seed,
         "treatment": {"column": "arm", "control": "control"},
         "covariates": {"numeric": ["AGE"], "categorical": ["RCONSC", "STYPE"]},
         "outcomes": {"poor": {"column": "poor", "type": "binary", "contrasts": ["ratio"]}},
         "analyses": {name: ANALYSES[name] for name in analyses},
-        "simulation": {"replicates": replicates, "sample_sizes": [N], "scenarios": {"s": {"ratio": 0.85}}},
+        "simulation": {"replicates": replicates, "sample_sizes": [n], "scenarios": {"s": {"ratio": 0.85}}},
     }
     study = open_simulation(plan, data)
     with threadpool_limits(1):
-        chunk = Simulator(study.experiments["s"], study.prepared).run(N, 0, replicates)
-    table = pd.DataFrame(summarize(study.overview, "s", study.experiments["s"], N, [chunk]))
+        chunk = Simulator(study.experiments["s"], study.prepared).run(n, 0, replicates)
+    table = pd.DataFrame(summarize(study.overview, "s", study.experiments["s"], n, [chunk]))
     return table[table.contrast == "ratio"].set_index("analysis").filter(like=COLUMN)
 
 
@@ -44,6 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("ist", help="the trial's CSV file")
     parser.add_argument("--analyses", nargs="+", choices=ANALYSES, default=["glm", "standardization"])
+    parser.add_argument("--size", type=int, default=1000, help="of each simulated trial")
     parser.add_argument("--pilots", type=int, default=100)
     parser.add_argument("--replicates", type=int, default=300, help="for each pilot")
     parser.add_argument("--whole-replicates", type=int, default=4000)
@@ -52,8 +53,8 @@ def main() -> None:
     trial = trial[trial.OCCODE.between(1, 4)].assign(poor=lambda frame: (frame.OCCODE <= 2).astype(int))
     pilots = [trial.sample(100, random_state=seed) for seed in range(arguments.pilots)]
     with ProcessPoolExecutor() as pool:
-        whole = pool.submit(sizes, arguments.analyses, arguments.whole_replicates, 0, trial)
-        of_pilot = partial(sizes, arguments.analyses, arguments.replicates)
+        whole = pool.submit(sizes, arguments.analyses, arguments.size, arguments.whole_replicates, 0, trial)
+        of_pilot = partial(sizes, arguments.analyses, arguments.size, arguments.replicates)
         found = pd.concat(pool.map(of_pilot, range(1, len(pilots) + 1), pilots))
     for analysis, (size, lower, upper) in whole.result().iterrows():
         own = found.loc[[analysis]]

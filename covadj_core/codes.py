@@ -99,6 +99,7 @@ class Code(StrEnum):
     VARIANCE_DOUBLED = "variance_doubled", "Adjustment more than doubled the variance."
     NOT_ESTIMABLE = "not_estimable", "An estimate or its variance does not exist for these data."
     FALLBACK_USED = "fallback_used", "A learner failed, so the rows are those of the fallback."
+    RANKED_WITH_WEIGHTS = "ranked_with_weights", "A ranking by variance ignores the bias that weights remove."
     FAILED_REPLICATES = "failed_replicates", "Some simulated trials could not be analysed."
     REPLICATES_WARNED = "replicates_warned", "The fits of some simulated trials gave a warning."
     DILUTED_EFFECT = "diluted_effect", "Tied times make a simulated hazard ratio weaker than the scenario asks."

@@ -5,6 +5,7 @@ from html import escape
 import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY, Results
+from covadj_core.report.reading import file_notes
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
@@ -42,6 +43,7 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
 
 
 def _counts(overview: Overview) -> list[str]:
-    return [
-        f"{name}: {each.describe_known()} participants have this outcome." for name, each in overview.outcomes.items()
-    ]
+    """With how the files were read, such as a duration's unit."""
+    outcomes = overview.outcomes.items()
+    known = (f"{name}: {each.describe_known()} participants have this outcome." for name, each in outcomes)
+    return [*known, *file_notes(overview)]

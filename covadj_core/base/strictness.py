@@ -15,4 +15,6 @@ def refuse_unaccepted(notes: Iterable[Note], accepted: Collection[str] | None) -
     if found := [note for note in notes if note.severity == "warning" and note.code not in (Code.DUMMY_RUN, *accepted)]:
         codes = listing(dict.fromkeys(note.code for note in found), most=len(Code))
         message = f"the plan does not accept {codes}. Mend the cause, or list the code in `expect.warnings`."
+        if any(note.code == Code.LOCK_DEVIATION for note in found):
+            message += " `covadj check` lists the deviations."
         raise InputError(*found, Note(Code.UNACCEPTED_WARNING, message, "--strict", "refusal"))

@@ -20,6 +20,8 @@ from covadj_core.study.study import LockCheck, Overview
 def print_summary(overview: Overview, report: Path, estimates: pd.DataFrame | None, notes: list[Note]) -> None:
     if estimates is not None:
         _print_estimates(estimates, overview.plan, overview.dummy)
+    if left_out := overview.population - sum(overview.arm_sizes):
+        say(f"{left_out:,} of {overview.population:,} participants are in none of the analysed arms.")
     for name, counts in overview.outcomes.items():
         say(f"{name}: {counts.describe_known()} participants have this outcome.")
     print_warnings([*overview.warnings, *(note for note in notes if note.code == Code.FALLBACK_USED)])
@@ -44,6 +46,8 @@ def print_simulation(overview: SimulationOverview, report: Path, table: pd.DataF
         print_table(panel.title, list(shown.values()), ([row[name] for name in shown] for row in panel.cells()))
         for needed in panel.needed():
             print_table(*needed)
+            if any("*" in cell for row in needed.rows for cell in row[1:]):
+                say("* This is far from the simulated sizes. Simulate near it before you rely on it.\n")
     print_warnings(overview.warnings)
     if any(note.severity == "warning" for note in notes):
         say("There are warnings or failed replicates. Read them in the report.", "yellow")

@@ -1,6 +1,7 @@
 """`tune`: a grid of a learner's options, and its points."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations, product
 from math import prod
 from typing import Any, NamedTuple
@@ -54,7 +55,7 @@ def configure(
     points: list[Point] = []
     for values in product(*lists.values()):
         given = dict(zip(lists, values, strict=True))
-        if (validated := _validated(kind, _with_values(options, given), f"{key}tune", findings)) is None:
+        if (validated := _validated_point(kind, options, given, key, findings)) is None:
             return None
         as_read = _dumped(validated)
         point = Point({path: _value_at(as_read, path, value) for path, value in given.items()}, validated)
@@ -120,6 +121,24 @@ def _validated(
     except ValidationError as error:
         report_errors(error, kind, key, findings)
         return None
+
+
+def _validated_point(
+    kind: type[LearnerOptions], options: Mapping[str, Any], given: Mapping[str, Any], key: str, findings: Findings
+) -> LearnerOptions | None:
+    """A fault in a value that is not tuned is blamed on `options`."""
+    own, of_options = findings.fork(), findings.fork()
+    if validated := _validated(kind, _with_values(options, given), f"{key}tune", own):
+        return validated
+    _validated(kind, options, f"{key}options", of_options)
+    untuned = {note.message: note for note in of_options.problems}
+    for note in own.problems:
+        if note.message in untuned and note.path[-1] not in given:
+            note = untuned[note.message]
+        elif "parameters" in kind.model_fields and note.path[-1] in given.keys() - kind.model_fields.keys():
+            note = replace(note, message=f"{note.message} Name one of the library's own as parameters.NAME.")
+        findings.problems.append(note)
+    return None
 
 
 def _dumped(options: LearnerOptions) -> dict[str, Any]:

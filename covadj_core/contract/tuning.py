@@ -57,20 +57,28 @@ class Tuned(Learner):
 
     def _best(self, training: Training, fold: Ints) -> tuple[int, Fit]:
         """By squared error, which is what an estimate's variance depends on. The earlier point wins a tie."""
-        best, least, gives_its_own = None, np.inf, True
+        if found := self._by_own_predictions(training):
+            return found
+        best, least, held_out = 0, np.inf, None
         for point, candidate in enumerate(self._candidates):
-            # A learner that cross-validates anyway is fitted once, and any other once for each inner fold.
-            fit = candidate.fit(replace(training, held_out_wanted=True)) if gives_its_own else None
-            held_out = None if fit is None else fit.held_out
-            gives_its_own = held_out is not None
-            if held_out is None:
-                held_out = candidate.cross_validate(training, fold)
-            loss = float(np.mean((training.y - held_out) ** 2))
-            if best is None or loss < least:
-                best, least = (point, fit, held_out), loss
-        assert best
-        point, fit, held_out = best
-        return point, replace(fit or self._candidates[point].fit(training), held_out=held_out)
+            predicted = candidate.cross_validate(training, fold)
+            if (loss := _loss(training, predicted)) < least:
+                best, least, held_out = point, loss, predicted
+        return best, replace(self._candidates[best].fit(training), held_out=held_out)
+
+    def _by_own_predictions(self, training: Training) -> tuple[int, Fit] | None:
+        """A learner that cross-validates anyway is fitted once a point. That flatters it, so all points must do so."""
+        best, least = None, np.inf
+        for point, candidate in enumerate(self._candidates):
+            if (fit := candidate.fit(replace(training, held_out_wanted=True))).held_out is None:
+                return None
+            if (loss := _loss(training, fit.held_out)) < least:
+                best, least = (point, fit), loss
+        return best
+
+
+def _loss(training: Training, held_out: Floats) -> float:
+    return float(np.mean((training.y - held_out) ** 2))
 
 
 def _common(able: list[Abilities]) -> Abilities:

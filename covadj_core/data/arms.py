@@ -7,8 +7,8 @@ import numpy as np
 
 from covadj_core.base.arrays import Ints
 from covadj_core.base.comparison import Comparison
-from covadj_core.base.labels import label_key, loose_key, natural_order
-from covadj_core.base.phrases import listing
+from covadj_core.base.labels import label_key, loose_key, may_identify, natural_order
+from covadj_core.base.phrases import counted, listing
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, means_missing, read_labels
 from covadj_core.data.gap_words import reads_as_never_randomized, reads_as_unknown
@@ -45,6 +45,8 @@ class Arms:
     codes: Ints
     randomized: Ints
     """`rows`, and the members of any real arm that `treatment.arms` leaves out."""
+    unknown: int
+    """How many were left out whose arm is a gap, and not a label such as Screen Failure."""
 
 
 def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | None:
@@ -72,7 +74,21 @@ def read_arms(table: Table, treatment: Treatment, findings: Findings) -> Arms | 
     rows = np.flatnonzero(codes >= 0)
     is_real = np.array([code in by_code or not _names_no_arm(name) for code, name in enumerate(labels.names)])
     names = ArmNames(tuple(labels.names[code] for code in by_code), order)
-    return Arms(names, rows, codes[rows], np.flatnonzero(is_real[labels.codes]))
+    left_out = {
+        name: count
+        for name, count, code in zip(labels.names, np.bincount(labels.codes), recode, strict=True)
+        if code < 0
+    }
+    if left_out:
+        shown = listing(
+            f"{count:,} with {repr(name) if name else 'a blank'}" for name, count in sorted(left_out.items())
+        )
+        which = "" if may_identify(len(labels.names), len(table)) else f": {shown}"
+        findings.remark(f"`treatment.arms` leaves out {counted(len(table) - len(rows), 'participant')}{which}.")
+    unknown = sum(
+        count for name, count in left_out.items() if _names_no_arm(name) and not reads_as_never_randomized(name)
+    )
+    return Arms(names, rows, codes[rows], np.flatnonzero(is_real[labels.codes]), int(unknown))
 
 
 def _check_named_arms(labels: Labels, treatment: Treatment, findings: Findings) -> None:

@@ -5,7 +5,7 @@ import re
 _UNKNOWN = re.compile(
     r"unk?|ukn|unkn|unknown|unsure|uncertain|undetermined|indeterminate|blank|empty|null|nan|tbd|pending|refused"
     r"|unknown .*|lost( to follow ?up)?|n[adeikr]|nav|nask|asku|dk|dont ?know|do not know"
-    r"|no (data|answer|information|response recorded)|ltfu"
+    r"|not sure|no (data|answer|information|response recorded)|ltfu"
     r"|not ?(done|known|applicable|assessed|assessable|available|evaluable|evaluated|recorded|reported|collected|asked)"
     r"|(un|non ?)(evaluable|assessable|available)|sysmis"
     r"|(user |system |sys )?miss(ing)?( .*)?|.* missing( value| data)?"
@@ -14,6 +14,7 @@ _UNKNOWN = re.compile(
 _NEVER_RANDOMIZED = re.compile(
     r"screen(ing)? ?fail\w*|scrnfail|run ?in ?fail\w*|unplanned( treatment)?|unplan|ineligible|nottrt"
     r"|(not|non|never) ?(randomi[sz]ed|assigned|assgn|allocated|treated|dosed|enrolled|eligible|included)"
+    r"|withdr[ae]wn? consent|consent withdrawn|did not (receive|take|start) .*|no study (drug|medication|treatment).*"
     r"|un(randomi[sz]ed|assigned|allocated)|no (arm|group|assignment|allocation)"
     r"|.*\b(screen(ing)? ?fail|(not|never|before|prior to) randomi[sz]).*|(randomi[sz]ed|assigned)( but)? not \w+"
 )

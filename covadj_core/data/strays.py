@@ -19,8 +19,18 @@ def values_apart(values: Floats) -> Bools:
     lowest_high = _first_apart(ordered[ordered > highest_low])
     # Codes at the top widen the range against which the bottom was judged.
     highest_low = max(highest_low, -_first_apart(-ordered[ordered < lowest_high][::-1]))
-    # Between 0 and the others lies real data, such as no days out of hospital for those who died.
-    return ((values <= highest_low) & (values < 0)) | (values >= lowest_high)
+    low = values <= highest_low
+    if low.any() and not _has_a_floor(ordered[ordered > highest_low], int(low.sum())):
+        # Between 0 and the others may lie real data, such as no days out of hospital for those who died.
+        low &= values < 0
+    return low | (values >= lowest_high)
+
+
+def _has_a_floor(others: Floats, low: int) -> bool:
+    """Whether rising values thin out toward their low end as a blood pressure does, and few lie below."""
+    lowest, middle, highest = others[[len(others) // 20, len(others) // 2, -1 - len(others) // 20]]
+    is_measured = len(np.unique(others)) >= LEAST_OTHERS
+    return bool(is_measured and 10 * low <= len(others) and middle - lowest < 1.5 * (highest - middle))
 
 
 def _first_apart(ordered: Floats) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.labels import label_key, loose_key
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
@@ -87,6 +87,11 @@ class Binary(Endpoint):
         if self.outcome.no_event or not np.nansum(observations) or not gaps_outnumber_the_rest(observations[0]):
             return None
         return 'nearly all the others have the event. If a gap means no event, add "" to the labels in `no_event`'
+
+    def meaning_of_gaps(self, table: Table, column: str, missing: Bools) -> str:
+        if (table.rows_in_file(column)[missing] == 0).any():
+            return "If having no row means no event, only non_response is right. "
+        return 'If a blank means no event, add "" to the labels in `no_event`. '
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         return (Response(self.outcome.column, "binomial"),)

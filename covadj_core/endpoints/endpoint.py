@@ -81,6 +81,10 @@ class Endpoint(ABC):
         """Why the gaps may have a meaning, so that treating them as missing would be wrong; with the repair."""
         return None
 
+    def meaning_of_gaps(self, table: Table, column: str, missing: Bools) -> str:
+        """A sentence with the repair, if the gaps of this column could mean something else than unknown."""
+        return ""
+
     def check_arm(
         self, observations: Floats, table: Table, members: Bools, who: str, key: str, findings: Findings
     ) -> None:

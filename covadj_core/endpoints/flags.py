@@ -82,7 +82,7 @@ class Flag(NamedTuple):
             self.key,
             f"column {self.column} marks only the event, {self.event!r}, and has a gap for "
             f"{counted(int(gaps.sum()), 'participant')}. If a gap means {self.others_mean}, set {repair}. If it means "
-            f"unknown, say so by giving `{self.others_key}` the label that nobody has.",
+            f"unknown, name the label that would mean {self.others_mean}, as in `{self.others_key}: [N]`.",
         )
         return True
 

@@ -31,7 +31,8 @@ def apply_change(merged: Merged, key: str, value: Any, plan_name: str) -> None:
         raise _fault(key, f"the files are merged before any change. Edit {plan_name}.")
     section, rest, keys, was_blinded = merged.raw, key, Keys(), merged.is_blinded
     while True:
-        name = _first_name(rest, section)
+        is_grid = keys[:1] == ("analyses",) and keys[2:] == ("tune",)  # whose keys are dotted paths
+        name = rest if is_grid else _first_name(rest, section)
         keys, rest = (*keys, name), rest[len(name) + 1 :]
         if not rest:
             break

@@ -11,8 +11,11 @@ from covadj_core.analysis.work import Work, sample_of
 from covadj_core.base.arrays import Floats
 from covadj_core.base.sample import Sample
 from covadj_core.base.seeds import derive_seed
+from covadj_core.codes import Code
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.fitting.folds import UnusableError
+from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.measures import Row
 from covadj_core.notes import FitWarning
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Estimation
@@ -44,7 +47,15 @@ def judge(estimation: Estimation, sample: Sample, prepared: Prepared, seed: int,
     for row, shares in zip(rows, estimation.estimator.shares(evidence, rows), strict=True):
         squares[row.measure.name] = squares.get(row.measure.name, 0) + shares**2
     usable = {name: each for name, each in squares.items() if 0 < each.sum() < np.inf}
-    return Judged(usable, seconds, tuple({each.kind: each for fold in folds for each in fold.warnings}.values()))
+    warnings = {each.kind: each for fold in folds for each in fold.warnings}
+    return Judged(usable, seconds, (*warnings.values(), *_of_weights(estimation, evidence, rows)))
+
+
+def _of_weights(estimation: Estimation, evidence: Evidence, rows: list[Row]) -> tuple[FitWarning, ...]:
+    estimates = [] if evidence.sample.observed is None else estimation.estimator.estimate(evidence, rows).estimates
+    if all(note.code != Code.UNSTABLE_WEIGHTS for each in estimates for note in each.warnings):
+        return ()
+    return (FitWarning.of(Code.UNSTABLE_WEIGHTS, "some weights for missing outcomes are very large; use fewer terms"),)
 
 
 def _redrawn(estimation: Estimation, sample: Sample, seed: int) -> Sample | None:

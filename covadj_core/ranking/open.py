@@ -1,5 +1,6 @@
 """Open a plan as a dummy run would, and put all its analyses on the same footing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import pandas as pd
@@ -10,11 +11,13 @@ from covadj_core.estimators.aipw import DEFAULT_FOLDS
 from covadj_core.estimators.aipw import ESTIMATOR as AIPW
 from covadj_core.findings import Findings
 from covadj_core.inference.inputs import Method
+from covadj_core.notes import Note
 from covadj_core.plan.source import Edited, PlanSource
 from covadj_core.study.open import open_study
-from covadj_core.study.study import Estimation, Provenance, Study
+from covadj_core.study.study import Estimation, Provenance, Study, warnings_of
 
 _OF_A_RUN_ALONE = (Code.DUMMY_RUN, Code.LOCK_DEVIATION, Code.NO_PRIMARY)
+_OF_A_MODEL = (Code.NO_COVARIATES, Code.NEARLY_COLLINEAR)
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,24 @@ def open_contest(source: PlanSource | Edited, draws: int, frame: pd.DataFrame | 
     if findings.problems:
         raise findings.error()
     provenance = {each.name: getattr(study.overview, each.name) for each in fields(Provenance)}
-    provenance["warnings"] = tuple(note for note in study.overview.warnings if note.code not in _OF_A_RUN_ALONE)
+    provenance["warnings"] = tuple(_warnings(study))
     overview = RankingOverview(**provenance, arms=study.overview.arms, draws=draws, folds=folds)
     return Contest(overview, study, tuple(_as_judged(each, folds) for each in study.estimations))
+
+
+def _warnings(study: Study) -> Iterator[Note]:
+    """Those of a run that bear on a ranking, in which every analysis has folds and none has its own variance."""
+    for note in study.overview.warnings:
+        if note.code not in _OF_A_RUN_ALONE and (note.code, note.subject) != (Code.UNUSED_SETTING, "data.fold_column"):
+            yield note
+    yield from (note for note in warnings_of(study.estimations) if note.code in _OF_A_MODEL)
+    for name, sample in study.samples.items():
+        if sample.observed is not None:
+            message = (
+                "an analysis's terms also make its weights for the missing outcomes. The ranking sees only their "
+                "noise, and not the bias that they remove. Compare analyses with the same terms."
+            )
+            yield Note(Code.RANKED_WITH_WEIGHTS, message, f"outcomes.{name}")
 
 
 def _as_judged(estimation: Estimation, folds: int) -> Estimation:

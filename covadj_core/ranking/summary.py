@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from math import isnan, nan, sqrt
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +41,8 @@ def rank(outcome: str, contrasts: Sequence[str], draws: Mapping[str, Sequence[Ju
         figures = _figures(squares)
         for name in dict.fromkeys([*figures, *draws]):
             place = {"outcome": outcome, "analysis": name, "contrast": contrast}
-            cost = {"cpu_seconds": round(median(each.cpu_seconds for each in draws[name]), 3)}
+            # The least, since a process's first fit also loads compiled code.
+            cost = {"cpu_seconds": round(min((each.cpu_seconds for each in draws[name] if each.squares), default=0), 3)}
             records.append(dict.fromkeys(COLUMNS, nan) | place | figures.get(name, {}) | cost)
             if name not in figures:
                 message = f"the {contrast} has no variance in some draws, so it has no rank; the events may be too few"

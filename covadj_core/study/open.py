@@ -15,7 +15,7 @@ from covadj_core.plan.source import Edited, LoadedPlan, PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
-from covadj_core.study.checks.expectations import check_expected_data, check_expected_lock
+from covadj_core.study.checks.expectations import check_expected_arms, check_expected_data, check_expected_lock
 from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
@@ -64,6 +64,7 @@ def open_study(
     if arms is None:
         raise findings.error()
 
+    check_expected_arms(plan.expect, len(table), arms.unknown, findings)
     _check_plausibility(blinded, analyses, arms, outcomes, blind, findings)
     estimations = _checked_estimations(blinded, analyses, arms, design, outcomes, blind, findings)
     if dummy and plan.treatment.arms and findings.has_refused("outcomes"):

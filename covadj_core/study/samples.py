@@ -128,6 +128,7 @@ def read_observations(
                 Code.MISSING_OUTCOMES,
                 key,
                 f"column {column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
+                f"{endpoint.meaning_of_gaps(table, column, missing)}"
                 f"Say how to handle them: set `missing` to {listing(endpoint.missing_rules, 'or')}. "
                 f"See {table.cite(missing, column)}.",
             )

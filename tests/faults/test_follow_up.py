@@ -91,3 +91,11 @@ def test_gaps_among_those_who_were_given_no_event_are_a_sign_too():
     trial = VISIT.assign(base=VISIT.base.where(ROWS >= 10), y=((ROWS >= 10) & (ROWS % 5 > 0)) * 1)
     assert "none of them has the event" in warned(plan(outcome={"type": "binary"}, **ADJUSTED), trial)
     assert "none of them" not in warned(plan(outcome={"type": "binary"}, **ADJUSTED), trial.assign(y=1 - trial.y))
+
+
+@pytest.mark.parametrize("level", ["Unknown", "Missing", "Not done", "Withdrawn", "7"])
+def test_a_level_that_only_those_who_left_have_is_a_gap_by_any_name(level):
+    trial = VISIT.assign(y=VISIT.y.where(STAYED), grade=VISIT.grade.where(STAYED, level))
+    settings = ADJUSTED | {"covariates": {"categorical": ["grade"]}}
+    assert "only at follow-up" in warned(plan(outcome={"type": "binary", "missing": "non_response"}, **settings), trial)
+    assert warned(plan(outcome={"type": "binary", "missing": "complete_case"}, **settings), trial) == ""

@@ -165,7 +165,18 @@ def test_a_join_does_not_hide_a_name_that_says_censored(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "label", ["Not Treated", "<Missing>", "(blank)", "NOT DOSED", "Unassigned", "Unplanned Treatment", "UNK"]
+    "label",
+    [
+        "Not Treated",
+        "<Missing>",
+        "(blank)",
+        "NOT DOSED",
+        "Unassigned",
+        "Unplanned Treatment",
+        "UNK",
+        "Withdrew consent",
+        "Did not receive treatment",
+    ],
 )
 def test_a_label_that_means_no_arm_is_refused_until_the_plan_settles_it(label):
     trial = pd.concat([TRIAL, TRIAL.head(4).assign(arm=label, id=list("abcd"))])
@@ -183,6 +194,9 @@ def test_a_real_arm_is_taken_for_one(label):
     [
         (lambda random: random.normal(130, 15, 80), [-95, -96, -98]),
         (lambda random: random.normal(130, 15, 80), [777, 555]),
+        (lambda random: random.normal(130, 12, 80), [0, 0, 0, 0]),
+        (lambda random: random.normal(170, 9, 80), [1, 9]),
+        (lambda random: random.normal(37, 0.5, 80), [0]),
         (lambda random: random.lognormal(3, 1, 80), [-77]),
         (lambda random: random.integers(0, 11, 80), [-8, -7, 66, 66]),
         (lambda random: random.normal(0, 5, 80), [-444, -444]),
@@ -196,6 +210,17 @@ def test_a_few_values_far_outside_the_rest_are_named_by_row(usual, codes):
     assert "column y lies far outside its other values in row" in warned(plan(), trial)
     assert warned(plan(data={"missing_values": codes}, outcome={"missing": "complete_case"}), trial) == ""
     assert "column y lies far" in warned(plan(outcome={"column": "x"}, covariates={"numeric": ["y"]}), trial)
+
+
+def test_no_days_at_home_for_those_who_died_are_no_codes():
+    days = 90 - np.random.default_rng(0).geometric(0.15, 200).astype(float)
+    assert not values_apart(np.append(days, [0] * 12)).any()
+
+
+def test_a_refusal_of_gaps_first_says_what_a_blank_may_mean():
+    marks = np.where(ROWS % 2, "Y", np.where(ROWS % 4, "N", ""))
+    assert "labels in `no_event`" in refused(plan(outcome={"type": "binary", "event": "Y"}), TRIAL.assign(y=marks))
+    assert "labels in `censored`" in refused(plan(outcome=SURVIVAL | {"event": "Y"}), TIMED.assign(status=marks))
 
 
 @pytest.mark.parametrize("law", ["normal", "lognormal", "exponential"])

@@ -211,3 +211,23 @@ def test_the_recorded_grid_has_the_same_points_although_defaults_follow_from_the
         return [each.learner.options.model_dump() for each in delegate(learner, **settings).learner.delegates()]
 
     assert points(**with_defaults(learner, {}, tune)) == points(options={}, tune=tune)
+
+
+def test_the_order_of_a_grid_decides_only_ties():
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        x = random.normal(size=(80, 3))
+        training = make_training(x, x[:, 0] + random.normal(size=80), seed=seed)
+        first, second = (delegate("lightgbm", {}, {"rounds": each}).fit(training) for each in ([None, 30], [30, None]))
+        assert first.details["tuned rounds"] == second.details["tuned rounds"]
+
+
+def test_a_refusal_names_the_key_that_holds_the_fault():
+    assert "a.options.rounds" in refusal(make_plan(aipw("lasso", options={"rounds": 3}, tune={"inner_folds": [3, 4]})))
+    assert "as parameters.NAME" in refusal(make_plan(aipw("lightgbm", tune={"lambda_l1": [0, 1]})))
+
+
+def test_set_adds_a_dotted_path_to_a_grid(tmp_path, capsys):
+    plan = write_study(tmp_path, make_plan(BOOSTED), make_trial())
+    assert main(["check", str(plan), "--set", "analyses.a.tune.parameters.min_gain_to_split=[3, 1]"]) == 0
+    assert "parameters.min_gain_to_split" in capsys.readouterr().out

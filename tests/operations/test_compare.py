@@ -156,3 +156,15 @@ def test_the_command_caches_each_analysis_and_tells_a_bad_night(tmp_path):
     assert "holds a comparison" in command(
         "covadj", "run", "plan.yaml", "--dummy", "--out", folder, cwd=tmp_path, status=2
     )
+
+
+def test_it_says_what_weights_do_to_a_ranking_and_uses_given_folds():
+    trial = make_trial(200).assign(fold=np.arange(200) % 3)
+    trial["score"] = trial.score.where((trial.age < 62) | (trial.age == trial.age.max()))
+    outcomes = {"score": SCORE["score"] | {"missing": "weighted"}}
+    contest = open_contest(make_plan(standardization(), outcomes=outcomes, data={"fold_column": "fold"}), 2, trial)
+    codes = {note.code for note in contest.overview.warnings}
+    assert {"ranked_with_weights", "no_covariates"} <= codes
+    assert "unused_setting" not in codes
+    judged = judge(contest.estimations[1], contest.study.samples["score"], contest.study.prepared, 1, 0)
+    assert "unstable_weights" in {each.code for each in judged.warnings}

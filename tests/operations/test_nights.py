@@ -143,3 +143,12 @@ def test_the_root_snakefile_records_that_it_met_a_dummy_runs_folder(tmp_path):
     analyze(plan := write_study(tmp_path, make_plan(), make_trial()), dummy=True).save(tmp_path / "results")
     command("snakemake", "-s", ROOT / "Snakefile", "--configfile", plan, "-c1", cwd=tmp_path, status=2)
     assert status_of(tmp_path / "results")["state"] == "refused"
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "Unknown"])
+def test_arms_that_did_not_arrive_fail_the_expected_size(gap):
+    trial, treatment = make_trial(), {"column": "arm", "control": "ctl", "arms": ["ctl", "trt"]}
+    trial.loc[:29, "arm"] = gap
+    assert "only 90 of the 120" in refusal(make_plan(treatment=treatment, expect={"participants": 120}), trial)
+    notes = analyze(make_plan(treatment=treatment, expect={"participants": [90, 120]}), trial).notes
+    assert any("leaves out 30 participants" in note.message for note in notes)

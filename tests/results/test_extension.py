@@ -33,7 +33,13 @@ class Plain(Estimator):
     def shares(self, evidence, rows):
         sample = evidence.sample
         by_arm = sample.membership * (sample.responses[0] - sample.outcome_summary.means.T) / sample.arm_sizes[:, None]
-        return [sum(weight * by_arm[arm] for arm, weight in each.comparison.weights.items()) for each in rows]
+        gradients = (each.measure.evaluate(sample.outcome_summary.raw, each.comparison)[1] for each in rows)
+        return [sum(slope * by_arm[arm] for arm, slope in gradient.items()) for gradient in gradients]
+
+    def outcome_refusals(self, analysis, name, endpoint):
+        yield from super().outcome_refusals(analysis, name, endpoint)
+        if not endpoint.has_one_glm:
+            yield "estimator", f"plain takes one response, and outcome {name} may have several. Use aipw."
 
 
 @pytest.fixture
@@ -60,6 +66,13 @@ def test_an_estimator_reaches_results_the_report_verify_and_the_simulator(monkey
     assert "analyses.a.learner: the plain estimator has no use for this" in refusal(
         make_plan(aipw() | {"estimator": "plain"})
     )
+
+
+def test_the_model_estimator_is_right_for_ratios_too(monkeypatch):
+    monkeypatch.setitem(ESTIMATORS, "plain", Plain())
+    found = analyze(make_plan({"estimator": "plain"}, inference={"small_sample": "none"}), make_trial()).estimates
+    own, plain = (found.std_error[found.analysis == name] for name in ("a", "unadjusted"))
+    np.testing.assert_allclose(own**2 * 120 / 119, plain**2)
 
 
 def test_a_table_is_published_verified_and_withdrawn(with_table, tmp_path):

@@ -90,6 +90,9 @@ class TimeToEvent(Endpoint):
             'follow-up, and add "" to the labels in `censored`'
         )
 
+    def meaning_of_gaps(self, table: Table, column: str, missing: Bools) -> str:
+        return 'If a blank means censored, add "" to the labels in `censored`. ' * (column == self.outcome.status)
+
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
         scores = [

@@ -30,6 +30,18 @@ def check_expected_data(expect: Expect, population: int, observed: Mapping[str, 
             )
 
 
+def check_expected_arms(expect: Expect, population: int, without_arm: int, findings: Findings) -> None:
+    """`treatment.arms` would drop those whose arm did not arrive."""
+    if expect.participants and population - without_arm < expect.participants[0] <= population:
+        findings.refuse(
+            Code.UNMET_EXPECTATION,
+            "expect.participants",
+            f"only {population - without_arm:,} of the {population:,} participants have an arm, and the plan expects "
+            f"at least {expect.participants[0]:,}. Check that the arms arrived whole. Exclude anybody who was not "
+            "randomized with `data.where`.",
+        )
+
+
 def check_expected_lock(expect: Expect, lock: LockCheck | None, findings: Findings) -> None:
     if expect.lock is None:
         return

@@ -14,6 +14,7 @@ from covadj_core.base.phrases import counted
 from covadj_core.codes import Code
 from covadj_core.covariates.read import Covariate
 from covadj_core.data.cells import means_missing
+from covadj_core.data.gap_words import reads_as_unknown
 from covadj_core.data.table import Table
 from covadj_core.findings import Findings
 from covadj_core.notes import Scope
@@ -23,6 +24,7 @@ from covadj_core.study.analyses import ResolvedAnalysis
 
 COINCIDING_SHARE, BY_CHANCE = 0.75, 1e-3
 """Gaps coincide when this share of the fewer are shared, and chance would so seldom share that many."""
+LEVEL_OF_LEAVERS = 0.9
 _KEEPING = ("non_response", "weighted")
 
 
@@ -38,16 +40,17 @@ def check_follow_up(
     """`rows` are the members of the population who are analysed. `observed` is theirs, by outcome."""
     gaps = {name: np.isnan(values.sum(axis=0)) for name, values in observed.items()}
     for covariate in covariates:
-        own = gaps_of(covariate)[rows]
+        own = _gaps_by_any_name(covariate, rows, gaps)
         users = [name for name in plan.outcomes if own.any() and _is_used(covariate.name, name, analyses)]
         if not users or _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
             continue
+        state = "is missing" if (own == gaps_of(covariate)[rows]).all() else "has a level that may mark a gap"
         for user in (name for name in users if name in observed):
             if sign := _sign_of_follow_up(plan, own, user, observed, gaps):
                 findings.warn(
                     Code.FOLLOW_UP_COVARIATE,
                     f"outcomes.{user}",
-                    f"the covariate {covariate.name} is missing for {counted(int(own.sum()), 'participant')}, and "
+                    f"the covariate {covariate.name} {state} for {counted(int(own.sum()), 'participant')}, and "
                     f"{sign}. If it was recorded only at follow-up, adjusting for it biases the result: take it from "
                     "the baseline record, or leave it out.",
                     Scope(user),
@@ -63,7 +66,22 @@ def comes_with_an_outcome(plan: Plan, column: str) -> bool:
 def gaps_of(covariate: Covariate) -> Bools:
     if covariate.levels is None:
         return np.isnan(covariate.values)
-    return np.array([means_missing(level) for level in covariate.levels])[covariate.values.astype(np.int64)]
+    is_gap = [means_missing(level) or reads_as_unknown(level) for level in covariate.levels]
+    return np.array(is_gap)[covariate.values.astype(np.int64)]
+
+
+def _gaps_by_any_name(covariate: Covariate, rows: Ints, gaps: Mapping[str, Bools]) -> Bools:
+    """With any level that hardly anybody has who has an outcome, such as Withdrawn."""
+    own = gaps_of(covariate)[rows]
+    if covariate.levels is None:
+        return own
+    level = covariate.values[rows].astype(np.int64)
+    sizes = np.bincount(level)
+    for lacking in gaps.values():
+        for code in np.flatnonzero(np.bincount(level, lacking) > LEVEL_OF_LEAVERS * sizes):
+            if _coincide(level == code, lacking):
+                own = own | (level == code)
+    return own
 
 
 def _coincide(own: Bools, other: Bools) -> bool:
