@@ -9,6 +9,7 @@ from covadj_core.learners import Floats
 from covadj_lightgbm.options import LightGbmOptions
 
 OBJECTIVES = {"gaussian": "regression", "binomial": "binary", "poisson": "poisson"}
+_FEW_CELLS = 10**5
 
 
 class LightGbm(Boosting):
@@ -56,6 +57,7 @@ class _Grower:
         self._margin, self._trees_in_margin = np.zeros(len(validation)), 0
         # A round that finds no split adds no tree, so rounds and trees are counted apart.
         self._trees_by_round = [0]
+        self._is_small = x.size <= _FEW_CELLS
 
     def grow(self, rounds: int) -> None:
         for _ in range(rounds):
@@ -74,5 +76,8 @@ class _Grower:
     def finish(self, rounds: int) -> tuple[Any, Floats]:
         import lightgbm
 
-        booster = lightgbm.Booster(model_str=self._booster.model_to_string(self._trees_by_round[rounds]))
+        booster, trees = self._booster, self._trees_by_round[rounds]
+        # A copy sheds the later trees and the training data. For a small fit it takes a fifth of the time.
+        if trees < self._trees_by_round[-1] or not self._is_small:
+            booster = lightgbm.Booster(model_str=booster.model_to_string(trees))
         return booster, np.asarray(booster.feature_importance("gain"), dtype=np.float64)
