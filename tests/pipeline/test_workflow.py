@@ -49,7 +49,7 @@ def test_the_workflow_equals_analyze_in_any_row_order_and_on_any_cores(tmp_path)
 
     manifest = json.loads((folder / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["covariates_sha256"]) == (2, expected.covariates_sha256)
-    assert len(manifest["files"]) == 3 + 3 * 2 * 8
+    assert len(manifest["files"]) == 4 + 3 * 2 * 8
     for name, digest in manifest["files"].items():
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() == digest
     assert not any("P000" in log.read_text() for log in (folder / "logs").rglob("*.log"))
