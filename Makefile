@@ -10,6 +10,8 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	$(BIN)/python -m pip check
+	@# Where Python may write no bytecode itself, every command would compile the package again.
+	$(BIN)/python -m compileall -q covadj_core plugins
 	touch $@
 
 # Follows a change to pyproject.toml. With UPGRADE=--upgrade it also moves to the newest versions.
@@ -32,7 +34,7 @@ test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 test-slow: install
-	.ci/need chromium:chromium Rscript:r-base-core
+	.ci/need chromium:chromium Rscript:r-base-core soffice:libreoffice-writer
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m slow
 
 test-slurm: install

@@ -73,6 +73,7 @@ class Code(StrEnum):
     NO_COVARIATES = "no_covariates", "An analysis has nothing to adjust for."
     SMALL_FOLDS = "small_folds", "A fold has few participants of an arm."
     SMALL_STRATA = "small_strata", "Some strata have few outcomes in an arm."
+    SMALL_SUBGROUP = "small_subgroup", "A subgroup has under 5 outcomes in an arm, and so no estimate."
     STRATA_NOT_IN_TERMS = "strata_not_in_terms", "The strata are not among the terms."
     APPROXIMATELY_KNOWN = "approximately_known", "The planned probabilities hold only approximately."
     FEW_PERMUTATIONS = "few_permutations", "No exact p-value can reach the level."

@@ -51,7 +51,8 @@ class Note:
         return scope is None or (outcome == scope.outcome and (not scope.contrasts or contrast in scope.contrasts))
 
     def in_a_row_of(self, arm: int) -> "Note":
-        return self if self.arm is None else self.naming_arm("this arm" if arm == self.arm else "the control arm")
+        other = "another arm" if self.arm else "the control arm"
+        return self if self.arm is None else self.naming_arm("this arm" if arm == self.arm else other)
 
     def naming_arm(self, name: str) -> "Note":
         return replace(self, message=self.message.replace(ARM, name), arm=None)

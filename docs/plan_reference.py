@@ -10,18 +10,17 @@ from pydantic.fields import FieldInfo
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.estimators.registry import ESTIMATORS
-from covadj_core.plan import schema
+from covadj_core.plan import confirmatory, schema
 
 PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md", "notes.md")]
+SECTIONS = vars(confirmatory) | vars(schema)
 
 
 def with_tables(page: str) -> str:
     codes = "| Code | Meaning |\n|---|---|\n" + "".join(f"| `{code}` | {code.meaning} |\n" for code in Code)
     page = re.sub(r"(?<=<!-- codes -->\n).*?(?=<!-- end -->)", f"\n{codes}\n", page, flags=re.DOTALL)
     marked = r"(<!-- keys of (\w+) -->\n).*?(<!-- end -->)"
-    return re.sub(
-        marked, lambda match: f"{match[1]}\n{table(getattr(schema, match[2]))}\n{match[3]}", page, flags=re.DOTALL
-    )
+    return re.sub(marked, lambda match: f"{match[1]}\n{table(SECTIONS[match[2]])}\n{match[3]}", page, flags=re.DOTALL)
 
 
 def table(section: type[BaseModel]) -> str:

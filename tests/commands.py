@@ -46,6 +46,7 @@ def read_estimates(results):
         "warnings",
         "role",
         "test",
+        "comparison",
         "dummy",
     ]
     table = pd.read_csv(results / "estimates.csv", dtype=str, keep_default_na=False)

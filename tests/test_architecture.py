@@ -9,7 +9,19 @@ from tests.commands import ROOT, command
 
 # Each may import those before it. The modules directly in the package come first.
 LAYERS = [
-    *("", "base", "kernel", "plan", "contract", "data", "covariates", "inference", "endpoints", "fitting"),
+    *(
+        "",
+        "base",
+        "kernel",
+        "expressions",
+        "plan",
+        "contract",
+        "data",
+        "covariates",
+        "inference",
+        "endpoints",
+        "fitting",
+    ),
     *(
         "estimators",
         "study",

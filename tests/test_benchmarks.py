@@ -19,6 +19,8 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["-c", "from small_trials import *; print(run_cell(Cell(20, 1, 'equal', 5), 2))"], "rejected"),
         (["reading.py", "--rows", 200, "--rounds", 1, "--formats", "csv"], "csv"),
         (["ranking.py", "--trials", 2, "--null-trials", 2, "--draws", 2], "the tails are"),
+        (["families.py", "--trials", 2, "--power-trials", 2], "max_t less holm"),
+        (["-c", "import derive; derive.ROWS = 1000; derive.main()"], "Together"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],

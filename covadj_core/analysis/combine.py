@@ -1,10 +1,12 @@
 """The step that sees every estimation. What compares analyses or spans outcomes belongs here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
 from typing import NamedTuple
 
 from covadj_core.analysis.conclude import Conclusion
+from covadj_core.analysis.hypotheses import Family
 from covadj_core.base.comparison import Comparison
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
@@ -12,6 +14,7 @@ from covadj_core.data.arms import ArmNames
 from covadj_core.inference.estimate import Estimate
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
+from covadj_core.study.family import members_of
 from covadj_core.study.study import Overview
 
 PRIMARY, SENSITIVITY = "primary", "sensitivity"
@@ -35,6 +38,10 @@ class Heading:
     def of(cls, overview: Overview) -> "Heading":
         return cls(overview.plan, overview.arms, overview.dummy, overview.warnings)
 
+    @cached_property
+    def family(self) -> Family | None:
+        return Family.of(self.plan, members_of(self.plan, self.arms))
+
 
 class RowKey(NamedTuple):
     """The one name of a row of estimates."""
@@ -57,6 +64,13 @@ class ResultRow:
     """Its own, without those of the whole plan."""
 
 
+class Decision(NamedTuple):
+    hypothesis: str
+    row: ResultRow
+    adjusted_p_value: float
+    rejected: bool
+
+
 @dataclass(frozen=True)
 class Results:
     """All that the tables and the report are made of."""
@@ -65,11 +79,28 @@ class Results:
     conclusions: tuple[Conclusion, ...]
     rows: list[ResultRow]
     """In the order of estimates.csv."""
+    decisions: list[Decision]
 
     def own_warnings(self, row: ResultRow) -> list[Note]:
         """Worded to stand apart from the row."""
+        return self.naming_arms(row.warnings)
+
+    def naming_arms(self, notes: tuple[Note, ...]) -> list[Note]:
         labels = self.heading.arms.labels
-        return [note if note.arm is None else note.naming_arm(f"arm {labels[note.arm]}") for note in row.warnings]
+        return [note if note.arm is None else note.naming_arm(f"arm {labels[note.arm]}") for note in notes]
+
+    def subgroup_warnings(self, outcome: str | None = None) -> list[Note]:
+        """Each once for a column, with the levels that have it."""
+        found: dict[tuple[str, Note], dict[str, None]] = {}
+        for each in (each for each in self.conclusions if outcome in (None, each.outcome)):
+            for subgroups in each.subgroups:
+                for level in subgroups.levels:
+                    for note in self.naming_arms(level.found.warnings):
+                        found.setdefault((f"outcome {each.outcome}, {subgroups.column}", note), {})[level.name] = None
+        return [
+            Note(note.code, str(note), f"{place} = {listing(levels, 'or', most=len(levels))}")
+            for (place, note), levels in found.items()
+        ]
 
     def analyses_by_warning(self) -> dict[tuple[str, Note], list[str]]:
         """For each outcome, each of its rows' warnings once."""
@@ -85,7 +116,7 @@ class Results:
             Note(note.code, str(note), f"outcome {outcome}, {listing(analyses)}")
             for (outcome, note), analyses in self.analyses_by_warning().items()
         )
-        return [*self.heading.warnings, *of_rows]
+        return [*self.heading.warnings, *of_rows, *self.subgroup_warnings()]
 
 
 def combine(heading: Heading, *conclusions: Conclusion) -> Results:
@@ -104,9 +135,17 @@ def combine(heading: Heading, *conclusions: Conclusion) -> Results:
             reduction = 1 - (found.std_error / plain) ** 2 if plain > 0 else nan
             warnings = (*found.warnings, _HARMFUL) if reduction < -1 else found.warnings
             rows.append(ResultRow(key, each.used, found, reduction, role, warnings))
-    return Results(heading, conclusions, rows)
+    return Results(heading, conclusions, rows, _decisions(heading.family, conclusions, rows) if heading.family else [])
+
+
+def _decisions(family: Family, conclusions: tuple[Conclusion, ...], rows: list[ResultRow]) -> list[Decision]:
+    by_key = {row.key: row for row in rows}
+    tested = {each.name: by_key[RowKey(*each[1:])] for each in family.members}
+    shares = {name: own for each in conclusions for name, own in each.shares.items()}
+    adjusted = family.adjusted({name: row.found.p_value for name, row in tested.items()}, shares)
+    return [Decision(name, row, adjusted[name], family.method.rejects(adjusted[name])) for name, row in tested.items()]
 
 
 def in_order_shown(estimates: list[Estimate], arms: ArmNames) -> list[Estimate]:
     contrasts = list(dict.fromkeys(each.contrast for each in estimates))
-    return sorted(estimates, key=lambda each: (contrasts.index(each.contrast), arms.order.index(each.comparison.arm)))
+    return sorted(estimates, key=lambda each: (contrasts.index(each.contrast), arms.place_of(each.comparison)))

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, replace
 
+from covadj_core.analysis.subgroups import Subgroups
 from covadj_core.base.sample import Sample
 from covadj_core.covariates.design import Design
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.charts import Chart
+from covadj_core.endpoints.descriptives import Statistic
 from covadj_core.estimators.estimator import Estimated
 from covadj_core.fitting.quality import FitQuality, assess
 from covadj_core.fitting.steps import PredictedFold
 from covadj_core.fitting.summaries import FitSummary, fit_warnings
 from covadj_core.inference.estimate import Estimate
 from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.max_t import Shares
 from covadj_core.inference.measures import Row, Smooth
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
@@ -20,8 +23,6 @@ from covadj_core.study.study import Estimation
 
 @dataclass(frozen=True)
 class Conclusion:
-    """It holds nothing about any one participant."""
-
     outcome: str
     analysis: str
     used: str
@@ -33,6 +34,13 @@ class Conclusion:
     chart: Chart | None
     quality: list[FitQuality]
     """By response; empty without a model."""
+    described: list[list[Statistic]]
+    """By arm, for the unadjusted analysis alone."""
+    events: list[float] | None
+    """The same, if the outcome has events."""
+    subgroups: list[Subgroups]
+    shares: dict[str, Shares]
+    """By hypothesis of a `max_t` family. Nothing else here is about any one participant."""
 
 
 def conclude(
@@ -42,6 +50,8 @@ def conclude(
     estimated: Estimated,
     design: Design | None,
     folds: list[PredictedFold],
+    subgroups: list[Subgroups],
+    shares: dict[str, Shares],
 ) -> Conclusion:
     sample, endpoint, estimates = evidence.sample, estimation.endpoint, []
     fits = [summary for fold in folds for summary in fold.summaries]
@@ -49,6 +59,8 @@ def conclude(
         of_models = _warnings_of_models(row, estimation, sample, fits, arms)
         estimates.append(replace(found, warnings=(*found.warnings, *estimation.warnings, *of_models)))
     responses, is_adjusted = endpoint.responses(arms.labels), estimation.analysis != UNADJUSTED
+    events = None if is_adjusted else endpoint.events_of(sample)
+    by_arm = () if is_adjusted else (sample.with_gaps[:, members > 0] for members in sample.with_outcome)
     return Conclusion(
         estimation.outcome,
         estimation.analysis,
@@ -59,6 +71,10 @@ def conclude(
         responses=tuple(response.name for response in responses),
         chart=None if estimated.means is None else endpoint.chart(sample, estimated.means, is_adjusted),
         quality=[assess(sample, evidence.repeats[0].values, each) for each in range(len(responses)) if design],
+        described=[endpoint.describe(each, evidence.method.confidence) for each in by_arm],
+        events=None if events is None else (sample.membership @ events).tolist(),
+        subgroups=subgroups,
+        shares=shares,
     )
 
 

@@ -11,6 +11,8 @@ from covadj_core.analysis.combine import Heading, combine
 from covadj_core.analysis.conclude import conclude
 from covadj_core.analysis.evidence import apply_estimator, gather_evidence
 from covadj_core.analysis.fallback import estimation_used, own_unless_failed
+from covadj_core.analysis.hypotheses import Family, shares_of
+from covadj_core.analysis.subgroups import estimate_subgroups, with_groupings
 from covadj_core.analysis.task import THREADS, Given, Place, Task, listed
 from covadj_core.base.fingerprint import fingerprint
 from covadj_core.covariates.design import Design, stored_design
@@ -23,7 +25,7 @@ from covadj_core.fitting.steps import fit_fold, join_folds, predict_fold
 from covadj_core.plan.terms import Term
 from covadj_core.study.study import Estimation
 
-COVARIATES, IDS = Given("covariates"), Given("ids")
+COVARIATES, IDS, GROUPINGS = Given("covariates"), Given("ids"), Given("groupings")
 
 
 def sample_of(outcome: str) -> Given:
@@ -40,6 +42,14 @@ class Part(NamedTuple):
     folds: Task
     evidence: Task
     estimated: Task
+
+    @property
+    def subgroups(self) -> Task:
+        return Task(estimate_subgroups, self.used, self.evidence, self.estimated)
+
+    def shares(self, family: Family | None) -> Task:
+        members = family.needing_shares(self.estimation.outcome, self.estimation.analysis) if family else ()
+        return Task(shares_of, members, self.used, self.evidence)
 
 
 class Work:
@@ -58,14 +68,24 @@ class Work:
         self.modellers: dict[str, Task] = {}
         self._repeats: dict[tuple[str, Task, int, bool], tuple[list[Task], Task]] = {}
         self._estimations = {(each.outcome, each.analysis): each for each in estimations}
-        self.parts = [self._part(estimation) for estimation in estimations]
+        self.parts = [_with_groupings(self._part(estimation)) for estimation in estimations]
 
     def results(self, heading: Heading) -> Task:
         """The last task, which sees every estimation."""
-        return Task(combine, heading, *(self._conclusion(part, heading.arms) for part in self.parts), stage="report")
+        conclusions = (self._conclusion(part, heading.arms, heading.family) for part in self.parts)
+        return Task(combine, heading, *conclusions, stage="report")
 
-    def _conclusion(self, part: Part, arms: ArmNames) -> Task:
-        inputs = part.used, arms, part.evidence, part.estimated, part.design, part.folds
+    def _conclusion(self, part: Part, arms: ArmNames, family: Family | None) -> Task:
+        inputs = (
+            part.used,
+            arms,
+            part.evidence,
+            part.estimated,
+            part.design,
+            part.folds,
+            part.subgroups,
+            part.shares(family),
+        )
         return Task(conclude, *inputs, stage="estimate", place=Place(part.estimation.outcome, part.estimation.analysis))
 
     def _part(self, estimation: Estimation) -> Part:
@@ -127,3 +147,11 @@ class Work:
     def _design(self, candidates: tuple[Term, ...], forced: tuple[Term, ...] = ()) -> Task:
         design = Task(stored_design if self._replicated else Design, self.prepared, candidates, forced)
         return self.designs.setdefault((candidates, forced), design)
+
+
+def _with_groupings(part: Part) -> Part:
+    """They join after the fits, so that new subgroups refit nothing."""
+    if not part.estimation.has_subgroups:
+        return part
+    evidence = Task(with_groupings, part.evidence, GROUPINGS)
+    return part._replace(evidence=evidence, estimated=Task(apply_estimator, part.used, evidence))

@@ -5,7 +5,7 @@ from typing import Any
 from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.runner import compute
 from covadj_core.analysis.task import THREADS, Node, Task, listed
-from covadj_core.analysis.work import IDS, Work, sample_of
+from covadj_core.analysis.work import GROUPINGS, IDS, Work, sample_of
 from covadj_core.api.result import Result
 from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.base.runtime import one_thread
@@ -39,7 +39,7 @@ def analyze(plan: PlanSource, data: Any = None, *, dummy: bool = False, unblind:
 
 def _analyze(study: Study) -> Result:
     work = Work(study.estimations, study.overview.plan.seed)
-    known: dict[Node, object] = {work.prepared: study.prepared, IDS: study.ids, THREADS: 1}
+    known: dict[Node, object] = {work.prepared: study.prepared, IDS: study.ids, GROUPINGS: study.groupings, THREADS: 1}
     known |= {sample_of(outcome): sample for outcome, sample in study.samples.items()}
     # First, because they load the learners' libraries, and a limit on threads holds only for those that are loaded.
     modellers = list(work.modellers.values())

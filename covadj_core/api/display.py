@@ -13,18 +13,34 @@ from covadj_core.study.study import Overview
 
 def as_text(results: Results, overview: Overview) -> str:
     warnings = (f"Warning: {warning}" for warning in results.all_warnings())
-    return "\n".join([_contrasts(results, overview).to_string(index=False), *_counts(overview), *warnings])
+    tables = (each.to_string(index=False) for each in _tables(results, overview))
+    return "\n".join([*tables, *_counts(overview), *warnings])
 
 
 def as_html(results: Results, overview: Overview) -> str:
     counts = (f"<p>{escape(line)}</p>" for line in _counts(overview))
     warnings = (f"<p><strong>Warning:</strong> {escape(str(each))}</p>" for each in results.all_warnings())
     with pd.option_context("display.max_colwidth", None):
-        return "\n".join([_contrasts(results, overview).to_html(index=False, border=0), *counts, *warnings])
+        tables = (each.to_html(index=False, border=0) for each in _tables(results, overview))
+        return "\n".join([*tables, *counts, *warnings])
+
+
+def _tables(results: Results, overview: Overview) -> list[pd.DataFrame]:
+    decisions = [
+        {
+            "hypothesis": each.hypothesis,
+            "adjusted p": formats.p_value(each.adjusted_p_value),
+            "rejected": formats.yes(each.rejected),
+        }
+        for each in results.decisions
+    ]
+    return [_contrasts(results, overview), *[pd.DataFrame(decisions)] * bool(decisions)]
 
 
 def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
     estimates, inference, records = estimates_table(results), overview.plan.inference, []
+    plan, sides = overview.plan, set(map(overview.plan.alternative_of, overview.plan.outcomes))
+    tested = formats.p_value_heading(min(sides)) if len(sides) == 1 else "p-value"
     contrasts = estimates[estimates["reference"] != ""]
     for (outcome, contrast), rows in contrasts.groupby(["outcome", "contrast"], sort=False):
         decimals, margin = formats.decimals_for(rows["std_error"]), overview.plan.outcomes[outcome].margin.get(contrast)
@@ -36,7 +52,8 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
                 "analysis": f"{row.analysis} (primary)" if row.role == PRIMARY else row.analysis,
                 "estimate": formats.number(row.estimate, decimals),
                 f"{100 * inference.confidence:g}% interval": formats.interval(row.ci_lower, row.ci_upper, decimals),
-                formats.p_value_heading(inference.alternative): formats.p_value(row.p_value),
+                tested: formats.p_value(row.p_value)
+                + ("" if len(sides) == 1 else f" ({plan.alternative_of(outcome)})"),
             }
             records.append(record)
     return pd.DataFrame(records)

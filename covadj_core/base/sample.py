@@ -62,6 +62,10 @@ class Sample:
     """What the endpoint read and made the responses of, by column and participant."""
     compared: tuple[Comparison | None, ...] = ()
     """By response: the one comparison that it serves, if it does not serve every arm. Empty if all do."""
+    places: Ints | None = None
+    """In a simulated trial, where `rows` repeat: each participant's place in the order of enrolment."""
+    strata_in_trial: Ints | None = None
+    """Each stratum's number in the whole trial, which other outcomes share."""
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -83,6 +87,16 @@ class Sample:
     @cached_property
     def stratum(self) -> Ints:
         return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
+
+    @property
+    def trial_stratum(self) -> Ints:
+        return self.stratum if self.strata_in_trial is None else self.strata_in_trial[self.stratum]
+
+    @property
+    def with_gaps(self) -> Floats:
+        """The observations, with NaN for those who stay in the sample without any."""
+        assert self.observations is not None
+        return self.observations if self.observed is None else np.where(self.observed, self.observations, np.nan)
 
     @cached_property
     def with_outcome(self) -> Floats:

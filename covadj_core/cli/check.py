@@ -17,17 +17,20 @@ from covadj_core.covariates.prepare import Variable
 from covadj_core.errors import InputError, refusal
 from covadj_core.findings import Findings
 from covadj_core.notes import Note
+from covadj_core.plan.lineage import columns_in, measured_sources, sources
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import Edited
 from covadj_core.report.reading import file_notes, selection, tokens
-from covadj_core.report.wording import describe_analysis, describe_design
+from covadj_core.report.wording import ALTERNATIVES, describe_analysis, describe_design, describe_family
 from covadj_core.results.formats import total
 from covadj_core.results.manifest import lock_record
 from covadj_core.simulation.experiment import SimulationStudy
 from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.truth import true_effects
 from covadj_core.study.checks.follow_up import comes_with_an_outcome
+from covadj_core.study.comparisons import comparisons_of
+from covadj_core.study.family import members_of
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Overview, Provenance, Study
 
@@ -93,8 +96,8 @@ def _plan_if_readable(source: Edited) -> Plan | None:
 def _selects_by_outcome(plan: Plan | None) -> bool:
     if plan is None:
         return False
-    outcomes = {column for outcome in plan.outcomes.values() for column in outcome.columns.values()}
-    selecting = (*plan.data.where, plan.treatment.column)
+    outcomes = {column for outcome in plan.outcomes.values() for column in measured_sources(plan, outcome)}
+    selecting = sources(plan.derive, (*columns_in(plan.data.where), plan.treatment.column))
     return any(column in outcomes or comes_with_an_outcome(plan, column) for column in selecting)
 
 
@@ -149,6 +152,27 @@ def _show_study(study: Study, shows_arms: bool) -> None:
     for name, outcome in overview.plan.outcomes.items():
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
+        if outcome.forced:
+            say(f"{name}: {listing(outcome.forced)} forced in every adjusted analysis.")
+        if outcome.alternative:
+            say(f"{name}: tests are {ALTERNATIVES[outcome.alternative]}.")
+    _show_tests(overview)
+
+
+def _show_tests(overview: Overview) -> None:
+    plan, arms = overview.plan, overview.arms
+    if comparisons := comparisons_of(plan.treatment, arms):
+        print_table(
+            "Comparisons", ["name", "arm", "reference"], ((each.name, *arms.of(each)) for each in comparisons), 3
+        )
+    for column, levels in overview.subgroups.items():
+        say(f"Subgroups of {listing(plan.subgrouped)} by {column}: {listing(levels, most=len(levels))}.\n")
+    if plan.multiplicity:
+        members = members_of(plan, arms)
+        rows = (
+            (each.name, each.outcome, each.analysis, arms.name_of(each.comparison), each.contrast) for each in members
+        )
+        print_table(describe_family(plan), ["hypothesis", "outcome", "analysis", "comparison", "contrast"], rows, 5)
 
 
 def _show_reading(overview: Provenance) -> None:

@@ -9,7 +9,7 @@ from covadj_core.cli.answer import Answer
 from covadj_core.cli.supervise import start_engine
 from covadj_core.notes import Note
 from covadj_core.pipeline.store.folder import COMPARED
-from covadj_core.results.layout import REPORT
+from covadj_core.results.layout import COMPARISON, REPORT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,11 +36,11 @@ def _open(arguments: Namespace) -> "Opened":
     return Opened(contest.overview.plan, list(contest.overview.warnings), snapshot, show)
 
 
-def _show(report: Path, table: "pd.DataFrame | None", notes: list[Note]) -> None:
+def _show(report: Path, tables: dict[str, "pd.DataFrame"], notes: list[Note]) -> None:
     from covadj_core.cli.terminal import print_table, say
     from covadj_core.ranking.views import HEADINGS, standings
 
-    for each in () if table is None else standings(table):
+    for each in standings(tables[COMPARISON]) if tables else ():
         print_table(each.title, HEADINGS, each.cells())
         say(f"{each.winner} {each.doubt}\n")
     for note in (each for each in notes if each.severity == "warning"):

@@ -28,7 +28,7 @@ def main(arguments: Namespace) -> Answer:
         shown = 5 if arguments.quiet else None
         print_table("Estimates", _HEADINGS[:shown], (_cells(row)[:shown] for row in found.estimates), text_columns=5)
     elif found:
-        say("The estimates are the same.")
+        say("The whole trial's estimates are the same.")
     say("The results differ." if found else "Nothing differs.", "yellow" if found else "green")
     return Answer(1 if found else 0, output={"diff": found})
 

@@ -49,8 +49,9 @@ def _plan_schema() -> dict[str, Any]:
 def _as_written(schema: dict[str, Any]) -> dict[str, Any]:
     """A label may look like a number, one value may stand for a list of one, and null removes an inherited entry."""
     schema = {key: value for key, value in schema.items() if key != "title"}
-    if "anyOf" in schema:
-        return schema | {"anyOf": list(map(_as_written, schema["anyOf"]))}
+    # The short forms of a union's members overlap, so more than one may fit.
+    if forms := schema.pop("oneOf", None) or schema.get("anyOf"):
+        return schema | {"anyOf": list(map(_as_written, forms))}
     if schema.get("type") == "string" and "enum" not in schema:
         return schema | {"type": _SCALAR}
     if schema.get("type") == "array":

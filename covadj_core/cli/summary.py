@@ -12,14 +12,18 @@ from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
+from covadj_core.results.layout import ESTIMATES, SIMULATED_TESTS, SIMULATION
 from covadj_core.simulation.experiment import SimulationOverview
-from covadj_core.simulation.views import panels
+from covadj_core.simulation.views import TEST_HEADINGS, cells_of_tests, panels
 from covadj_core.study.study import LockCheck, Overview
 
+Tables = dict[str, pd.DataFrame]
 
-def print_summary(overview: Overview, report: Path, estimates: pd.DataFrame | None, notes: list[Note]) -> None:
-    if estimates is not None:
-        _print_estimates(estimates, overview.plan, overview.dummy)
+
+def print_summary(overview: Overview, report: Path, tables: Tables, notes: list[Note]) -> None:
+    if tables:
+        _print_estimates(tables[ESTIMATES], overview.plan, overview.dummy)
+        _print_tests(tables, "DUMMY ARMS. " * overview.dummy)
     if left_out := overview.population - sum(overview.arm_sizes):
         say(f"{left_out:,} of {overview.population:,} participants are in none of the analysed arms.")
     for name, counts in overview.outcomes.items():
@@ -27,13 +31,13 @@ def print_summary(overview: Overview, report: Path, estimates: pd.DataFrame | No
     print_warnings([*overview.warnings, *(note for note in notes if note.code == Code.FALLBACK_USED)])
     print_lock(overview.lock)
     if any(note.severity == "warning" for note in notes):
-        which = "Some estimates" if estimates is None else "Estimates marked !"
+        which = "Estimates marked !" if tables and tables[ESTIMATES].warnings.ne("").any() else "Some estimates"
         say(f"{which} have warnings. Read them in the report.", "yellow")
     say(f"Report: {report}")
 
 
-def print_simulation(overview: SimulationOverview, report: Path, table: pd.DataFrame | None, notes: list[Note]) -> None:
-    for panel in () if table is None else panels(table, overview.plan.inference.alternative):
+def print_simulation(overview: SimulationOverview, report: Path, tables: Tables, notes: list[Note]) -> None:
+    for panel in panels(tables[SIMULATION], overview.plan) if tables else ():
         paired = {"gain": "over unadjusted", "behind": "behind the best"} if panel.rate_name == "power" else {}
         shown = {
             "analysis": "analysis",
@@ -48,6 +52,8 @@ def print_simulation(overview: SimulationOverview, report: Path, table: pd.DataF
             print_table(*needed)
             if any("*" in cell for row in needed.rows for cell in row[1:]):
                 say("* This is far from the simulated sizes. Simulate near it before you rely on it.\n")
+    if SIMULATED_TESTS in tables:
+        print_table("The plan's tests", TEST_HEADINGS, cells_of_tests(tables[SIMULATED_TESTS]), 3)
     print_warnings(overview.warnings)
     if any(note.severity == "warning" for note in notes):
         say("There are warnings or failed replicates. Read them in the report.", "yellow")
@@ -64,19 +70,16 @@ def print_lock(lock: LockCheck | None) -> None:
 
 
 def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
-    tested = formats.p_value_heading(plan.inference.alternative)
-    headings = [
-        "analysis",
-        "estimate",
-        f"{100 * plan.inference.confidence:g}% interval",
-        tested,
-        "variance reduction",
-    ]
+    interval = f"{100 * plan.inference.confidence:g}% interval"
     contrasts = estimates[estimates["reference"] != ""]
     for (outcome, contrast, arm, control), rows in contrasts.groupby(
         ["outcome", "contrast", "arm", "reference"], sort=False
     ):
-        decimals = formats.decimals_for(rows["std_error"])
+        decimals, tested = (
+            formats.decimals_for(rows["std_error"]),
+            formats.p_value_heading(plan.alternative_of(outcome)),
+        )
+        headings = ["analysis", "estimate", interval, tested, "variance reduction"]
         table = [
             [
                 row.analysis + " (primary)" * (row.role == PRIMARY) + (" !" if row.warnings else ""),
@@ -93,3 +96,18 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
         print_table(
             f"{'DUMMY ARMS. ' * dummy}{outcome}: {titles[contrast]}, {arm} against {control}{note}", headings, table
         )
+
+
+def _print_tests(tables: Tables, start: str) -> None:
+    if (subgroups := tables.get("subgroups.csv")) is not None:
+        keys = ["outcome", "comparison", "contrast", "subgroup"]
+        tests = subgroups.drop_duplicates(keys)[[*keys, "interaction_p_value"]].itertuples(index=False)
+        rows = ([*each[:-1], formats.p_value(each[-1])] for each in tests)
+        print_table(f"{start}Subgroups", [*keys, "interaction p"], rows, len(keys))
+    if (family := tables.get("hypotheses.csv")) is not None:
+        rows = (
+            [each.hypothesis, *map(formats.p_value, (each.p_value, each.adjusted_p_value)), formats.yes(each.rejected)]
+            for each in family.itertuples()
+        )
+        title = f"{start}Hypotheses, by {family.method[0]} at {100 * family.level[0]:g}%"
+        print_table(title, ["hypothesis", "p-value", "adjusted p", "rejected"], rows)

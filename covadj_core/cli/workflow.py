@@ -17,10 +17,9 @@ from covadj_core.pipeline.graph import Graph
 from covadj_core.pipeline.launch import Launch, tidy
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.attempt import Attempt
-from covadj_core.pipeline.store.folder import ONLY_TABLE, Folder
+from covadj_core.pipeline.store.folder import Folder
 from covadj_core.pipeline.store.publishing import complete_publishing
 from covadj_core.plan.schema import Plan
-from covadj_core.results.layout import ESTIMATES
 from covadj_core.results.status import Ending
 
 
@@ -31,7 +30,7 @@ class Opened(NamedTuple):
     warnings: list[Note]
     snapshot: Callable[[Path], Graph]
     show: Callable[[Any, list[Note]], None]
-    """Is given the published table, or None under --quiet, and the notes."""
+    """Is given the published tables by name, which are none under --quiet, and the notes."""
 
 
 def run_to_end(arguments: Namespace, engine: Engine, kind: str, opening: Callable[[], Opened]) -> Answer:
@@ -60,10 +59,9 @@ def run_to_end(arguments: Namespace, engine: Engine, kind: str, opening: Callabl
             say("Snakemake ended without publishing results for this plan.", stderr=True)
             attempt.record(Ending("interrupted"))
             return Answer(0 if arguments.snakemake_args else 1, "interrupted")
-        table, manifest = None if arguments.quiet else load(folder.cache / graph.final_table), folder.manifest()
+        tables, manifest = {} if arguments.quiet else load(folder.cache / graph.final_tables), folder.manifest()
         notes = list(attempt.succeed().notes)
-    opened.show(table, notes)
+    opened.show(tables, notes)
     output = {"manifest_sha256": manifest["sha256"], "lock": manifest.get("lock")}
-    if table is not None:
-        output[ONLY_TABLE.get(kind, ESTIMATES).removesuffix(".csv")] = table
+    output |= {name.removesuffix(".csv"): table for name, table in tables.items()}
     return Answer(notes=notes, output=output)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covadj_core.base.arrays import Ints
-from covadj_core.base.comparison import Comparison
+from covadj_core.base.comparison import Comparison, Side
 from covadj_core.base.labels import label_key, loose_key, may_identify, natural_order
 from covadj_core.base.phrases import counted, listing
 from covadj_core.codes import Code
@@ -34,7 +34,28 @@ class ArmNames:
 
     def of(self, comparison: Comparison) -> tuple[str, str]:
         """The cells `arm` and `reference` of its rows."""
-        return self.labels[comparison.arm], "" if comparison.reference is None else self.labels[comparison.reference]
+        own, reference = (self._side(side, comparison.unit) for side in comparison.sides)
+        return own, reference
+
+    def name_of(self, comparison: Comparison) -> str:
+        return comparison.name or self.labels[comparison.arm]
+
+    def place_of(self, comparison: Comparison) -> int:
+        """For a stable sort. Named comparisons keep the plan's order."""
+        return 0 if comparison.name else self.order.index(comparison.arm)
+
+    def find(self, label: str) -> int | None:
+        return next((code for code, own in enumerate(self.labels) if label_key(own) == label_key(label)), None)
+
+    def for_readers(self, treatment: Treatment) -> "ArmNames":
+        titles = {label_key(label): title for label, title in treatment.labels.items()}
+        return ArmNames(tuple(titles.get(label_key(label), label) for label in self.labels), self.order)
+
+    def _side(self, side: Side, unit: float) -> str:
+        labels = [self.labels[arm] for arm in side]
+        if abs(unit - 1) < 1e-9 and len(set(side.values())) <= 1:
+            return " and ".join(labels)
+        return " + ".join(f"{unit * weight:.6g} × {label}" for weight, label in zip(side.values(), labels, strict=True))
 
 
 @dataclass(frozen=True)

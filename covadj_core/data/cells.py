@@ -56,7 +56,7 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings, has_on
         doubtful = np.zeros(len(table), dtype=bool)
     else:
         codes, texts = read_texts(table, column)
-        values = np.array([_number(text, about.notation.mark) for text in texts], dtype=np.float64)[codes]
+        values = _numbers(texts, about)[codes]
         doubts = in_doubt(texts, about.notation)
         doubtful = np.array([text in doubts for text in texts], dtype=bool)[codes]
     if doubtful.any():
@@ -89,6 +89,16 @@ def read_numbers(table: Table, column: str, key: str, findings: Findings, has_on
     warn_of_mixed_scales(values, table, column, key, findings)
     # -0.0 would hash differently from 0.0. Any other column needs no copy.
     return values + 0.0 if np.signbit(values[values == 0]).any() else values
+
+
+def numbers_in(table: Table, column: str) -> Floats:
+    """Of a column of texts, without any check: NaN for a gap, and infinite for what is no number."""
+    codes, texts = read_texts(table, column)
+    return _numbers(texts, table.about(column))[codes]
+
+
+def _numbers(texts: list[str], column: Column) -> Floats:
+    return np.array([_number(text, column.notation.mark) for text in texts], dtype=np.float64)
 
 
 def _number(text: str, mark: str) -> float:

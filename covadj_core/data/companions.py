@@ -10,18 +10,30 @@ from covadj_core.base.labels import loose_key, may_identify
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, means_missing, read_labels, read_texts
-from covadj_core.data.table import Table
+from covadj_core.data.table import Parameter, Table
 from covadj_core.findings import Findings
 
 IMPUTATION = "DTYPE"
 _OF_A_PARAMETER = ("AVAL", "AVALC", "BASE", "CHG")
+_NAMING = ("PARAM", "AVISIT", "AVALU")
+_NAMED = (*_OF_A_PARAMETER, "PCHG")
 _FINDINGS = ("EG", "FT", "LB", "PC", "QS", "RE", "VS")
 _KINDS_OF_IMPUTATION = re.compile(r"[A-Z]OCF|[BW]OV|LOV|NRI|AVERAGE|M(IN|AX)IMUM|PHANTOM", re.IGNORECASE)
 
 
-def companions_of(numeric: Iterable[str]) -> frozenset[str]:
+def companions_of(numeric: Iterable[str], names: Iterable[str]) -> frozenset[str]:
     """In upper case."""
-    return frozenset((IMPUTATION, *(unit for column in numeric for unit in _unit_columns(column))))
+    naming = _NAMING if any(name.upper() in _NAMED for name in names) else ()
+    return frozenset((IMPUTATION, *naming, *(unit for column in numeric for unit in _unit_columns(column))))
+
+
+def parameter_of(table: Table, column: str) -> Parameter:
+    present = {name.upper(): name for name in table.frame.columns if name not in table.joined}
+    found = [read_labels(table, present[name]).names if name in present else () for name in _NAMING]
+    if column.upper() not in _NAMED:
+        return Parameter()
+    name, visit, unit = (names[0] if len(names) == 1 and not means_missing(names[0]) else "" for names in found)
+    return Parameter(name, visit, "%" if column.upper() == "PCHG" else unit)
 
 
 def _unit_columns(column: str) -> list[str]:

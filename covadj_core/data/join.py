@@ -1,6 +1,7 @@
 """Left joins by id. Nobody is multiplied, and whoever finds no row is counted."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,17 @@ from covadj_core.base.arrays import Ints
 from covadj_core.base.labels import loose_key
 from covadj_core.base.phrases import counted
 from covadj_core.codes import Code
-from covadj_core.data.companions import check_companions
+from covadj_core.data.companions import check_companions, parameter_of
+from covadj_core.data.derivation import Deriver
 from covadj_core.data.ids import join_ids, refuse_repeated
-from covadj_core.data.selection import Step, select
+from covadj_core.data.operands import labels_named
+from covadj_core.data.selection import Step, conditions_in, select
 from covadj_core.data.sources import read_joined_file
 from covadj_core.data.table import Source, Table
 from covadj_core.errors import InputError
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import join_keys, wanted_of_join
+from covadj_core.plan.lineage import columns_in, mentions_in
 from covadj_core.plan.paths import locate
 from covadj_core.plan.schema import Join, Plan
 
@@ -57,16 +61,24 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
         except InputError as error:
             findings.problems.extend(error.notes)
             continue
-        for part, columns in (("id", [id_column]), ("where", join.where), ("columns", join.columns.values())):
+        named = {"id": [id_column], "where": columns_in(join.where), "columns": list(join.columns.values())}
+        for part, columns in named.items():
             for column in columns:
                 table.require(f"{key}.{part}", column, findings)
-        where = {column: labels for column, labels in join.where.items() if table.has(column)}
-        kept, steps = select(table, where, id_column, key, findings)
+        conditions = [each for each in conditions_in(join.where) if all(map(table.has, each.columns))]
+        deriver = Deriver(partial(_marks_of, plan, join, id_column), labels_named(mentions_in(join.where)), id_column)
+        kept, steps = select(table, conditions, deriver, key, findings)
         if len(findings.problems) == before:
             found.append(
                 JoinTable(key, join, id_column, table.take(np.flatnonzero(kept)), tuple(steps), wanted.numeric)
             )
     return found
+
+
+def _marks_of(plan: Plan, join: Join, id_column: str, column: str) -> tuple[str, ...]:
+    """`missing_values` knows a joined column by its new name."""
+    names = [new for new, old in join.columns.items() if old == column] or [column]
+    return () if column == id_column else tuple(mark for name in names for mark in plan.data.marks_of(name))
 
 
 def attach(
@@ -88,10 +100,14 @@ def attach(
     check_companions(other, join.numeric, join.key, findings)
     numbers, new = np.where(rows < 0, 0, other.row_numbers[rows]), join.settings.columns
     cells = pd.DataFrame({name: _aligned(other.frame[old], rows) for name, old in new.items()})
+    about = {
+        name: replace(other.about(old), name_in_file=old, parameter=parameter_of(other, old))
+        for name, old in new.items()
+    }
     table = replace(
         table,
         frame=pd.concat([table.frame.reset_index(drop=True), cells], axis="columns"),
-        columns={**table.columns, **{name: replace(other.about(old), name_in_file=old) for name, old in new.items()}},
+        columns={**table.columns, **about},
         joined={**table.joined, **dict.fromkeys(new, (other.source, numbers))},
     )
     return table, Joined(other.source, join.steps, new, int((rows >= 0).sum()), int((rows < 0).sum()))

@@ -8,11 +8,13 @@ import numpy as np
 
 from covadj_core.base.arrays import Ints
 from covadj_core.codes import Code
+from covadj_core.data.derivation import Deriver
 from covadj_core.data.ids import read_ids, refuse_repeated
 from covadj_core.data.join import Joined, JoinTable, attach
-from covadj_core.data.selection import Step, select
+from covadj_core.data.selection import Condition, Step, conditions_in, select
 from covadj_core.data.table import Table
 from covadj_core.findings import Findings
+from covadj_core.plan.lineage import sources
 from covadj_core.plan.schema import Data
 
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?")
@@ -26,12 +28,21 @@ class Population:
     joins: tuple[Joined, ...]
 
 
-def select_population(whole: Table, data: Data, joins: list[JoinTable], findings: Findings) -> Population | None:
+def select_population(
+    whole: Table, data: Data, joins: list[JoinTable], deriver: Deriver, findings: Findings
+) -> Population | None:
     """None when nobody is left, or when a column that defines the population is absent."""
-    own = {column: labels for column, labels in data.where.items() if column not in data.joined_names}
-    later = {column: labels for column, labels in data.where.items() if column not in own}
-    kept, steps = select(whole, {name: own[name] for name in filter(whole.has, own)}, data.id, "data", findings)
-    if not kept.any() or not all(map(whole.has, own)):
+
+    def is_known(table: Table, condition: Condition) -> bool:
+        return all(map(table.has, sources(deriver.derive, condition.columns)))
+
+    # Conditions on the main file come before the joins, since only they may leave one row a participant.
+    deriver = deriver.knowing(whole)
+    conditions, joined_names = conditions_in(data.where), set(data.joined_names)
+    own = [each for each in conditions if joined_names.isdisjoint(sources(deriver.derive, each.columns))]
+    later = [each for each in conditions if each not in own]
+    kept, steps = select(whole, [each for each in own if is_known(whole, each)], deriver, "data", findings)
+    if not kept.any() or not all(is_known(whole, each) for each in own):
         return None
     rows, joined = np.flatnonzero(kept), []
     table = whole.take(rows)
@@ -52,13 +63,14 @@ def select_population(whole: Table, data: Data, joins: list[JoinTable], findings
             if not clashes and (attached := attach(table, whole, data.id, join, findings)):
                 table = attached[0]
                 joined.append(attached[1])
-    if not all(map(table.has, later)):
+    if not all(is_known(table, each) for each in later):
         return None
-    kept, later_steps = select(table, later, data.id, "data", findings)
+    kept, later_steps = select(table, later, deriver, "data", findings)
     if not kept.any():
         return None
     order = np.flatnonzero(kept)[_in_order(ids[kept])]
-    return Population(table.take(order), tuple(ids[order].tolist()), (*steps, *later_steps), tuple(joined))
+    table = deriver.knowing(table).with_columns(table.take(order), deriver.derive, findings)
+    return Population(table, tuple(ids[order].tolist()), (*steps, *later_steps), tuple(joined))
 
 
 def _in_order(ids: np.ndarray) -> Ints:

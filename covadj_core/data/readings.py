@@ -33,13 +33,14 @@ class Reading:
 
 def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, tuple[Reading, ...]]:
     """The table with its declared missing values made blank, and the readings."""
-    frame, readings, declared = table.frame.copy(deep=False), [], plan.data.missing_values
+    frame, readings = table.frame.copy(deep=False), []
     for name, use in uses_of(plan).items():
         if not table.has(name):
             continue
-        listed = declared.get(name, ()) if isinstance(declared, dict) else declared
         about, cells = table.about(name), frame[name]
-        listed = listed if use.takes_missing_values else ()
+        if about.parameter and about.parameter.name and about.name_in_file.upper() == "AVAL":
+            about = replace(about, label=", ".join(filter(None, about.parameter[:2])))
+        listed = plan.data.marks_of(name) if use.takes_missing_values else ()
         if name == plan.data.id:  # none is missing, or the population would have been refused
             readings.append(Reading(name, about.label, use.role, use.kind, 0, ()))
         elif cells.dtype.kind in "iufb" and not (about.value_labels or listed or about.gap or "" in use.labels):
@@ -50,6 +51,15 @@ def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, t
                 frame[name] = _blanked(cells, np.array(tokens.is_listed)[tokens.codes], use)
             readings.append(_reading(name, about, use, tokens))
     return replace(table, frame=frame), tuple(readings)
+
+
+def without_marks(table: Table, name: str, use: Use, listed: tuple[str, ...], findings: Findings) -> Table:
+    """With the declared missing values of one column made blank."""
+    if not (listed and any((tokens := find_marks(table, name, use, listed, findings)).is_listed)):
+        return table
+    frame = table.frame.copy(deep=False)
+    frame[name] = _blanked(frame[name], np.array(tokens.is_listed)[tokens.codes], use)
+    return replace(table, frame=frame)
 
 
 def _blanked(cells: pd.Series, is_listed: Bools, use: Use) -> pd.Series:

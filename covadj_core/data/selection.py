@@ -1,6 +1,5 @@
 """Keep the rows that a `where` asks for."""
 
-from collections.abc import Mapping
 from difflib import get_close_matches
 from math import isclose
 from typing import NamedTuple
@@ -12,8 +11,13 @@ from covadj_core.base.labels import is_number, loose_key, may_identify, names_an
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, read_labels
+from covadj_core.data.derivation import Deriver
 from covadj_core.data.table import Table
+from covadj_core.expressions.parser import parse
+from covadj_core.expressions.syntax import Node, columns_of, conditions_of
+from covadj_core.expressions.values import gaps_of
 from covadj_core.findings import Findings
+from covadj_core.plan.lineage import Filter
 
 _DECIMALS_TYPED = 5
 
@@ -25,24 +29,77 @@ class Step(NamedTuple):
     left: int
 
 
+class Condition(NamedTuple):
+    """One of the parts of a `where`, all of which must hold."""
+
+    columns: list[str]
+    labels: tuple[str, ...] = ()
+    """Those to keep of its one column, unless it is an expression."""
+    expression: Node | None = None
+    text: str = ""
+
+    def names_ids(self, id_column: str | None) -> bool:
+        return any(column == id_column or names_an_id(column) for column in self.columns)
+
+    def in_words(self, id_column: str | None) -> str:
+        if self.expression:
+            return "a condition on the ids holds" if self.names_ids(id_column) else self.text
+        labels = listing((label or "blank" for label in self.labels), "or")
+        return f"{self.columns[0]} is {'one of the listed ids' if self.names_ids(id_column) else labels}"
+
+
+def conditions_in(where: Filter) -> list[Condition]:
+    if not isinstance(where, str):
+        return [Condition([column], labels) for column, labels in where.items()]
+    return [Condition(columns_of(each), (), each, where[each.start : each.end]) for each in conditions_of(parse(where))]
+
+
 def select(
-    table: Table, where: Mapping[str, tuple[str, ...]], id_column: str | None, key: str, findings: Findings
+    table: Table, conditions: list[Condition], deriver: Deriver, key: str, findings: Findings
 ) -> tuple[Bools, list[Step]]:
     """`key` is that of the section which holds the `where`."""
     kept, steps, before = np.ones(len(table), dtype=bool), [], len(findings.problems)
-    for column, wanted in where.items():
-        is_id = column == id_column or names_an_id(column)
-        kept &= _matches(table, column, wanted, is_id, f"{key}.where.{column}", findings)
-        values = "one of the listed ids" if is_id else listing((label or "blank" for label in wanted), "or")
-        steps.append(Step(f"{column} is {values}", int(kept.sum())))
+    deriver = deriver.knowing(table)
+    for condition in conditions:
+        holds, what = (_by_expression if condition.expression else _by_labels)(
+            table, condition, kept, deriver, key, findings
+        )
+        kept &= holds
+        steps.append(Step(what, int(kept.sum())))
     if not kept.any() and len(findings.problems) == before:
         counts = "".join(f"{step.left:,} where {step.what}; " for step in steps)
         findings.refuse(
             Code.TOO_FEW,
-            f"{key}.where" if where else key,
+            f"{key}.where" if conditions else key,
             f"no row is left ({counts}{len(table):,} in all). Check that the conditions can hold together.",
         )
     return kept, steps
+
+
+def _by_labels(
+    table: Table, condition: Condition, kept: Bools, deriver: Deriver, key: str, findings: Findings
+) -> tuple[Bools, str]:
+    (column,), wanted = condition.columns, condition.labels
+    is_id, what = condition.names_ids(deriver.id_column), condition.in_words(deriver.id_column)
+    if column not in deriver.derive:
+        return _matches(table, column, wanted, is_id, f"{key}.where.{column}", findings), what
+    holds, left = np.zeros_like(kept), table.take(np.flatnonzero(kept))
+    if kept.any() and (left := deriver.with_columns(left.without([column]), [column], findings)).has(column):
+        holds[kept] = _matches(left, column, wanted, is_id, f"{key}.where.{column}", findings)
+    return holds, what
+
+
+def _by_expression(
+    table: Table, condition: Condition, kept: Bools, deriver: Deriver, key: str, findings: Findings
+) -> tuple[Bools, str]:
+    """Among the rows that are left, so that an earlier condition can guard a division."""
+    assert condition.expression
+    holds, what = np.zeros_like(kept), condition.in_words(deriver.id_column)
+    left = table.take(np.flatnonzero(kept))
+    if kept.any() and (found := deriver.holds(left, condition.expression, f"{key}.where", findings)):
+        holds[kept], unknown = found.true, int(gaps_of(found).sum())
+        what += f" ({unknown:,} dropped as missing)" if unknown else ""
+    return holds, what
 
 
 def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, key: str, findings: Findings) -> Bools:
@@ -55,7 +112,7 @@ def _matches(table: Table, column: str, wanted: tuple[str, ...], is_id: bool, ke
         else:
             present = f"{labels.describe()}{_nearest(absent[0], labels)}"
             compares = absent[0].startswith(("<", ">", "=", "!="))
-            repair = "A filter cannot compare: list the values, or add a column of flags" if compares else "Correct it"
+            repair = "To compare, write an expression, as in `where: AGE >= 18`" if compares else "Correct it"
             report(
                 Code.UNKNOWN_LABEL,
                 key,

@@ -71,7 +71,7 @@ def _request(path: Path, settings: FileSettings, wanted: Wanted, key: str) -> Re
         labels=wanted.labels,
         meanings=wanted.meanings,
         exact=wanted.exact,
-        companions=companions_of(wanted.numeric & wanted.names),
+        companions=companions_of(wanted.numeric & wanted.names, wanted.names),
         is_filtered=wanted.is_filtered,
         key=key,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,14 @@ class Source:
     """Each continues a sentence that starts with the file's name."""
 
 
+class Parameter(NamedTuple):
+    """What ADaM's PARAM, AVISIT and AVALU say of a value, where all the rows that are used agree."""
+
+    name: str = ""
+    visit: str = ""
+    unit: str = ""
+
+
 @dataclass(frozen=True)
 class Column:
     """What is known of a column beside its cells."""
@@ -48,6 +57,8 @@ class Column:
     """The file's `value_labels`, which stay here when the column is read by its codes."""
     scaled_rows: Ints | None = None
     """The numbers of the rows in which a spreadsheet shows it as a percentage, or in thousands."""
+    parameter: Parameter | None = None
+    """For a joined column."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Each kind of outcome maps a participant to numeric responses, on which the estimators run."""
 
+from covadj_core.base.comparison import Comparison
 from covadj_core.endpoints.binary import Binary
 from covadj_core.endpoints.continuous import Continuous
 from covadj_core.endpoints.count import Count
@@ -17,5 +18,5 @@ _BY_TYPE: dict[str, type[Endpoint]] = {
 }
 
 
-def endpoint_of(outcome: Outcome) -> Endpoint:
-    return _BY_TYPE[outcome.type](outcome)
+def endpoint_of(outcome: Outcome, comparisons: tuple[Comparison, ...] = ()) -> Endpoint:
+    return _BY_TYPE[outcome.type](outcome, comparisons)

@@ -8,10 +8,12 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.labels import label_key, loose_key
+from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
+from covadj_core.endpoints.descriptives import Statistic
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.flags import UNEXPLAINED, Flag, gaps_outnumber_the_rest
 from covadj_core.endpoints.resampling import Resampling
@@ -28,8 +30,8 @@ class Binary(Endpoint):
 
     def check(self, key: str, findings: Findings) -> None:
         super().check(key, findings)
-        event, others = self.outcome.event, self.outcome.no_event or ()
-        if event is not None and label_key(event) in map(label_key, others):
+        others = set(map(label_key, self.outcome.no_event or ()))
+        for event in (each for each in self.outcome.events if label_key(each) in others):
             findings.refuse(Code.INVALID_PLAN, f"{key}.no_event", f"{event!r} marks the event. Remove it here.")
 
     def read(self, table: Table, key: str, findings: Findings) -> Floats | None:
@@ -37,14 +39,12 @@ class Binary(Endpoint):
         if outcome.event is None:
             table = _by_codes(table, outcome.column, key, findings)
         labels = read_labels(table, outcome.column)
-        present = {label_key(name) for name in labels.names if name == outcome.event or not means_missing(name)}
-        event = (
-            outcome.event if outcome.event is not None else _evident_event(present - set(map(label_key, named or ())))
-        )
-        flag = Flag(
-            key, outcome.column, labels, event or "", table.about(outcome.column).stored_labels, is_status=False
-        )
-        if named is None and (len(present) > 2 or len(set(map(loose_key, present))) < len(present)):
+        present = {label_key(name) for name in labels.names if name in outcome.events or not means_missing(name)}
+        events = outcome.events or _evident_event(present - set(map(label_key, named or ())))
+        flag = Flag(key, outcome.column, labels, events, table.about(outcome.column).stored_labels, is_status=False)
+        # Beside a list of events, every other label means no event.
+        has_too_many = len(present) > 2 and not isinstance(outcome.event, tuple)
+        if named is None and (has_too_many or len(set(map(loose_key, present))) < len(present)):
             findings.refuse(
                 Code.INVALID_VALUES,
                 key,
@@ -52,7 +52,7 @@ class Binary(Endpoint):
                 "`data.missing_values`, and list the labels in `no_event` if several mean that.",
             )
             return None
-        if event is None:
+        if not events:
             findings.refuse(Code.AMBIGUOUS_VALUES, key, f"{flag.holds}. Say which counts as the event: set `event`.")
             return None
         if named is None and not self._check_meanings(flag, table, findings):
@@ -71,12 +71,15 @@ class Binary(Endpoint):
 
     def _check_meanings(self, flag: Flag, table: Table, findings: Findings) -> bool:
         """Whether the one label beside the event may be taken for no event."""
-        if flag.labels.find(flag.event) is not None:
+        if flag.is_misspelt and flag.has_event:
+            findings.refuse(Code.UNKNOWN_LABEL, f"{flag.key}.event", f"{flag.holds}. Spell each event as it is there.")
+            return False
+        if flag.has_event:
             gaps_are_explained = self.outcome.missing == "non_response"
             return gaps_are_explained or not flag.refuse_one_sided(table, np.ones(len(table), dtype=bool), findings)
-        if len(flag.others) == 2 or loose_key(flag.event) in map(loose_key, flag.others):
+        if len(flag.others) >= 2 or flag.is_misspelt:
             findings.refuse(
-                Code.UNKNOWN_LABEL, f"{flag.key}.event", f"nobody has {flag.event!r}; {flag.holds}. Use one of them."
+                Code.UNKNOWN_LABEL, f"{flag.key}.event", f"nobody has {flag.named}; {flag.holds}. Use one of them."
             )
             return False
         if flag.others and (self.outcome.event is not None or len(flag.labels.names) > 1):
@@ -118,8 +121,14 @@ class Binary(Endpoint):
         return FlippedByRatio(observations, log_ratios, shares)
 
     def estimand(self) -> list[str]:
-        event = "1 (true)" if self.outcome.event is None else self.outcome.event or "blank"
+        event = listing((each or "blank" for each in self.outcome.events), "or") or "1 (true)"
         return [marginal(f"risk that {self.outcome.column} is {event}")]
+
+    def describe(self, observations: Floats, confidence: float) -> list[Statistic]:
+        return [Statistic("Events", "events", (float(observations.sum()), observations.shape[1]), is_headline=True)]
+
+    def events_of(self, sample: Sample) -> Floats:
+        return sample.responses[0]
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         return {"Events": sample.membership @ sample.responses[0]}
@@ -166,8 +175,8 @@ class FlippedByRatio(Flipped):
         return self._risk * np.expm1(self.effects)
 
 
-def _evident_event(present: set[str]) -> str | None:
-    return next((pair[1] for pair in _SELF_EXPLAINING if present <= set(pair)), None)
+def _evident_event(present: set[str]) -> tuple[str, ...]:
+    return next((pair[1:] for pair in _SELF_EXPLAINING if present <= set(pair)), ())
 
 
 def _by_codes(table: Table, column: str, key: str, findings: Findings) -> Table:

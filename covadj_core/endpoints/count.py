@@ -13,6 +13,7 @@ from covadj_core.data.cells import read_numbers
 from covadj_core.data.codes import warn_of_outliers
 from covadj_core.data.rounding import whole_if_close
 from covadj_core.data.table import Table
+from covadj_core.endpoints.descriptives import Statistic, of_measurements
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling, more_luck
 from covadj_core.findings import Findings
@@ -83,6 +84,13 @@ class Count(Endpoint):
             "rate by that alone.",
             robust,
         ]
+
+    def describe(self, observations: Floats, confidence: float) -> list[Statistic]:
+        totals = zip(("Events", "Exposure"), observations.sum(axis=1).tolist(), strict=False)
+        return [*of_measurements(observations[0]), *(Statistic(label, "whole", (total,)) for label, total in totals)]
+
+    def events_of(self, sample: Sample) -> Floats:
+        return sample.responses[0]
 
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         return dict(zip(("Events", "Exposure"), sample.responses @ sample.membership.T, strict=False))

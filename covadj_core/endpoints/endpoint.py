@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 from covadj_core.base.arrays import Bools, Floats, Ints
@@ -12,12 +12,16 @@ from covadj_core.base.sample import Family, Sample
 from covadj_core.codes import Code
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
+from covadj_core.endpoints.descriptives import Statistic, of_measurements
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling
 from covadj_core.findings import Findings
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import Analysis, Outcome
 
-_KEYS_OF_EVERY_OUTCOME = {"column", "type", "contrasts", "margin", "missing"}
+_KEYS_OF_EVERY_OUTCOME = {
+    *("column", "type", "contrasts", "margin", "missing"),
+    *("forced", "alternative", "where", "label", "unit"),
+}
 
 
 class Response(NamedTuple):
@@ -32,6 +36,8 @@ class Endpoint(ABC):
     """An outcome's columns are read as observations, and those are mapped to responses."""
 
     outcome: Outcome
+    comparisons: tuple[Comparison, ...] = ()
+    """Those that the plan names. Without any, each arm is compared with the control."""
     own_keys: ClassVar[tuple[str, ...]] = ()
     missing_rules: ClassVar[tuple[str, ...]] = ("complete_case", "weighted")
     has_one_glm: ClassVar[bool] = False
@@ -45,8 +51,11 @@ class Endpoint(ABC):
     @abstractmethod
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]: ...
 
+    def responses_of_two_arms(self) -> tuple[Response, ...]:
+        return replace(self, comparisons=()).responses(("", ""))
+
     def families(self) -> list[Family]:
-        return list(dict.fromkeys(response.family for response in self.responses(("", ""))))
+        return list(dict.fromkeys(response.family for response in self.responses_of_two_arms()))
 
     def values(self, observations: Floats, arm: Ints, arm_count: int) -> Floats:
         """By response and participant."""
@@ -95,9 +104,17 @@ class Endpoint(ABC):
         """Why a simulated trial would be refused."""
         return None
 
+    def events_of(self, sample: Sample) -> Floats | None:
+        """By participant, if this type has events."""
+        return None
+
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         """Totals by arm, under their headings."""
         return {}
+
+    def describe(self, observations: Floats, confidence: float) -> list[Statistic]:
+        """Of one arm's participants with the outcome."""
+        return of_measurements(observations[0])
 
     def chart(self, sample: Sample, means: Floats, adjusted: bool) -> Chart | None:
         """For one analysis, whose means are by response and arm."""
@@ -146,4 +163,4 @@ class Endpoint(ABC):
 
 
 def marginal(quantity: str) -> str:
-    return f"The {quantity} had everybody been assigned to each arm, compared with the control."
+    return f"The {quantity} had everybody been assigned to each arm, compared between arms."

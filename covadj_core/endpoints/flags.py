@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
-from covadj_core.base.labels import label_key
+from covadj_core.base.labels import label_key, loose_key
 from covadj_core.base.phrases import counted, listing
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, means_missing
@@ -24,9 +24,23 @@ class Flag(NamedTuple):
     key: str
     column: str
     labels: Labels
-    event: str
+    events: tuple[str, ...]
     value_labels: Mapping[str, str]
     is_status: bool
+
+    @property
+    def named(self) -> str:
+        """The events, in a message."""
+        return listing(map(repr, self.events), "or")
+
+    @property
+    def has_event(self) -> bool:
+        return any(self.labels.find(event) is not None for event in self.events)
+
+    @property
+    def is_misspelt(self) -> bool:
+        """Whether another label is an event's but for case or spaces."""
+        return not set(map(loose_key, self.events)).isdisjoint(map(loose_key, self.others))
 
     @property
     def others_key(self) -> str:
@@ -54,12 +68,12 @@ class Flag(NamedTuple):
     @property
     def others(self) -> list[str]:
         """The labels that are neither the event nor a gap."""
-        names = self.labels.names
-        return [name for name in names if label_key(name) != label_key(self.event) and not means_missing(name)]
+        names, events = self.labels.names, set(map(label_key, self.events))
+        return [name for name in names if label_key(name) not in events and not means_missing(name)]
 
     def values(self, table: Table, others: tuple[str, ...]) -> Floats:
         """1 for the event, 0 for `others`, NaN for a gap and UNEXPLAINED for the rest."""
-        meanings = dict.fromkeys(map(label_key, others), 0.0) | {label_key(self.event): 1.0}
+        meanings = dict.fromkeys(map(label_key, others), 0.0) | dict.fromkeys(map(label_key, self.events), 1.0)
         codes = [
             meanings.get(label_key(name), np.nan if means_missing(name) else UNEXPLAINED) for name in self.labels.names
         ]
@@ -71,7 +85,7 @@ class Flag(NamedTuple):
         """Where only events are marked, leaving out the gaps would leave out everybody else."""
         gaps = np.isnan(self.values(table, ())) & relevant
         has_others = not all(reads_as_unknown(self.meaning(name)) for name in self.others)
-        if has_others or self.labels.find(self.event) is None or not gaps.any():
+        if has_others or not self.has_event or not gaps.any():
             return False
         has_cell = self.is_status | (table.rows_in_file(self.column) > 0)
         marks = {self.labels.names[code] for code in np.unique(self.labels.codes[gaps & has_cell])}
@@ -80,7 +94,7 @@ class Flag(NamedTuple):
         findings.refuse(
             Code.AMBIGUOUS_VALUES,
             self.key,
-            f"column {self.column} marks only the event, {self.event!r}, and has a gap for "
+            f"column {self.column} marks only the event, {self.named}, and has a gap for "
             f"{counted(int(gaps.sum()), 'participant')}. If a gap means {self.others_mean}, set {repair}. If it means "
             f"unknown, name the label that would mean {self.others_mean}, as in `{self.others_key}: [N]`.",
         )
@@ -92,7 +106,7 @@ class Flag(NamedTuple):
         findings.warn(
             Code.NO_EVENTS,
             f"{self.key}.event",
-            f"nobody has {self.event!r}; {self.holds}. Check that there were no events.{hint}",
+            f"nobody has {self.named}; {self.holds}. Check that there were no events.{hint}",
         )
 
     def report(
@@ -101,9 +115,11 @@ class Flag(NamedTuple):
         """Say what each label was taken for, and doubt one that reads like a gap."""
         present = sorted(name for name in self.labels.names if label_key(name) in map(label_key, others))
         rest = f"{listing(map(self.shown, present), 'or')} means" if present else "no label means"
-        findings.remark(
-            f"In column {self.column}, {self.shown(self.event)} is the event, and {rest} {self.others_mean}."
-        )
+        events = listing(map(self.shown, self.events), "or")
+        if self.has_event and (absent := [repr(each) for each in self.events if self.labels.find(each) is None]):
+            message = f"nobody has {listing(absent, 'or')}; {self.holds}. Check its spelling."
+            findings.warn(Code.UNKNOWN_LABEL, f"{self.key}.event", message)
+        findings.remark(f"In column {self.column}, {events} is the event, and {rest} {self.others_mean}.")
         for name in () if were_named else present:
             if name in doubted or reads_as_unknown(self.meaning(name)):
                 findings.warn(

@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.base.comparison import Comparison
+from covadj_core.base.comparison import Comparison, mean_of
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Sample
@@ -18,6 +18,7 @@ from covadj_core.codes import Code
 from covadj_core.data.cells import means_missing, read_labels
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, Distribution
+from covadj_core.endpoints.descriptives import Statistic
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.resampling import ByLogRatio, Resampling
 from covadj_core.findings import Findings
@@ -97,6 +98,11 @@ class Ordinal(Endpoint):
             *map(meanings.__getitem__, self.outcome.contrasts),
         ]
 
+    def describe(self, observations: Floats, confidence: float) -> list[Statistic]:
+        size, counts = observations.shape[1], np.bincount(observations[0].astype(np.int64), minlength=len(self.levels))
+        shares = (Statistic(level, "count", (count, size)) for level, count in zip(self.levels, counts, strict=True))
+        return [Statistic("n", "whole", (size,), is_headline=True), *shares]
+
     def chart(self, sample: Sample, means: Floats, adjusted: bool) -> Chart:
         from scipy.optimize import isotonic_regression
 
@@ -125,13 +131,15 @@ class MannWhitney(Smooth):
     limits: tuple[float, float] = (0, 1)
 
     def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
-        reference, arm = comparison.arms
-        own, control = ([0.0, *(cut[each] for cut in means), 1.0] for each in (arm, reference))
+        own_side, reference_side = comparison.sides
+        own, control = ([0.0, *(mean_of(side, cut) for cut in means), 1.0] for side in comparison.sides)
         value = sum((own[k] - own[k - 1]) * (control[k - 1] + control[k]) / 2 for k in range(1, len(own)))
         gradient, arms = {}, len(means[0])
         for k in range(1, len(own) - 1):
-            gradient[(k - 1) * arms + arm] = (control[k - 1] - control[k + 1]) / 2
-            gradient[(k - 1) * arms + reference] = (own[k + 1] - own[k - 1]) / 2
+            for arm, weight in own_side.items():
+                gradient[(k - 1) * arms + arm] = weight * (control[k - 1] - control[k + 1]) / 2
+            for arm, weight in reference_side.items():
+                gradient[(k - 1) * arms + arm] = weight * (own[k + 1] - own[k - 1]) / 2
         return value, gradient
 
 
@@ -147,17 +155,17 @@ class AverageOddsRatio(Smooth):
         "use mann_whitney, or merge the end levels"
     )
 
-    def is_defined_in(self, means: Means, arm: int) -> bool:
-        return all(0 < cut[arm] < 1 for cut in means)
+    def is_defined(self, means: Means, comparison: Comparison) -> bool:
+        return all(0 < mean_of(side, cut) < 1 for side in comparison.sides for cut in means)
 
     def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
         value, gradient = 0.0, {}
         for k, cut in enumerate(means):
-            for arm in comparison.arms:
-                weight = -comparison.weights[arm] / len(means)  # a cut is the share at or below a level
-                logit, slope = on_scale(cut[arm], "logit")
-                value += weight * logit
-                gradient[k * len(cut) + arm] = weight * slope
+            for side, sign in zip(comparison.sides, (-1, 1), strict=True):  # a cut is the share at or below a level
+                logit, slope = on_scale(mean_of(side, cut), "logit")
+                value += sign * logit / len(means)
+                for arm, weight in side.items():
+                    gradient[k * len(cut) + arm] = sign * weight * slope / len(means)
         return value, gradient
 
 

@@ -71,6 +71,8 @@ def value_at(measure: Smooth, means: Means, comparison: Comparison, unaffected: 
     if measure.compares and unaffected:
         return measure.no_effect
     value = measure.evaluate(means, comparison)[0]
+    if comparison.mixture and abs(value) <= 1e-12 * comparison.unit * max(map(abs, means[measure.responses[0]])):
+        value = 0.0  # the weights cancel
     return exp(value) if measure.is_ratio else value
 
 

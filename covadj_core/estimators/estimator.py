@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 from covadj_core.base.arrays import Floats
-from covadj_core.base.comparison import against_control, each_arm
+from covadj_core.base.comparison import Comparison, against_control, each_arm
 from covadj_core.base.sample import Sample
 from covadj_core.contract.learner import Learner
 from covadj_core.endpoints.endpoint import Endpoint
@@ -59,10 +59,11 @@ class Estimator(ABC):
 
     # What it estimates
 
-    def rows(self, measures: Iterable[Measure], arm_count: int) -> list[Row]:
-        """Each arm's own values, and each contrast of an arm with the control."""
-        alone, compared = each_arm(arm_count), against_control(arm_count)
-        return [Row(measure, each) for measure in measures for each in (compared if measure.compares else alone)]
+    def rows(self, measures: Iterable[Measure], arm_count: int, named: tuple[Comparison, ...] = ()) -> list[Row]:
+        """Each arm's own values, and each contrast: of the `named` comparisons, or of each arm with the control."""
+        alone, compared = each_arm(arm_count), named or against_control(arm_count)
+        rows = (Row(measure, each) for measure in measures for each in (compared if measure.compares else alone))
+        return [row for row in rows if row.comparison.has(row.measure.name)]
 
     @abstractmethod
     def estimate(self, evidence: Evidence, rows: list[Row]) -> Estimated:
@@ -104,6 +105,14 @@ class Estimator(ABC):
         self, analysis: Analysis, folds: int, learner: Learner, endpoints: Mapping[str, Endpoint]
     ) -> Refusals:
         return ()
+
+    def subgroup_refusal(self, analysis: Analysis) -> str | None:
+        """Why it cannot be applied within a level to the whole trial's predictions, with the repair."""
+        if not self.has_interval:
+            return f"{self.name} gives no interval to compare. Make another analysis the primary one."
+        if analysis.propensity == "logistic":
+            return "a level takes its own arms' shares, which would undo the logistic propensity. Use observed."
+        return None
 
     def cautions(self, plan: Plan, method: Method, model: ModelSpec | None, sample: Sample) -> Iterable[Note]:
         """Before any fit. While the study is blind, the sample has its arms and strata, and no outcomes."""

@@ -33,8 +33,8 @@ class StrongNull(Adjusted):
     keys = (*KEYS_OF_A_LEARNER, "permutations")
     has_interval = False
 
-    def rows(self, measures: Iterable[Measure], arm_count: int) -> list[Row]:
-        return super().rows((measure for measure in measures if measure.compares), arm_count)
+    def rows(self, measures: Iterable[Measure], arm_count: int, named: tuple[Comparison, ...] = ()) -> list[Row]:
+        return super().rows((measure for measure in measures if measure.compares), arm_count, named)
 
     def estimate(self, evidence: Evidence, rows: list[Row]) -> Estimated:
         sample, method, estimates = evidence.sample, evidence.method, super().estimate(evidence, rows).estimates
@@ -72,6 +72,13 @@ class StrongNull(Adjusted):
             yield (
                 "calibrate",
                 "calibration fits each arm apart, and strong_null's model must never see the arm. Use aipw.",
+            )
+        if analysis.permutations and (
+            pooled := [name for name, each in plan.treatment.comparisons.items() if not each.is_a_pair]
+        ):
+            yield (
+                "permutations",
+                f"the exact test redraws two arms, and the comparison {pooled[0]} is no pair. Remove this key.",
             )
         if analysis.permutations and plan.randomization.scheme == "minimization":
             yield (

@@ -104,7 +104,7 @@ class Modeller:
         pair, arms, strata = sample.pair_of(response), None, None
         if self.spec.layout == "pooled":
             arm = sample.arm[members] if as_if is None else np.full(len(members), as_if)
-            arms = indicators(arm > 0, 2) if pair else indicators(arm, sample.arm_count)
+            arms = indicators(arm == pair[1], 2) if pair else indicators(arm, sample.arm_count)
         # The log-rank test's variance holds under a stratified scheme once the strata are in its model.
         if pair and self.spec.stratified and (pooled := pooled_strata(sample, "auto")).any():
             strata = indicators(pooled[members], int(pooled.max()) + 1)

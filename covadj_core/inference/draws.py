@@ -116,12 +116,11 @@ class Draw(NamedTuple):
         """The one with which `auto` holds each tail."""
         if measure.of_risks:
             (response,) = measure.responses
-            raw = [self.sample.outcome_summary.raw[response][arm] for arm in comparison.arms]
+            raw = self.sample.outcome_summary.raw[response]
             if not isinstance(measure, Contrast):
-                return jeffreys_pivot(wald, *raw)
-            adjusted = [self.found.means[response][arm] for arm in comparison.arms]
-            sizes = [self.sample.outcome_counts[arm] for arm in comparison.arms]
-            return score_pivot(wald, measure.scale, adjusted, raw, sizes)
+                return jeffreys_pivot(wald, raw[comparison.arm])
+            adjusted = self.found.means[response]
+            return score_pivot(wald, measure.scale, comparison, adjusted, raw, self.sample.outcome_counts)
         if not measure.compares or (measure.is_ratio and not measure.is_ratio_of_means):
             return wald
         return hall_pivot(wald, self.sample, self.found.residuals, measure, gradient, comparison)
@@ -147,6 +146,8 @@ class Draw(NamedTuple):
             response, arm = divmod(index, self.sample.arm_count)
             noise += slope * slope * (outcomes.resolution[response] ** 2 + 1e-13 * abs(found.covariance[index][index]))
             varies = varies or not outcomes.constant[response][arm]
+        if self.method.factor is not None:
+            corrected = corrected._replace(factor=self.method.factor)
         if variance < -noise:
             return without_variance("its formula came out negative; use `variance: influence`")
         if not (varies and variance > noise):

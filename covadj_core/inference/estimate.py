@@ -59,7 +59,8 @@ def estimate_of(of: Row, n: int, repeats: list[Quantity], method: Method) -> Est
         row.ci_lower, row.ci_upper = natural(pivot.limit(critical)), natural(pivot.limit(-critical))
     if not measure.compares:
         return row
-    if row.ci_lower < measure.limits[0] or row.ci_upper > measure.limits[1]:
+    unit = of.comparison.unit
+    if row.ci_lower < unit * measure.limits[0] or row.ci_upper > unit * measure.limits[1]:
         row.warnings += (PAST_LIMITS,)
     if found.score and measure.name not in method.margins:
         score, spread = found.score

@@ -61,6 +61,8 @@ class Method:
     seed: int = 1
     auto_version: int = AUTO_VERSION
     """An earlier one is used only to verify the results that it made."""
+    factor: float | None = None
+    """In a subgroup: the whole trial's small-sample factor."""
     targets: bool = False
     """Whether the predictions get TMLE's update."""
     model_is_blind: bool = False
@@ -89,6 +91,17 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """A column whose levels are subgroups."""
+
+    name: str
+    levels: tuple[str, ...]
+    """In the order to show them."""
+    codes: Ints
+    """By participant."""
+
+
+@dataclass(frozen=True)
 class Evidence:
     """All that an estimator is given, and all that the audit stores. It grows with the participants."""
 
@@ -96,3 +109,4 @@ class Evidence:
     method: Method
     repeats: list[Predictions]
     baseline: Baseline
+    groupings: tuple[Grouping, ...] = ()

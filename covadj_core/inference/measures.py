@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf, log, nan
 from typing import Literal, NamedTuple
 
-from covadj_core.base.comparison import Comparison
+from covadj_core.base.comparison import Comparison, Side
 from covadj_core.codes import Code
 from covadj_core.inference.pivots import Pivot
 from covadj_core.notes import ARM, Note
@@ -115,28 +115,37 @@ class Mean(Smooth):
 
 @dataclass(frozen=True, kw_only=True)
 class Contrast(Smooth):
-    """The arms' values on some scale, summed with a comparison's weights."""
+    """The difference between a comparison's two sides, on some scale."""
 
     of: Mean
     scale: Literal["identity", "log", "logit"]
 
-    def is_defined_in(self, means: Means, arm: int) -> bool:
-        if not self.of.is_defined_in(means, arm):
+    def is_defined(self, means: Means, comparison: Comparison) -> bool:
+        if not self.of.is_defined(means, comparison):
             return False
         if self.scale == "identity":
             return True
         low, high = _DOMAINS[self.scale]
-        return low < self.of.in_arm(means, arm)[0] < high
+        return all(low < self._in_side(means, side)[0] < high for side in comparison.sides)
 
     def evaluate(self, means: Means, comparison: Comparison) -> tuple[float, Gradient]:
         total, gradient = 0.0, {}
-        for arm, weight in comparison.weights.items():
-            value, inner = self.of.in_arm(means, arm)
+        for side, weight in zip(comparison.sides, (comparison.unit, -comparison.unit), strict=True):
+            value, inner = self._in_side(means, side)
             scaled, slope = on_scale(value, self.scale)
             total += weight * scaled
             for index, part in inner.items():
                 gradient[index] = weight * slope * part
         return total, gradient
+
+    def _in_side(self, means: Means, side: Side) -> tuple[float, Gradient]:
+        mean, gradient = 0.0, {}
+        for arm, weight in side.items():
+            value, inner = self.of.in_arm(means, arm)
+            mean += weight * value
+            for index, part in inner.items():
+                gradient[index] = weight * part
+        return mean, gradient
 
     def describe_constant(self, raw: Means, arm: int) -> str:
         return self.of.describe_constant(raw, arm)

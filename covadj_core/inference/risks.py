@@ -10,6 +10,7 @@ from math import acos, copysign, cos, exp, pi, sqrt
 
 from scipy.special import betaincinv, ndtr
 
+from covadj_core.base.comparison import Comparison, mean_of
 from covadj_core.inference.measures import on_scale
 from covadj_core.inference.pivots import Pivot, searched_limit, unskewed
 
@@ -45,10 +46,12 @@ class RiskScore(Pivot):
     scale: str
     treated: float
     control: float
-    treated_count: int
-    control_count: int
+    treated_count: float
+    control_count: float
     variance_share: float = 1.0
     """The estimated variance over that of plain risks. Repeats average this, and not the sizes."""
+    unit: float = 1.0
+    """The comparison's."""
 
     @property
     def method(self) -> str:
@@ -64,7 +67,7 @@ class RiskScore(Pivot):
 
     def statistic(self, null: float) -> float:
         score = variance = third_moment = 0.0
-        at_null = self._risks_at(null)
+        at_null = self._risks_at(min(max(null / self.unit, -1), 1) if self.scale == "identity" else null)
         arms = zip((1, -1), (self.treated, self.control), at_null, (self.treated_size, self.control_size), strict=True)
         for sign, risk, expected, size in arms:
             expected = min(max(expected, _TINY), 1 - _TINY)
@@ -79,7 +82,7 @@ class RiskScore(Pivot):
         # With repeats, the average of the contrasts is not quite the contrast of the average risks.
         centre = on_scale(self.treated, self.scale)[0] - on_scale(self.control, self.scale)[0]
         if self.scale == "identity":
-            return min(max(searched_limit(self, critical, centre, 1.0), -1), 1)
+            return min(max(searched_limit(self, critical, self.unit * centre, self.unit), -self.unit), self.unit)
         return searched_limit(self, critical, centre, _LARGEST_LOG_RATIO)
 
     def _risks_at(self, null: float) -> tuple[float, float]:
@@ -120,20 +123,28 @@ class RiskScore(Pivot):
         return 2 * events / (b + root) if b > 0 else (root - b) / (2 * a)  # whichever form cancels no digits
 
 
-def score_pivot(wald: Pivot, scale: str, adjusted: list[float], raw: list[float], sizes: list[int]) -> Pivot:
-    """Each list has the control, and then the arm."""
-    binomial = 0.0
-    for adjusted_risk, raw_risk, size in zip(adjusted, raw, sizes, strict=True):
-        binomial += on_scale(adjusted_risk, scale)[1] ** 2 * raw_risk * (1 - raw_risk) / size
+def score_pivot(
+    wald: Pivot, scale: str, comparison: Comparison, adjusted: list[float], raw: list[float], sizes: list[int]
+) -> Pivot:
+    """Each list is by arm. A side of several arms counts as one arm, of the size that gives its mean's variance."""
+    risks, counts, binomial = [], [], 0.0
+    for side in comparison.sides:
+        risk, raw_risk = mean_of(side, adjusted), mean_of(side, raw)
+        count = 1 / sum([weight**2 / sizes[arm] for arm, weight in side.items()])
+        binomial += on_scale(risk, scale)[1] ** 2 * raw_risk * (1 - raw_risk) / count
+        risks.append(_as_risk(risk))
+        counts.append(count)
+    unit = comparison.unit
     return RiskScore(
         wald.value,
         wald.variance,
         scale,
-        treated=_as_risk(adjusted[1]),
-        control=_as_risk(adjusted[0]),
-        treated_count=sizes[1],
-        control_count=sizes[0],
-        variance_share=wald.variance / binomial,
+        treated=risks[0],
+        control=risks[1],
+        treated_count=counts[0],
+        control_count=counts[1],
+        variance_share=wald.variance / unit**2 / binomial,
+        unit=unit,
     )
 
 

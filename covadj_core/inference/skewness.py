@@ -5,11 +5,12 @@ The symbols are those of the section "Skewed outcomes" in docs/methods.md.
 
 from dataclasses import dataclass
 from math import cbrt, exp, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.base.comparison import Comparison
+from covadj_core.base.comparison import Comparison, Side
 from covadj_core.base.sample import Sample
 from covadj_core.inference.measures import Contrast, Gradient, Smooth
 from covadj_core.inference.pivots import Pivot
@@ -59,18 +60,38 @@ def hall_pivot(
     wald: Pivot, sample: Sample, residuals: Floats, measure: Smooth, gradient: Gradient, comparison: Comparison
 ) -> Hall:
     """`residuals` are by response, arm and participant."""
-    reference, arm = comparison.arms
-    controls = -_contributions(sample, residuals, gradient, reference)
-    treated = _contributions(sample, residuals, gradient, arm)
+    own, reference = comparison.sides
+    controls = -_of_side(sample, residuals, gradient, reference)
+    treated = _of_side(sample, residuals, gradient, own)
+    sizes = _sizes(sample, reference), _sizes(sample, own)
     spread, shape = _spread_and_skewness(np.concatenate([controls, treated]))
     error, stretches = sqrt(wald.variance), [1.0, 1.0]
     is_difference_in_means = isinstance(measure, Contrast) and not measure.is_ratio
     if is_difference_in_means and abs(shape) > CLEARLY_SKEWED:
         growth = shape / (2 * spread)
         stretches = [_stretch(controls, treated, growth, wald.value, step) for step in (-2 * error, 2 * error)]
-    below, above = (_bounded(shape * _inequality(len(controls), len(treated), each)) for each in stretches)
-    straightened = _bounded(spread * _inequality(len(controls), len(treated))) / 2 if measure.is_ratio else 0.0
+    below, above = (_bounded(shape * _inequality(*sizes, each)) for each in stretches)
+    straightened = _bounded(spread * _inequality(*sizes)) / 2 if measure.is_ratio else 0.0
     return Hall(wald.value, wald.variance, below, above, straightened)
+
+
+def _of_side(sample: Sample, residuals: Floats, gradient: Gradient, side: Side) -> Floats:
+    return np.concatenate([_contributions(sample, residuals, gradient, arm) / weight for arm, weight in side.items()])
+
+
+class _Sizes(NamedTuple):
+    """What a side's mean keeps of one outcome's moments. For one arm these are 1/n and 1/n²."""
+
+    second: float
+    third: float
+
+
+def _sizes(sample: Sample, side: Side) -> _Sizes:
+    second = third = 0.0
+    for arm, weight in side.items():
+        second += weight**2 / sample.outcome_counts[arm]
+        third += weight**3 / sample.outcome_counts[arm] ** 2
+    return _Sizes(second, third)
 
 
 def _contributions(sample: Sample, residuals: Floats, gradient: Gradient, arm: int) -> Floats:
@@ -102,9 +123,9 @@ def _stretch(controls: Floats, treated: Floats, growth: float, estimate: float, 
     return exp(min(max(log_stretch, -_MOST_LOG_STRETCH), _MOST_LOG_STRETCH))
 
 
-def _inequality(controls: int, treated: int, stretch: float = 1.0) -> float:
+def _inequality(controls: _Sizes, treated: _Sizes, stretch: float = 1.0) -> float:
     """k: the share of the outcome's skewness that the two arms' means do not cancel."""
-    return (stretch**3 / treated**2 - 1 / controls**2) / (stretch**2 / treated + 1 / controls) ** 1.5
+    return (stretch**3 * treated.third - controls.third) / (stretch**2 * treated.second + controls.second) ** 1.5
 
 
 def _bounded(skewness: float) -> float:

@@ -66,7 +66,7 @@ def estimate(size: Size, estimation: Estimation) -> Cost:
 
 
 def report(results: int) -> Cost:
-    return _cost(2 + results / 10, numbers=10**5 * results)
+    return _cost(3 + results / 5, numbers=10**5 * results)
 
 
 def replicate(size: Size, estimation: Estimation, plugin: Plugin | None, population: int) -> Cost:

@@ -59,8 +59,8 @@ class Graph:
         return f"runs/{self.key}.pkl"
 
     @property
-    def final_table(self) -> str:
-        """The published table as a DataFrame, for the terminal."""
+    def final_tables(self) -> str:
+        """Published tables as DataFrames, by their files' names, for the terminal."""
         return self.jobs[self.key].outputs["value"]
 
     def outputs(self, key: str) -> list[str]:

@@ -68,7 +68,7 @@ class Planner:
         self, label: Label, cost: costs.Cost, writer: Task, names: Iterable[str], earlier: Mapping[str, CacheFile]
     ) -> Graph:
         """Add the last job, which writes the files that are published under `names`, beside the `earlier` ones."""
-        own = {name: name for name in names}
+        own = {name: f"{number}{Path(name).suffix}" if "/" in name else name for number, name in enumerate(names)}
         key = self._add(label, cost, writer, own | {"value": "pkl"}, all_code())
         published = {**earlier, **{name: file for name, file in self._outputs(key).items() if name in own}}
         graph = Graph(key, self._jobs, {name: file.name for name, file in published.items()})

@@ -37,7 +37,9 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
             cells.append(Task(summarize.summarize_cell, overview, scenario, loaded, n, *chunks))
     writer = Task(summarize.store_summary, OUTPUTS, KEY, overview, prepared, *cells)
     cost = costs.summary(rows * settings.replicates, len(cells))
-    return planner.finish(Label("summarize", "simulation", "the simulation"), cost, writer, summarize.PUBLISHED, {})
+    return planner.finish(
+        Label("summarize", "simulation", "the simulation"), cost, writer, summarize.published_by(overview.plan), {}
+    )
 
 
 def _add_chunks(

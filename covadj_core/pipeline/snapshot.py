@@ -5,7 +5,7 @@ from pathlib import Path
 
 from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.task import Place, Task, in_order
-from covadj_core.analysis.work import IDS, Part, Work, sample_of
+from covadj_core.analysis.work import GROUPINGS, IDS, Part, Work, sample_of
 from covadj_core.base.fingerprint import fingerprint
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.pipeline import costs
@@ -40,6 +40,8 @@ class _Snapshot:
         study, planner, work = self._study, self._planner, self._work
         planner.add_preparation(work.prepared, study.covariates)
         planner.substitute(IDS, Task(load, planner.store("ids", study.ids)))
+        if study.groupings:
+            planner.substitute(GROUPINGS, Task(load, planner.store("groupings", study.groupings)))
         for outcome, sample in study.samples.items():
             planner.substitute(sample_of(outcome), Task(load, planner.store("sample", sample)))
         self._identify_designs()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from covadj_core.codes import Code
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import join_keys
+from covadj_core.plan.lineage import arm_columns, columns_in, lineage
 from covadj_core.plan.roles import Role, named_columns
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import LoadedPlan
@@ -18,7 +19,7 @@ _KIN = re.compile(
 
 def refuse_copies_of_the_arm(loaded: LoadedPlan, findings: Findings) -> None:
     plan = loaded.plan
-    names = {plan.treatment.column, *loaded.treatments}
+    names = set(lineage(plan.derive, [plan.treatment.column, *loaded.treatments]))
     in_files = {join.columns.get(name, name) for join in plan.data.join for name in names}
     own = {name.casefold() for name in names | in_files}
     for key, column in _columns_read(plan):
@@ -31,14 +32,27 @@ def refuse_copies_of_the_arm(loaded: LoadedPlan, findings: Findings) -> None:
             )
 
 
+def refuse_splits_by_the_arm(plan: Plan, findings: Findings) -> None:
+    """For a dummy run or a blind check of any plan. Each level, or each population, would be a real arm."""
+    in_files = {new: old for join in plan.data.join for new, old in join.columns.items()}
+    for each in named_columns(plan):
+        if each.role in (Role.SUBGROUP, Role.OUTCOME_FILTER) and _KIN.fullmatch(in_files.get(each.column, each.column)):
+            message = (
+                f"{each.column} is named like one of ADaM's copies of the arm, so this could show outcomes by real "
+                "arm. Use another column. If this one has nothing to do with the arms, rename it in the data."
+            )
+            findings.refuse(Code.STILL_BLIND, each.key, message)
+
+
 def _columns_read(plan: Plan) -> Iterator[tuple[str, str]]:
     """By their names in the files."""
+    arms = arm_columns(plan)
     for each in named_columns(plan):
-        is_renamed = each.column in plan.data.joined_names and each.column != plan.treatment.column
+        is_renamed = each.column in plan.data.joined_names and each.column not in arms
         if each.role != Role.TREATMENT and not is_renamed:
             yield each.key, each.column
     for key, join in join_keys(plan):
-        if others := [old for new, old in join.columns.items() if new != plan.treatment.column]:
+        if others := [old for new, old in join.columns.items() if new not in arms]:
             yield from ((f"{key}.columns", column) for column in others)
-            yield from ((f"{key}.where", column) for column in join.where)
+            yield from ((f"{key}.where", column) for column in columns_in(join.where))
             yield from ((f"{key}.id", column) for column in filter(None, [join.id]))

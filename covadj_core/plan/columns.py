@@ -1,4 +1,4 @@
-"""Which columns a plan names, what it makes of them, and whether their roles conflict."""
+"""Which columns a plan names, and what it makes of them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from covadj_core.base import limits
 from covadj_core.base.phrases import suggestion
 from covadj_core.codes import Code
+from covadj_core.expressions.parser import parse
+from covadj_core.expressions.syntax import Mention, mentions
 from covadj_core.findings import Findings
+from covadj_core.plan.lineage import Filter, arm_columns, columns_in, in_order_of_need, mentions_in, sources
 from covadj_core.plan.schema import Join, Outcome, Plan
 
 
@@ -22,6 +25,8 @@ class Use:
     takes_missing_values: bool = True
     labels: tuple[str, ...] = ()
     """Those that the plan gives a meaning, and which are therefore no gaps."""
+    is_operand: bool = False
+    """Whether an expression reads it."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,10 @@ def uses_of(plan: Plan) -> dict[str, Use]:
     found: dict[str, Use] = {}
     for column, use in _every_use(plan):
         if first := found.get(column):
-            use = replace(first, role=f"{first.role}, {use.role}", labels=(*first.labels, *use.labels))
-        found[column] = use
+            role = first.role if use.role in first.role.split(", ") else f"{first.role}, {use.role}"
+            use = replace(first, role=role, labels=first.labels if use.is_operand else (*first.labels, *use.labels))
+        # A derived number that equals a mark for a gap is still a number.
+        found[column] = replace(use, takes_missing_values=False) if column in plan.derive else use
     return found
 
 
@@ -60,14 +67,39 @@ def _every_use(plan: Plan) -> list[tuple[str, Use]]:
         *((column, Use("covariate")) for column in plan.covariates.categorical),
         *((column, Use("stratum")) for column in plan.randomization.strata),
         (plan.data.fold_column, Use("folds")),
-        *((column, Use("filter", takes_missing_values=False)) for column in plan.data.where),
+        *((column, Use("subgroup")) for column in (plan.subgroups.by if plan.subgroups else ())),
     ]
-    return [(column, use) for column, use in uses if column is not None]
+    named = [(column, use) for column, use in uses if column is not None]
+    filters = [use for where in plan.filters for use in _filter_uses(where)]
+    numeric = {column for column, use in (*named, *filters) if use.kind == "numbers"}
+    for name in reversed(in_order_of_need(plan.derive, plan.derive)):
+        for each in mentions(parse(plan.derive[name]), "number" if name in numeric else None):
+            named.append((each.column, _as_operand(each, "source")))
+            numeric.update([each.column] * (each.kind == "number"))
+    # A filter by labels comes last, since it would keep `missing_values` from the column's other roles.
+    return named + sorted(filters, key=lambda pair: not pair[1].is_operand)
+
+
+def _filter_uses(where: Filter) -> list[tuple[str, Use]]:
+    if isinstance(where, str):
+        return [(each.column, _as_operand(each, "filter")) for each in mentions_in(where)]
+    return [(column, Use("filter", takes_missing_values=False)) for column in where]
+
+
+def _as_operand(mention: Mention, role: str) -> Use:
+    kind = "numbers" if mention.kind == "number" else "labels"
+    return Use(role, kind, has_gap_tokens=True, labels=mention.labels, is_operand=True)
+
+
+def _labels_in(*filters: Filter) -> defaultdict[str, tuple[str, ...]]:
+    labels = defaultdict[str, tuple[str, ...]](tuple)
+    for mention in (each for where in filters for each in mentions_in(where)):
+        labels[mention.column] += mention.labels
+    return labels
 
 
 def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
-    event = () if outcome.event is None else (outcome.event,)
-    labels = (*event, *(outcome.no_event or ()), *(outcome.levels or ()), *(outcome.censored or ()))
+    labels = (*outcome.events, *(outcome.no_event or ()), *(outcome.levels or ()), *(outcome.censored or ()))
     for key, column in outcome.columns.items():
         role = f"outcome {name}" if key == "column" else f"{key} of {name}"
         is_labelled = key == "status" or (key == "column" and outcome.type in ("binary", "ordinal"))
@@ -76,7 +108,7 @@ def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
 
 def wanted_columns(plan: Plan) -> Wanted:
     """By the plan's own names, joined columns included."""
-    uses, labels = uses_of(plan), defaultdict(tuple[str, ...], plan.data.where)
+    uses, labels = uses_of(plan), _labels_in(*plan.filters)
     labels[plan.treatment.column] += (
         plan.treatment.control,
         *(plan.treatment.arms or ()),
@@ -85,22 +117,25 @@ def wanted_columns(plan: Plan) -> Wanted:
     for column, use in _every_use(plan):
         labels[column] += use.labels
     numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
+    numeric |= {name for name, use in _every_use(plan) if use.kind == "numbers" and use.is_operand}
     as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
     meanings = {name: use.labels for name, use in uses.items()}
-    exact = _equal_but_for_case(uses) | frozenset(plan.data.joined_names)
-    return Wanted(frozenset(uses), numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where), meanings)
+    exact = _equal_but_for_case(uses.keys() - plan.derive.keys()) | frozenset(plan.data.joined_names)
+    names = frozenset(uses.keys() - plan.derive.keys())
+    return Wanted(names, numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where), meanings)
 
 
 def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
-    wanted = wanted_columns(plan)
-    as_labels = {id_column, *join.where, *(old for new, old in join.columns.items() if new not in wanted.only_numeric)}
-    labels = defaultdict(tuple[str, ...], join.where)
+    wanted, filtering = wanted_columns(plan), columns_in(join.where)
+    compared = {each.column for each in mentions_in(join.where) if each.kind == "number"}
+    as_labels = {id_column, *filtering, *(old for new, old in join.columns.items() if new not in wanted.only_numeric)}
+    labels = _labels_in(join.where)
     for new, old in join.columns.items():
         labels[old] += wanted.labels.get(new, ())
-    names = frozenset((id_column, *join.where, *join.columns.values()))
+    names = frozenset((id_column, *filtering, *join.columns.values()))
     return Wanted(
         names,
-        frozenset(old for new, old in join.columns.items() if new in wanted.numeric),
+        frozenset(old for new, old in join.columns.items() if new in wanted.numeric) | compared,
         dict(labels),
         frozenset(join.columns.values()) - as_labels,
         _equal_but_for_case(names),
@@ -122,19 +157,24 @@ def join_keys(plan: Plan) -> list[tuple[str, Join]]:
 
 def unblinding_joins(plan: Plan) -> list[str]:
     """The keys of joins through which the arms could decide other columns: by a filter, or under another name."""
-    treatment, joins = plan.treatment.column, plan.data.join
+    arms, joins = arm_columns(plan), plan.data.join
     keys = []
     for key, join in join_keys(plan):
-        spellings = (treatment, *(each.columns.get(treatment) for each in joins if each.path == join.path))
+        spellings = (*arms, *(each.columns.get(name) for each in joins if each.path == join.path for name in arms))
         names = {name.casefold() for name in spellings if name}  # a file's columns are found in any case
-        others = [old.casefold() for new, old in join.columns.items() if new != treatment]
-        if treatment.casefold() in others or (others and not names.isdisjoint(map(str.casefold, join.where))):
+        others = [old.casefold() for new, old in join.columns.items() if new not in arms]
+        copies = any(name.casefold() in others for name in arms)
+        if copies or (others and not names.isdisjoint(map(str.casefold, columns_in(join.where)))):
             keys.append(key)
     return keys
 
 
+def filters_by_arm(plan: Plan) -> bool:
+    return not set(arm_columns(plan)).isdisjoint(sources(plan.derive, columns_in(plan.data.where)))
+
+
 def selects_by_arm(plan: Plan) -> bool:
-    return plan.treatment.column in plan.data.where or bool(unblinding_joins(plan))
+    return filters_by_arm(plan) or bool(unblinding_joins(plan))
 
 
 def check_data_section(plan: Plan, findings: Findings) -> None:
@@ -145,7 +185,10 @@ def check_data_section(plan: Plan, findings: Findings) -> None:
         )
     refuse_repeats("data.join.columns", data.joined_names, findings)
     for column in data.missing_values if isinstance(data.missing_values, dict) else ():
-        if column not in uses or not uses[column].takes_missing_values:
+        if column in plan.derive:
+            message = f"{column} is derived, and a mark is found in the columns that it is made of. Name those."
+            findings.refuse(Code.INVALID_PLAN, "data.missing_values", message)
+        elif column not in uses or not uses[column].takes_missing_values:
             takers = (name for name, use in uses.items() if use.takes_missing_values)
             findings.refuse(
                 Code.INVALID_PLAN,
@@ -157,53 +200,6 @@ def check_data_section(plan: Plan, findings: Findings) -> None:
             Code.TOO_LARGE, "covariates", f"there are over {limits.ENCODED_COLUMNS:,}, the limit. List fewer."
         )
         raise findings.error()
-
-
-def check_column_roles(plan: Plan, findings: Findings) -> None:
-    unblinding = {}
-    for name, outcome in plan.outcomes.items():
-        refuse_repeats(f"outcomes.{name}", outcome.columns.values(), findings)
-        for key, column in outcome.columns.items():
-            unblinding[column] = f"the outcome {name}" if key == "column" else f"the {key} of outcome {name}"
-    if plan.treatment.column in unblinding:
-        findings.refuse(
-            Code.INVALID_PLAN,
-            "treatment.column",
-            f"{plan.treatment.column} is also an outcome. Name the column of arms.",
-        )
-    unblinding[plan.treatment.column] = "the treatment"
-    for column in plan.covariates.names:
-        if role := "the id" if column == plan.data.id else unblinding.get(column):
-            findings.refuse(
-                Code.NOT_BASELINE,
-                "covariates",
-                f"{column} is {role}, and covariates must be baseline measurements. Remove it.",
-            )
-    if plan.data.id in plan.randomization.strata:
-        findings.refuse(
-            Code.INVALID_PLAN, "randomization.strata", f"{plan.data.id} is the id. Name the columns that were balanced."
-        )
-    refuse_repeats("randomization.strata", plan.randomization.strata, findings)
-    strata = (("randomization.strata", column) for column in plan.randomization.strata)
-    for key, used in (("data.id", plan.data.id), ("data.fold_column", plan.data.fold_column), *strata):
-        if used in unblinding:
-            findings.refuse(Code.NOT_BASELINE, key, f"{used} is {unblinding[used]}. Name another column.")
-    for column in plan.data.where:
-        if column in unblinding:
-            findings.warn(
-                Code.NOT_BLIND,
-                "data.where",
-                f"{column} is {unblinding[column]}, so the population and its preparation are not blind. "
-                "Use `treatment.arms` to leave out arms, and `missing` for missing outcomes.",
-            )
-    for key in unblinding_joins(plan):
-        findings.warn(
-            Code.NOT_BLIND,
-            key,
-            "this join filters on the treatment, or copies it, so the columns that it brings are not blind. "
-            "Use `treatment.arms` to leave out arms.",
-        )
-    refuse_repeats("covariates", plan.covariates.names, findings)
 
 
 def refuse_repeats(key: str, names: Iterable[str], findings: Findings) -> None:

@@ -10,6 +10,7 @@ from covadj_core.codes import Code
 from covadj_core.errors import refusal
 from covadj_core.findings import Findings
 from covadj_core.plan.edits import apply_change
+from covadj_core.plan.lineage import check_derivations
 from covadj_core.plan.merge import merge_plan
 from covadj_core.plan.schema import FORMAT_VERSION, UNADJUSTED, Analysis, Plan
 from covadj_core.plan.schema_errors import report_errors
@@ -49,6 +50,7 @@ def _validated(raw: dict[str, Any], findings: Findings) -> Plan:
     except ValidationError as error:
         report_errors(error, Plan, "", findings)
         plan = _salvage(raw, error, findings)
+    check_derivations(plan, findings)
     if not plan.outcomes and not findings.problems:
         findings.refuse(
             Code.INVALID_PLAN, "outcomes", "the plan has none. Add one, as in `pain: {column: PAIN, type: continuous}`."
@@ -67,9 +69,9 @@ def _salvage(raw: dict[str, Any], error: ValidationError, findings: Findings) ->
     for detail in error.errors():
         path = detail["loc"]
         if detail["type"] != "extra_forbidden":
-            if not path or path[0] in ("data", "treatment", "covariates", "blinded"):
+            if not path or path[0] in ("data", "derive", "treatment", "covariates", "blinded"):
                 raise findings.error() from None
-            path = path[: 1 if path[0] == "simulation" else 2]
+            path = path[: 1 if path[0] in ("simulation", "subgroups", "multiplicity") else 2]
         parent: Any = raw
         for key in path[:-1]:
             parent = parent.get(key) if isinstance(parent, dict) else None

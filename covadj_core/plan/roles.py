@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from covadj_core.plan.lineage import columns_in, sources
 from covadj_core.plan.schema import Plan
 
 
@@ -13,7 +14,14 @@ class Role(Enum):
     FILTER = auto()
     STRATUM = auto()
     COVARIATE = auto()
+    SUBGROUP = auto()
     OUTCOME = auto()
+    OUTCOME_FILTER = auto()
+    SPARE = auto()
+    """It serves only derived columns that nothing uses."""
+
+
+AFTER_BASELINE = (Role.TREATMENT, Role.OUTCOME, Role.OUTCOME_FILTER, Role.SPARE)
 
 
 class Named(NamedTuple):
@@ -25,7 +33,8 @@ class Named(NamedTuple):
     outcome: str | None = None
 
 
-def named_columns(plan: Plan) -> list[Named]:
+def stated_columns(plan: Plan) -> list[Named]:
+    """As the plan's keys name them, derived or not."""
     single = (
         ("data.id", plan.data.id, Role.ID),
         ("data.fold_column", plan.data.fold_column, Role.FOLDS),
@@ -33,17 +42,32 @@ def named_columns(plan: Plan) -> list[Named]:
     )
     named = [Named(key, column, role) for key, column, role in single if column is not None]
     for key, columns, role in (
-        ("data.where", plan.data.where, Role.FILTER),
+        ("data.where", columns_in(plan.data.where), Role.FILTER),
         ("randomization.strata", plan.randomization.strata, Role.STRATUM),
         ("covariates.numeric", plan.covariates.numeric, Role.COVARIATE),
         ("covariates.categorical", plan.covariates.categorical, Role.COVARIATE),
+        ("subgroups.by", plan.subgroups.by if plan.subgroups else (), Role.SUBGROUP),
     ):
         named += (Named(key, column, role) for column in columns)
     for name, outcome in plan.outcomes.items():
         named += (Named(f"outcomes.{name}.{key}", each, Role.OUTCOME, name) for key, each in outcome.columns.items())
+        named += (
+            Named(f"outcomes.{name}.where", each, Role.OUTCOME_FILTER, name) for each in columns_in(outcome.where)
+        )
     return named
 
 
+def named_columns(plan: Plan) -> list[Named]:
+    """Those of the files. The sources of a derived column have its role."""
+    named = [
+        each._replace(column=source) for each in stated_columns(plan) for source in sources(plan.derive, [each.column])
+    ]
+    used = {each.column for each in named}
+    return named + [Named("derive", each, Role.SPARE) for each in sources(plan.derive, plan.derive) if each not in used]
+
+
 def is_in_a_filter(path: tuple[str | int, ...]) -> bool:
-    """For a key of the plan, in parts. A filter may list ids, so its values are never shown."""
-    return path[:2] == ("data", "where") or (path[:2] == ("data", "join") and path[3:4] == ("where",))
+    """For a key of the plan, in parts. A filter or an expression may list ids, so its values are never shown."""
+    of_a_join = path[:2] == ("data", "join") and path[3:4] == ("where",)
+    of_an_outcome = path[:1] == ("outcomes",) and path[2:3] == ("where",)
+    return path[:2] == ("data", "where") or of_a_join or of_an_outcome or path[:1] == ("derive",)

@@ -1,110 +1,56 @@
 """The plan's keys, types and defaults."""
 
 import re
-from datetime import date
-from os import PathLike
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PositiveFloat,
-    StringConstraints,
     model_validator,
 )
 
-from covadj_core.base.labels import as_text
 from covadj_core.base.phrases import suggestion
 from covadj_core.codes import Code
+from covadj_core.plan.confirmatory import Multiplicity, NamedComparison, Subgroups
+from covadj_core.plan.fields import (
+    Contrast,
+    Contrasts,
+    Expression,
+    Labels,
+    Name,
+    Section,
+    Text,
+    TextOrLabels,
+    Where,
+    Word,
+    Words,
+    gap_tokens,
+    known_encoding,
+    listed,
+    mark_by_name,
+    own_names,
+    several,
+)
 
 FORMAT_VERSION = 1
 UNADJUSTED = "unadjusted"
 
 
-def _text(value: Any) -> Any:
-    return as_text(value) if isinstance(value, str | int | float | PathLike | date) else value
-
-
-def _several(value: Any) -> Any:
-    if isinstance(value, set | frozenset):
-        raise ValueError("a set has no order. Give a list")
-    return value if isinstance(value, list | tuple | dict) else [value]
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, dict) else value
-
-
-def _own_names(value: Any) -> Any:
-    names = _several(value)
-    return (
-        {name: name for name in names}
-        if all(isinstance(name, str) for name in names) and not isinstance(value, dict)
-        else value
-    )
-
-
-def _tokens(value: Any) -> Any:
-    """Checked here, because pydantic would report a fault once for each of the two forms."""
-    for tokens in map(_several, value.values() if isinstance(value, dict) else [value]):
-        if isinstance(tokens, dict) or not all(isinstance(token, str | int | float) for token in tokens):
-            raise ValueError(
-                "give a list, as in [-99, UNK], or lists by column, as in {AGE: [999]}. Quote the word null"
-            )
-    return _several(value)
-
-
-def _mark(value: Any) -> Any:
-    names = {",": "comma", ".": "point", ";": "semicolon", "\t": "tab", "\\t": "tab", "|": "pipe", " ": "space"}
-    return names.get(value, value) if isinstance(value, str) else value
-
-
-def _encoding(name: str) -> str:
-    try:
-        if "a".encode(name) and not re.search("idna|puny|escape", name, re.IGNORECASE):
-            return name
-    except (LookupError, ValueError):
-        pass
-    raise ValueError(f"{name} is not an encoding. Use a name such as utf-8, windows-1252, iso-8859-2 or shift_jis")
-
-
-Text = Annotated[str, BeforeValidator(_text)]
-Word = Annotated[str, StringConstraints(min_length=1), BeforeValidator(_text)]
-# Outcomes and analyses name files, so their names must fit in a file name once escaped.
-Name = Annotated[str, StringConstraints(min_length=1, max_length=60), BeforeValidator(_text)]
-Words = Annotated[tuple[Word, ...], BeforeValidator(_several)]
-Labels = Annotated[tuple[Text, ...], BeforeValidator(_several), Field(min_length=1)]
-
-Contrast = Literal[
-    "difference", "ratio", "odds_ratio", "mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"
-]
 SmallSample = Literal["auto", "paper", "stringent", "none"]
 Alternative = Literal["two_sided", "greater", "less"]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_means_unset(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
-
-
 class FileSettings(Section):
-    encoding: Annotated[Word, AfterValidator(_encoding)] | None = Field(
+    encoding: Annotated[Word, AfterValidator(known_encoding)] | None = Field(
         None, description="Of the file's text, such as windows-1250. Default: found."
     )
     sheet: Word | None = Field(None, description="The name of a workbook's sheet. Default: found.")
-    separator: Annotated[Literal["comma", "semicolon", "tab", "pipe", "space"], BeforeValidator(_mark)] | None = Field(
-        None, description="What stands between the cells of a text file. Default: found."
-    )
-    decimal: Annotated[Literal["point", "comma"], BeforeValidator(_mark)] | None = Field(
+    separator: (
+        Annotated[Literal["comma", "semicolon", "tab", "pipe", "space"], BeforeValidator(mark_by_name)] | None
+    ) = Field(None, description="What stands between the cells of a text file. Default: found.")
+    decimal: Annotated[Literal["point", "comma"], BeforeValidator(mark_by_name)] | None = Field(
         None, description="The decimal mark of numbers that are written as text. Default: found."
     )
 
@@ -112,8 +58,8 @@ class FileSettings(Section):
 class Join(FileSettings):
     path: Word = Field(description="The file to take columns from, relative to the plan.")
     id: Word | None = Field(None, description="Its column of ids. Default: the name in `data.id`.")
-    where: dict[Word, Labels] = Field({}, description="Must leave at most one row a participant.")
-    columns: Annotated[dict[Word, Word], BeforeValidator(_own_names)] = Field(
+    where: Where = Field({}, description="As `data.where`. It must leave at most one row a participant.")
+    columns: Annotated[dict[Word, Word], BeforeValidator(own_names)] = Field(
         min_length=1, description="Each new name, with the column in that file, as in {ADAS24: CHG}."
     )
 
@@ -126,12 +72,19 @@ class Data(FileSettings):
         description="The column that identifies participants; with it, the rows' order changes no result. "
         "Default: the row number.",
     )
-    where: dict[Word, Labels] = Field({}, description="Keeps the rows in which each column has one of these values.")
-    join: Annotated[tuple[Join, ...], BeforeValidator(_listed)] = Field((), description="Left joins by id.")
-    missing_values: Annotated[tuple[Text, ...] | dict[Word, Labels], BeforeValidator(_tokens)] = Field(
+    where: Where = Field(
+        {}, description="Keeps the rows in which an expression is true, or each column has one of these values."
+    )
+    label: Word | None = Field(None, description="The population's name for readers. Default: the label of its flag.")
+    join: Annotated[tuple[Join, ...], BeforeValidator(listed)] = Field((), description="Left joins by id.")
+    missing_values: Annotated[tuple[Text, ...] | dict[Word, Labels], BeforeValidator(gap_tokens)] = Field(
         (), description="Further marks for gaps: [-99, UNK] for every column, or {AGE: [999]} by column."
     )
     fold_column: Word | None = Field(None, description="A column with your own folds, for every cross-fitted analysis.")
+
+    def marks_of(self, column: str) -> tuple[str, ...]:
+        marks = self.missing_values
+        return () if column == self.id else marks.get(column, ()) if isinstance(marks, dict) else marks
 
     @property
     def joined_names(self) -> list[str]:
@@ -142,6 +95,8 @@ class Treatment(Section):
     column: Word = Field(description="The column with each participant's randomized arm.")
     control: Word = Field(description="The arm that the others are compared with.")
     arms: Words | None = Field(None, description="The arms to analyse, in the order to show them. Default: all.")
+    comparisons: dict[Name, NamedComparison] = Field({}, description="By name. Default: each arm with the control.")
+    labels: dict[Word, Word] = Field({}, description="Names for readers, as in {0: Placebo, 1: Active}.")
 
 
 class Randomization(Section):
@@ -168,8 +123,9 @@ class Outcome(Section):
     type: Literal["continuous", "binary", "count", "ordinal", "time_to_event"] = Field(
         description="The kind of endpoint."
     )
-    event: Text | None = Field(
-        None, description="Binary: the label that counts as 1. Time to event: the `status` that marks an event."
+    event: TextOrLabels | None = Field(
+        None,
+        description="Binary: the label that counts as 1. Time to event: the `status` that marks an event. Or a list.",
     )
     no_event: Labels | None = Field(
         None, description='Binary: the labels that count as 0; [""] if a blank means no. Default: the one other label.'
@@ -183,9 +139,8 @@ class Outcome(Section):
         "Default: the one other label.",
     )
     horizon: float | None = Field(None, gt=0, description="Time to event: the time for survival and restricted mean.")
-    contrasts: Annotated[tuple[Contrast, ...], BeforeValidator(_several)] = Field(
+    contrasts: Contrasts = Field(
         ("difference",),
-        min_length=1,
         description="How each arm is compared with the control. Default: difference; for an ordinal outcome, "
         "mann_whitney; for a time to event, hazard_ratio.",
     )
@@ -195,6 +150,11 @@ class Outcome(Section):
     missing: Literal["error", "complete_case", "non_response", "weighted"] = Field(
         "error", description="What to do about participants without an outcome."
     )
+    forced: Words = Field((), description="Terms that join every adjusted analysis of this outcome.")
+    alternative: Alternative | None = Field(None, description="Overrides the one under `inference`.")
+    where: Where = Field({}, description="As `data.where`, for this outcome alone, and after the preparation.")
+    label: Word | None = Field(None, description="Its name for readers. Default: ADaM's PARAM and AVISIT.")
+    unit: Word | None = Field(None, description="Its unit, for readers.")
 
     @model_validator(mode="before")
     @classmethod
@@ -203,6 +163,10 @@ class Outcome(Section):
             return given
         usual = {"ordinal": "mann_whitney", "time_to_event": "hazard_ratio"}.get(str(given.get("type")), "difference")
         return given | {"contrasts": usual}
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        return (self.event,) if isinstance(self.event, str) else self.event or ()
 
     @property
     def columns(self) -> dict[str, str]:
@@ -286,7 +250,7 @@ class Scenario(Truth):
 
 class Simulation(Section):
     replicates: int = Field(1000, ge=2, le=10**8, description="Simulated trials for each scenario and sample size.")
-    sample_sizes: Annotated[tuple[Annotated[int, Field(ge=4, le=10**7)], ...], BeforeValidator(_several)] = Field(
+    sample_sizes: Annotated[tuple[Annotated[int, Field(ge=4, le=10**7)], ...], BeforeValidator(several)] = Field(
         min_length=1, description="Participants in all arms together."
     )
     scenarios: dict[Name, Scenario] = Field(min_length=1, description="The truths to simulate, by name.")
@@ -317,7 +281,7 @@ def _code(name: str) -> str:
 
 
 class Expect(Section):
-    participants: Annotated[tuple[int, ...], BeforeValidator(_several), AfterValidator(_range)] | None = Field(
+    participants: Annotated[tuple[int, ...], BeforeValidator(several), AfterValidator(_range)] | None = Field(
         None, description="The size of the population, after `data.where`: one number, or the least and the most."
     )
     most_missing: float | None = Field(
@@ -326,7 +290,7 @@ class Expect(Section):
     lock: Annotated[Word, AfterValidator(_digest)] | None = Field(
         None, description="The digest that was lodged. No lock, another lock or any deviation then refuses the run."
     )
-    warnings: Annotated[tuple[Annotated[Word, AfterValidator(_code)], ...], BeforeValidator(_several)] = Field(
+    warnings: Annotated[tuple[Annotated[Word, AfterValidator(_code)], ...], BeforeValidator(several)] = Field(
         (), description="The codes of the warnings that `--strict` accepts."
     )
 
@@ -342,6 +306,7 @@ class Plan(Section):
     expect: Expect = Field(Expect(), description="What must hold of the data and the lock, or the run is refused.")
     seed: int = Field(1, ge=0, description="The only source of randomness.")
     data: Data = Field(Data(), description="Where the data are, and who is in the population.")
+    derive: dict[Word, Expression] = Field({}, description="New columns, each with its expression.")
     treatment: Treatment = Field(description="The arms.")
     randomization: Randomization = Field(Randomization(), description="The trial's design.")
     covariates: Covariates = Field(Covariates(), description="Baseline data.")
@@ -352,7 +317,22 @@ class Plan(Section):
         (),
         description="The primary analysis, or several that share no outcome. The others are then sensitivity analyses.",
     )
+    subgroups: Subgroups | None = Field(None, description="The primary analysis within the levels of baseline columns.")
+    multiplicity: Multiplicity | None = Field(None, description="A family of tests, and how its error is held.")
     simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
+
+    @property
+    def filters(self) -> list[dict[str, tuple[str, ...]] | str]:
+        """The population's, and each outcome's."""
+        return [self.data.where, *(outcome.where for outcome in self.outcomes.values())]
+
+    def alternative_of(self, outcome: str) -> str:
+        return self.outcomes[outcome].alternative or self.inference.alternative
+
+    @property
+    def subgrouped(self) -> list[str]:
+        """The outcomes that are analysed by subgroup."""
+        return [name for name in self.outcomes if self.subgroups and name in (self.subgroups.outcomes or [name])]
 
     def primary_of(self, outcome: str) -> list[str]:
         """The primary analyses that run on it: one or none, in a plan that is not refused."""

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 from covadj_core.base.phrases import suggestion
 from covadj_core.codes import Code
 from covadj_core.findings import Findings
+from covadj_core.plan.fields import MANY, ONE
 
 _EXPECTED = {
     "dict_type": "keys with values, as in {key: value}",
@@ -31,7 +32,7 @@ def report_errors(error: ValidationError, model: type[BaseModel], prefix: str, f
         # A key that takes a number or a mapping fails as both; only the form that was given matters.
         if ("float" in parts and isinstance(detail["input"], dict)) or (parts and _is_mapping_form(parts[-1])):
             continue
-        path = [part for part in parts if part not in ("[key]", "float") and not _is_mapping_form(part)]
+        path = [part for part in parts if part not in ("[key]", "float", ONE, MANY) and not _is_mapping_form(part)]
         key = ".".join(filter(None, [prefix, *path])) or "plan"
         findings.refuse(Code.INVALID_PLAN, key, _explain(detail, model, path), () if prefix else path)
 

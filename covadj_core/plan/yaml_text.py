@@ -37,7 +37,8 @@ def parse_yaml(text: str, name: str) -> Any:
             f"{name}{line}",
             f"this is not valid YAML ({error.problem}). "
             "Indent with spaces, close every bracket, and quote text that has punctuation. "
-            "Put a Windows path in single quotes.",
+            "Put single quotes around a Windows path. So too around an expression that starts with a quote or a "
+            "backtick, or that has a comma or a bracket inside {…}.",
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise refusal(

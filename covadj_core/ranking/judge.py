@@ -63,10 +63,7 @@ def _redrawn(estimation: Estimation, sample: Sample, seed: int) -> Sample | None
     random, arm = np.random.default_rng(seed), sample.arm.copy()
     strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
     arm[np.argsort(strata, kind="stable")] = sample.arm[np.lexsort((random.random(len(arm)), strata))]
-    assert sample.observations is not None
-    observations = (
-        sample.observations if sample.observed is None else np.where(sample.observed, sample.observations, np.nan)
-    )
+    observations = sample.with_gaps
     if estimation.endpoint.unusable(observations, arm):
         return None
     return make_sample(

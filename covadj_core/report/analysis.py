@@ -6,10 +6,13 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.calibration import calibration
 from covadj_core.report.charts import pictures
+from covadj_core.report.family import family_headings, family_rows, graph_picture
 from covadj_core.report.methods import describe_methods
 from covadj_core.report.models import model_grids
 from covadj_core.report.outcomes import arm_values, comparisons, gather_notices
 from covadj_core.report.page import render
+from covadj_core.report.readers import described, for_readers, unadjusted_of
+from covadj_core.report.subgroups import subgroup_panels
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
@@ -18,6 +21,8 @@ MOST_OUTCOMES_OPEN = 6
 
 
 def render_report(overview: Overview, prepared: Prepared, results: Results) -> str:
+    methods = describe_methods(overview)
+    overview, results = for_readers(overview, results)
     estimates = estimates_table(results)
     plan, notices, outcomes = overview.plan, gather_notices(results), []
     for name, outcome in plan.outcomes.items():
@@ -26,7 +31,11 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
         outcomes.append(
             {
                 "name": name,
+                "title": overview.titles.outcomes[name],
                 "settings": outcome,
+                "tested": formats.p_value_heading(plan.alternative_of(name)).replace("-", "\u2011"),
+                "headline": described(unadjusted_of(name, results), overview.arms, only_headline=True),
+                "subgroups": subgroup_panels(name, overview, results),
                 "estimand": " ".join(endpoint.estimand()),
                 "counts": overview.outcomes[name],
                 "comparisons": comparisons(name, overview, results, estimates, notices),
@@ -50,6 +59,9 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
             for each in results.conclusions
             if each.used != each.analysis
         ],
-        methods=describe_methods(overview),
-        p_value_heading=formats.p_value_heading(plan.inference.alternative).replace("-", "\u2011"),
+        methods=methods,
+        subgroup_warnings=results.subgroup_warnings(),
+        family_headings=family_headings(plan.inference.confidence),
+        family_rows=family_rows(results),
+        graph=plan.multiplicity and graph_picture(plan.multiplicity, results),
     )

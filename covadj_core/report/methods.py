@@ -1,8 +1,10 @@
 """The methods paragraph, written from the plan for a study report."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+from covadj_core.base.comparison import Comparison
 from covadj_core.base.phrases import listing
 from covadj_core.base.versions import core_versions
 from covadj_core.endpoints import endpoint_of
@@ -12,6 +14,7 @@ from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
 from covadj_core.report import wording
+from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.study import Overview
 
 _REFERENCES = {
@@ -51,15 +54,21 @@ class _Citations(list[str]):
 
 
 def describe_methods(overview: Overview) -> Methods:
-    cite = _Citations()
-    return Methods(" ".join(_sentences(overview, cite)), cite)
+    cite, treatment = _Citations(), overview.plan.treatment
+    comparisons = comparisons_of(treatment, overview.arms)
+    overview = replace(overview, arms=overview.arms.for_readers(treatment))
+    return Methods(" ".join(_sentences(overview, comparisons, cite)), cite)
 
 
-def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
+def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _Citations) -> Iterator[str]:
     plan, arms = overview.plan, overview.arms
     if overview.dummy:
         yield "DUMMY RUN: the arms were drawn at random."
-    yield f"We compared {listing(arms.shown[1:], most=_ALL)} with {arms.labels[0]}, by marginal effects."
+    compared = listing((" with ".join(arms.of(each)) for each in comparisons), most=_ALL)
+    compared = compared or f"{listing(arms.shown[1:], most=_ALL)} with {arms.labels[0]}"
+    yield f"We compared {compared}, by marginal effects."
+    if plan.derive:
+        yield f"We derived {listing(plan.derive, most=_ALL)} as the plan states."
     yield from _outcomes(overview, cite)
     adjusted = [analysis for analysis in plan.analyses.values() if analysis.learner]
     if used := _covariates_used(adjusted, plan):
@@ -74,12 +83,21 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
                 "indicator, or formed a level of their own."
             )
     yield from _analyses(plan, cite)
+    for name, outcome in plan.outcomes.items():
+        if outcome.forced:
+            yield f"Every adjusted analysis of {name} included {listing(outcome.forced, most=_ALL)}."
+        if population := overview.titles.populations.get(name):
+            yield f"The population of {name} was restricted ({population}), which randomization need not protect."
     design = wording.describe_design(overview)
     yield design[:-1] + cite("strata") + "." if plan.randomization.scheme != "simple" else design
     yield (
         f"Intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "
-        f"{wording.ALTERNATIVES[plan.inference.alternative]}, without adjustment for multiplicity."
+        f"{wording.describe_tests(plan)}{'' if plan.multiplicity else ', without adjustment for multiplicity'}."
     )
+    if plan.multiplicity:
+        yield f"{wording.describe_family(plan)} No interval, and no other p-value, was adjusted for multiplicity."
+    if plan.subgroups:
+        yield wording.describe_subgroups(plan)
     yield f"We used covadj {core_versions()['covadj']}, with the seed {plan.seed}."
     if lock := overview.lock:
         relation = "deviated from" if lock.deviations else "matched"
@@ -88,6 +106,7 @@ def _sentences(overview: Overview, cite: _Citations) -> Iterator[str]:
 
 def _covariates_used(analyses: list[Analysis], plan: Plan) -> list[str]:
     texts = {text for each in analyses for text in (*(each.terms or ()), *each.forced, *each.propensity_covariates)}
+    texts |= {text for outcome in plan.outcomes.values() for text in outcome.forced}
     used = {factor.covariate for text in texts for factor in parse_term(text, plan.covariates).factors}
     return [name for name in plan.covariates.names if name in used]
 

@@ -11,7 +11,8 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.inference.measures import Measure
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
-from covadj_core.report.forest import forest_plot
+from covadj_core.report.forest import Line, forest_plot
+from covadj_core.report.readers import comparison_title
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
@@ -35,6 +36,8 @@ class Panel:
     title: str
     is_ratio: bool
     plot: str | None
+    """On the contrast's first panel, with all of its comparisons."""
+    plot_title: str
     rows: list[dict[str, Any]]
     margin_note: str
 
@@ -51,20 +54,33 @@ def comparisons(
     chosen = estimates[(estimates["outcome"] == name) & (estimates["reference"] != "")]
     measures = {measure.name: measure for measure in endpoint_of(outcome).measures()}
     found = []
-    for (contrast, arm, reference), group in chosen.groupby(["contrast", "arm", "reference"], sort=False):
-        rows = primary_first(group)
-        is_ratio = measures[contrast].is_ratio
-        title = f"{measures[contrast].title}: {arm} against {reference}"
-        decimals = formats.decimals_for(rows["std_error"])
-        table = []
-        for row in rows.itertuples():
-            warnings = results.own_warnings(results.rows[row.Index])
-            table.append(_cells(row, decimals) | {"notices": [notices[name, note].number for note in warnings]})
-        label = f"{title} (log scale)" if is_ratio else title
-        margin = outcome.margin.get(contrast)
-        note = "" if margin is None else describe_margin(margin, overview.plan.inference.alternative)
-        found.append(Panel(title, is_ratio, forest_plot(rows, label, margin, measures[contrast]), table, note))
+    for contrast, of_contrast in chosen.groupby("contrast", sort=False):
+        measure, margin = measures[contrast], outcome.margin.get(contrast)
+        groups = {
+            comparison_title(results.rows[rows.index[0]].key.comparison, overview.arms): primary_first(rows)
+            for _, rows in of_contrast.groupby("comparison", sort=False)
+        }
+        note = "" if margin is None else describe_margin(margin, overview.plan.alternative_of(name))
+        plot_title = measure.title if len(groups) > 1 else f"{measure.title}: {min(groups)}"
+        lines = [
+            [Line(title)] * (len(groups) > 1) + list(map(_line, rows.itertuples())) for title, rows in groups.items()
+        ]
+        plot = forest_plot(lines, plot_title + " (log scale)" * measure.is_ratio, margin, measure)
+        for title, rows in groups.items():
+            decimals, table = formats.decimals_for(rows["std_error"]), []
+            for row in rows.itertuples():
+                warnings = results.own_warnings(results.rows[row.Index])
+                table.append(_cells(row, decimals) | {"notices": [notices[name, each].number for each in warnings]})
+            found.append(Panel(f"{measure.title}: {title}", measure.is_ratio, plot, plot_title, table, note))
+            plot = None
     return found
+
+
+def _line(row: Any) -> Line:
+    numbers = row.estimate, row.ci_lower, row.ci_upper
+    if row.analysis == UNADJUSTED:
+        return Line(row.analysis, "plain", *numbers)
+    return Line(row.analysis, "main" if row.role == PRIMARY else "other", *numbers)
 
 
 def _cells(row: Any, decimals: int) -> dict[str, Any]:

@@ -15,10 +15,11 @@ from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
+from covadj_core.results.layout import SIMULATED_TESTS, SIMULATION
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.sample_size import POWERS
-from covadj_core.simulation.views import Panel, panels
+from covadj_core.simulation.views import TEST_HEADINGS, Panel, cells_of_tests, panels
 
 MOST_IN_LEGEND = 13
 
@@ -27,12 +28,14 @@ def render_simulation(
     overview: SimulationOverview,
     prepared: Prepared,
     experiments: dict[str, Experiment],
-    table: pd.DataFrame,
+    tables: dict[str, pd.DataFrame],
     warnings: list[Note],
 ) -> str:
-    inference = overview.plan.inference
-    nominal = next(iter(experiments.values())).estimations[0].method.level
-    shown = [(panel, data_url(3.2, partial(_draw, panel, nominal))) for panel in panels(table, inference.alternative)]
+    levels = {each.outcome: each.method.level for each in next(iter(experiments.values())).estimations}
+    shown = [
+        (panel, data_url(3.2, partial(_draw, panel, levels[panel.rows["outcome"].iloc[0]])))
+        for panel in panels(tables[SIMULATION], overview.plan)
+    ]
     sources = {
         scenario: {name: _describe(source, overview.arms.labels) for name, source in each.sources.items()}
         for scenario, each in experiments.items()
@@ -43,7 +46,10 @@ def render_simulation(
         overview,
         prepared,
         panels=shown,
-        nominal=f"{100 * nominal:g}%",
+        nominal=f"{100 * max(levels.values()):g}%"
+        + (", or half that if one-sided" if len(set(levels.values())) > 1 else ""),
+        test_headings=TEST_HEADINGS,
+        tests=list(cells_of_tests(tables[SIMULATED_TESTS])) if SIMULATED_TESTS in tables else [],
         sources=sources,
         assigner=assigner,
         notices=warnings,

@@ -5,13 +5,13 @@ from typing import Any
 from covadj_core.base.phrases import listing
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.inference.missing import FLOOR
-from covadj_core.plan.schema import Analysis
+from covadj_core.plan.schema import Analysis, Plan
 from covadj_core.study.study import Overview
 
 ALTERNATIVES = {
     "two_sided": "two-sided",
-    "greater": "one-sided, for the alternative that the arm is greater than the control",
-    "less": "one-sided, for the alternative that the arm is less than the control",
+    "greater": "one-sided, for the alternative that the arm is greater than its reference",
+    "less": "one-sided, for the alternative that the arm is less than its reference",
 }
 MISSING_OUTCOMES = {
     "complete_case": "Participants without this outcome are left out. That is unbiased if outcomes are missing "
@@ -21,6 +21,13 @@ MISSING_OUTCOMES = {
     "their chance of having it (a logistic regression on the analysis's terms in each arm, floored at "
     f"{FLOOR}). That assumes that outcomes are missing at random given those terms. The unadjusted analysis has none, "
     "and so uses complete cases.",
+}
+_FAMILIES = {
+    "graph": "a graphical procedure (Bretz and others 2009)",
+    "fixed_sequence": "testing in that fixed sequence",
+    "holm": "Holm's procedure",
+    "hochberg": "Hochberg's procedure, which assumes that the tests are not negatively correlated",
+    "max_t": "the step-down test on the largest statistic, with correlations from the influence values",
 }
 _SCHEMES = {
     "simple": "Randomization was simple",
@@ -65,6 +72,36 @@ def _allowance_for_design(overview: Overview) -> str:
     if set(allowing) - {*plain, *by_model}:
         sentences.append("Every other variance allows for it")
     return ". ".join(sentences)
+
+
+def describe_tests(plan: Plan) -> str:
+    """As it follows "Tests are"."""
+    outcomes = {each: [name for name in plan.outcomes if plan.alternative_of(name) == each] for each in ALTERNATIVES}
+    used = {each: names for each, names in outcomes.items() if names}
+    if len(used) == 1:
+        return ALTERNATIVES[min(used)]
+    return "; ".join(f"{ALTERNATIVES[each]} ({listing(names)})" for each, names in used.items())
+
+
+def describe_family(plan: Plan) -> str:
+    assert plan.multiplicity
+    family = plan.multiplicity
+    is_two_sided = plan.alternative_of(next(iter(family.hypotheses.values())).outcome) == "two_sided"
+    level = f"{100 * (1 - plan.inference.confidence) / (1 if is_two_sided else 2):g}%"
+    names = listing(family.order or family.hypotheses, most=len(family.hypotheses))
+    return (
+        f"The chance of any false rejection among {names} "
+        f"is held at {level}, {'two' if is_two_sided else 'one'}-sided, by {_FAMILIES[family.method]}."
+    )
+
+
+def describe_subgroups(plan: Plan) -> str:
+    assert plan.subgroups
+    return (
+        f"Within each level of {listing(plan.subgroups.by)}, the primary analysis reuses the whole trial's "
+        "predictions, with the level's own shares of the arms and the variance of simple randomization. The test of "
+        "interaction is Wald's, or Welch's with t quantiles. No p-value of a subgroup is adjusted for multiplicity."
+    )
 
 
 def describe_analysis(analysis: Analysis) -> str:

@@ -11,10 +11,12 @@ import pandas as pd
 from covadj_core.base.arrays import Floats
 from covadj_core.base.sample import Sample
 from covadj_core.data.arms import ArmNames
-from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.endpoints import endpoint_of
 from covadj_core.estimators.registry import ESTIMATORS
-from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Evidence, Predictions
+from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Evidence, Grouping, Predictions
+from covadj_core.plan.schema import Plan
 from covadj_core.results.layout import names_of
+from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Estimation
 
@@ -30,18 +32,15 @@ class MismatchError(Exception):
 
 def participants_table(ids: Sequence[str], evidence: Evidence) -> pd.DataFrame:
     sample, baseline = evidence.sample, evidence.baseline
-    assert sample.observations is not None
-    observations = (
-        sample.observations if sample.observed is None else np.where(sample.observed, sample.observations, np.nan)
-    )
     columns = {"id": np.array(ids, dtype=object)[sample.rows], "arm_code": sample.arm}
-    columns |= {} if sample.strata is None else {"stratum": sample.strata}
+    columns |= {} if sample.strata is None else {"stratum": sample.trial_stratum}
     for name, matrix in (
-        ("observation", observations.T),
+        ("observation", sample.with_gaps.T),
         ("term", baseline.terms),
         ("propensity", baseline.propensity),
     ):
         columns |= {} if matrix is None else {f"{name}_{number}": each for number, each in enumerate(matrix.T, 1)}
+    columns |= {f"subgroup_{number}": each.codes for number, each in enumerate(evidence.groupings, 1)}
     return pd.DataFrame(columns)
 
 
@@ -56,6 +55,7 @@ def method_text(estimation: Estimation, evidence: Evidence, arms: ArmNames, dumm
         "fell_back_to": estimation.fell_back_to,
         "repeats": len(evidence.repeats),
         "counted_parameters": evidence.repeats[0].parameters.tolist(),
+        "subgroups": [{"column": each.name, "levels_by_code": each.levels} for each in evidence.groupings],
     }
     return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
 
@@ -65,9 +65,10 @@ class Audited(NamedTuple):
     """Without its model."""
     evidence: Evidence
     arms: ArmNames
+    ids: pd.Series
 
 
-def read_audit(folder: Path, outcome: str, analysis: str, endpoint: Endpoint) -> Audited:
+def read_audit(folder: Path, plan: Plan, outcome: str, analysis: str) -> Audited:
     files = names_of(outcome, analysis)
     record = json.loads((folder / files.method).read_bytes())
     arms, settings = ArmNames(tuple(record["arms_by_code"]), tuple(record["codes_in_order"])), record["method"]
@@ -75,6 +76,7 @@ def read_audit(folder: Path, outcome: str, analysis: str, endpoint: Endpoint) ->
         settings["auto_version"] = 1
     elif settings["auto_version"] > AUTO_VERSION:
         raise MismatchError("a newer covadj made it, by a later version of `auto`")
+    endpoint = endpoint_of(plan.outcomes[outcome], comparisons_of(plan.treatment, arms))
     estimator, people = ESTIMATORS[settings["estimator"]], _read(folder / files.participants, "id")
     method = estimator.recorded_method(settings, endpoint.measures())
     observations, terms, propensity = (_numbered(people, name) for name in ("observation", "term", "propensity"))
@@ -85,11 +87,16 @@ def read_audit(folder: Path, outcome: str, analysis: str, endpoint: Endpoint) ->
     repeats = _predictions(
         _read(folder / files.predictions, "id", "arm", "response_name"), people["id"], sample, arms, record
     )
-    evidence = Evidence(sample, method, repeats, Baseline(terms, propensity))
+    groupings = tuple(
+        Grouping(each["column"], tuple(each["levels_by_code"]), people[f"subgroup_{number}"].to_numpy(np.int64))
+        for number, each in enumerate(record.get("subgroups", ()), 1)
+    )
+    evidence = Evidence(sample, method, repeats, Baseline(terms, propensity), groupings)
     return Audited(
         Estimation(outcome, analysis, endpoint, estimator, method, fell_back_to=record.get("fell_back_to")),
         evidence,
         arms,
+        people["id"],
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import isclose, isfinite, isnan, log, nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
 
@@ -18,6 +19,7 @@ from covadj_core.study.locked_plan import completed
 
 _SIDES = "in the first", "in the second"
 _KEY = ["outcome", "analysis", "contrast", "arm", "reference"]
+_OTHER_TABLES = {"subgroups.csv": [*_KEY, "subgroup", "level"], "hypotheses.csv": ["hypothesis"]}
 _COMPARED = ("estimate", "std_error", "ci_lower", "ci_upper", "p_value", "n")
 
 
@@ -54,9 +56,24 @@ def compare_results(first: Published, second: Published) -> Differences:
         plan=[*plan_differences(*plans, _SIDES), *_in_kind(first.manifest, second.manifest)],
         versions=list(_in_versions(first.manifest, second.manifest)),
         participants=participants,
-        columns=[*_in_baseline(first.manifest, second.manifest, same_people), *columns],
+        columns=[
+            *_in_baseline(first.manifest, second.manifest, same_people),
+            *columns,
+            *_in_other_tables(first, second),
+        ],
         estimates=list(_in_estimates(first.table(), second.table())),
     )
+
+
+def _in_other_tables(first: Published, second: Published) -> Iterator[str]:
+    for name, keys in _OTHER_TABLES.items():
+        if all(name in each.manifest["files"] for each in (first, second)):
+            old, new = (
+                each.table(name).set_index(keys).filter(regex="^estimate$|p_value$") for each in (first, second)
+            )
+            before, after = (each.replace("", "nan").astype(float).to_numpy() for each in old.align(new))
+            if changed := int((~np.isclose(before, after, TOLERANCE, 0, equal_nan=True)).any(axis=1).sum()):
+                yield f"{name}: other numbers in {counted(changed, 'row')}."
 
 
 def _both(what: str, first: object, second: object) -> list[str]:

@@ -56,3 +56,7 @@ def primary_first(rows: pd.DataFrame) -> pd.DataFrame:
 
 def p_value_heading(alternative: str) -> str:
     return "p-value" if alternative == "two_sided" else f"one-sided p ({alternative})"
+
+
+def yes(holds: bool) -> str:
+    return "yes" if holds else "no"

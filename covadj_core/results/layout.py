@@ -15,8 +15,11 @@ ESTIMATES, ARD, REPORT, MANIFEST = "estimates.csv", "ard.csv", "report.html", "m
 SIMULATION, STATUS, SUPERSEDED = "simulation.csv", "status.json", "superseded"
 COMPARISON = "comparison.csv"
 WITHOUT_ESTIMATES = (SIMULATION, COMPARISON)
-"""Each is the only table of its folder."""
-PREDICTIONS, AUDIT = "predictions", "audit"
+"""Each marks a folder that holds no analysis."""
+SIMULATED_TESTS = "simulated_tests.csv"
+PREDICTIONS, AUDIT, TABLES = "predictions", "audit", "tables"
+STUDY_TABLE = re.compile(r"(baseline|hypotheses|(outcome|subgroups)-.+)\.rtf")
+"""Any other file in tables/ is the user's."""
 INCOMING = ".publishing"
 """Where new results wait until all of them are written."""
 
@@ -58,6 +61,10 @@ class AnalysisFiles(NamedTuple):
 def names_of(outcome: str, analysis: str) -> AnalysisFiles:
     stem = f"{file_name(outcome)}/{file_name(analysis)}"
     return AnalysisFiles(f"{PREDICTIONS}/{stem}.csv", f"{AUDIT}/{stem}.csv", f"{AUDIT}/{stem}.json")
+
+
+def study_table(kind: str, outcome: str) -> str:
+    return f"{TABLES}/{kind}-{file_name(outcome)}.rtf" if outcome else f"{TABLES}/{kind}.rtf"
 
 
 def file_name(name: str) -> str:

@@ -5,8 +5,8 @@ import pandas as pd
 from covadj_core.results.layout import ARD, ESTIMATES
 
 # By the format version that brought them.
-_COLUMNS_ADDED = {2: {ESTIMATES: ["test"], ARD: ["stat_text"]}}
-_STATISTICS_ADDED = {2: ["method"]}
+_COLUMNS_ADDED = {2: {ESTIMATES: ["test", "comparison"], ARD: ["stat_text", "comparison", "group4", "group4_level"]}}
+_STATISTICS_ADDED = {2: ["method", "events"]}
 
 
 def as_in_format(version: int, name: str, table: pd.DataFrame) -> pd.DataFrame:

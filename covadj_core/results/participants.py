@@ -38,7 +38,7 @@ def predictions_table(ids: Sequence[str], arms: ArmNames, estimation: Estimation
 def influence_table(ids: Sequence[str], arms: ArmNames, estimation: Estimation, evidence: Evidence) -> pd.DataFrame:
     """Shares, averaged over the repeats. The columns are in the order of the rows of estimates."""
     measures, rows = evidence.method.measures, estimation.rows(evidence.sample.arm_count)
-    rows.sort(key=lambda row: (measures.index(row.measure), arms.order.index(row.comparison.arm)))
+    rows.sort(key=lambda row: (measures.index(row.measure), arms.place_of(row.comparison)))
     keys = [(row.measure.name, *arms.of(row.comparison)) for row in rows]
     columns = dict(zip(keys, estimation.estimator.shares(evidence, rows), strict=True))
     index = pd.Index(np.array(ids, dtype=object)[evidence.sample.rows], name="id")

@@ -1,7 +1,7 @@
 """Check published results: each file against the manifest, and each estimate against a recomputation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import file_digest
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,8 @@ from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.runner import compute
 from covadj_core.analysis.task import Node
 from covadj_core.analysis.work import Work
-from covadj_core.endpoints import endpoint_of
+from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.max_t import ACCURACY
 from covadj_core.plan.schema import Plan
 from covadj_core.results.audit import Audited, MismatchError, read_audit
 from covadj_core.results.csv_files import with_inert_text
@@ -29,10 +30,13 @@ from covadj_core.results.layout import (
 from covadj_core.results.manifest import is_intact
 from covadj_core.results.older_formats import as_in_format
 from covadj_core.results.present import result_files
+from covadj_core.results.tables.ard import ADJUSTED_P
 from covadj_core.results.tables.registry import tables_of
 
 TOLERANCE = 1e-7
 """Relative. Another processor sums in another order."""
+_INTEGRATED = 2 * ACCURACY
+"""Absolute, for the p-values of max_t. Another SciPy may integrate at other points."""
 _NOT_RECOMPUTED = ("warnings", "warning", "dummy")
 # What reading a file raises when its content is not what covadj wrote.
 _UNREADABLE = (
@@ -95,24 +99,37 @@ def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:
     if not audited:
         return
     work = Work([each.estimation for each in audited], plan.seed)
-    evidence: dict[Node, object] = {
-        part.evidence: each.evidence for part, each in zip(work.parts, audited, strict=True)
-    }
+    evidence: dict[Node, object] = dict(
+        zip((part.evidence for part in work.parts), _matched(audited, plan), strict=True)
+    )
     (results,) = compute([work.results(Heading(plan, audited[-1].arms, manifest["dummy"]))], evidence)
     verdict.recomputed = len(results.rows)
     for table in tables_of(plan):
         # A table that came after these results is not in their manifest.
         if table.is_recomputed and table.file in (ESTIMATES, ARD, *manifest["files"]):
             expected = as_in_format(manifest["format_version"], table.file, table.of(results))
-            verdict.differences += _compare(folder / table.file, expected)
+            verdict.differences += _compare(folder / table.file, expected, _INTEGRATED * _is_max_t(plan))
+
+
+def _is_max_t(plan: Plan) -> bool:
+    return plan.multiplicity is not None and plan.multiplicity.method == "max_t"
+
+
+def _matched(audited: list[Audited], plan: Plan) -> list[Evidence]:
+    """So that a row means the same participant in every outcome, where that matters."""
+    if not _is_max_t(plan):
+        return [each.evidence for each in audited]
+    everybody = pd.Index(pd.concat([each.ids for each in audited]).unique())
+    samples = (replace(each.evidence.sample, rows=everybody.get_indexer(each.ids)) for each in audited)
+    return [replace(each.evidence, sample=sample) for each, sample in zip(audited, samples, strict=True)]
 
 
 def _read_audits(folder: Path, plan: Plan, verdict: Verdict) -> list[Audited] | None:
     audited, before = [], len(verdict.differences)
-    for outcome, settings in plan.outcomes.items():
+    for outcome in plan.outcomes:
         for name in (name for name, analysis in plan.analyses.items() if outcome in (analysis.outcomes or ())):
             try:
-                audited.append(read_audit(folder, outcome, name, endpoint_of(settings)))
+                audited.append(read_audit(folder, plan, outcome, name))
             except _UNREADABLE as error:
                 reason = error if isinstance(error, MismatchError) else "its files are missing or unreadable"
                 verdict.differences.append(f"outcome {outcome}, analysis {name}: cannot be recomputed; {reason}.")
@@ -121,7 +138,7 @@ def _read_audits(folder: Path, plan: Plan, verdict: Verdict) -> list[Audited] | 
     return audited if len(verdict.differences) == before else None
 
 
-def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
+def _compare(path: Path, expected: pd.DataFrame, slack_of_adjusted: float) -> Iterator[str]:
     found, expected = pd.read_csv(path, dtype=str, keep_default_na=False), with_inert_text(expected)
     yield from (f"{path.name}: the column {name} is missing." for name in expected if name not in found)
     yield from (f"{path.name}: the column {name} is not one of covadj's." for name in found if name not in expected)
@@ -137,13 +154,20 @@ def _compare(path: Path, expected: pd.DataFrame) -> Iterator[str]:
             slack = (
                 1e-12
                 if column in ("variance_reduction", "small_sample_factor")
-                else TOLERANCE * errors * (column != "p_value")
+                else TOLERANCE * errors * (not column.endswith("p_value"))
             )
+            is_adjusted = (
+                expected["stat_name"].eq(ADJUSTED_P).to_numpy() if column == "stat" else column == "adjusted_p_value"
+            )
+            slack = slack + slack_of_adjusted * is_adjusted
             numbers = np.array([float(cell or "nan") for cell in found[column]])
             differs = ~np.isclose(numbers, expected[column].to_numpy(np.float64), TOLERANCE, slack, equal_nan=True)
         for row in np.flatnonzero(differs):
             place = ", ".join(
-                filter(None, expected.iloc[row].filter(regex="^(outcome|analysis|contrast|arm|stat_name)$"))
+                filter(
+                    None,
+                    expected.iloc[row].filter(regex="^(hypothesis|outcome|analysis|contrast|arm|subgroup|stat_name)$"),
+                )
             )
             yield (
                 f"{path.name}, row {row + 2} ({place}): {column} is {found[column].iloc[row] or 'empty'}, "

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covadj_core.analysis.hypotheses import Family
 from covadj_core.analysis.runner import compute, steps_to
 from covadj_core.analysis.task import THREADS, Given, Node, Task
-from covadj_core.analysis.work import IDS, Work, sample_of
+from covadj_core.analysis.work import GROUPINGS, IDS, Work, sample_of
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.errors import LearnerError
 from covadj_core.estimators.estimator import Estimated
 from covadj_core.fitting.folds import UnusableError
 from covadj_core.fitting.steps import PredictedFold
+from covadj_core.inference.inputs import Grouping
+from covadj_core.simulation.planned_tests import Tested
 from covadj_core.simulation.trials import Failure, Trial
 from covadj_core.study.study import Estimation
 
@@ -26,15 +29,26 @@ class Analysed(NamedTuple):
     estimated: Estimated | Failure
     fit_warnings: set[str]
     """Their kinds."""
+    tested: Tested | None = None
 
 
 class Analyser:
-    def __init__(self, estimations: Sequence[Estimation], prepared: Prepared) -> None:
+    def __init__(
+        self,
+        estimations: Sequence[Estimation],
+        prepared: Prepared,
+        groupings: tuple[Grouping, ...] = (),
+        family: Family | None = None,
+    ) -> None:
         work = Work(estimations, _SEED, replicated=True)
         once = [*work.designs.values(), *work.modellers.values()]
         self._known: dict[Node, Any] = dict(zip(once, compute(once, {work.prepared: prepared}), strict=True))
         self._known |= {THREADS: 1, IDS: range(sys.maxsize)}  # a member of the population goes by their position
-        self._targets = [(part.estimated, Task(_kinds_of_warnings, part.folds, part.used)) for part in work.parts]
+        self._known[GROUPINGS] = groupings
+        self._targets = [[part.estimated, Task(_kinds_of_warnings, part.folds, part.used)] for part in work.parts]
+        for targets, part in zip(self._targets, work.parts, strict=True):
+            if family or part.estimation.has_subgroups:
+                targets.append(Task(Tested, part.estimated, part.subgroups, part.shares(family)))
         self._steps = steps_to([task for pair in self._targets for task in pair], self._known)
 
     def analyse(self, trials: Sequence[Trial]) -> list[list[Analysed]]:
@@ -45,7 +59,7 @@ class Analyser:
                 values[task] = _attempt(task, values)
                 for node in spent:
                     del values[node]
-        return [[_analysed(values[found], values[kinds]) for found, kinds in self._targets] for values in by_trial]
+        return [[_analysed(*[values[task] for task in targets]) for targets in self._targets] for values in by_trial]
 
     def _givens(self, trial: Trial) -> dict[Node, Any]:
         return self._known | {_SEED: trial.seed} | {sample_of(name): each for name, each in trial.samples.items()}
@@ -67,5 +81,9 @@ def _kinds_of_warnings(folds: list[PredictedFold], used: Estimation) -> set[str]
     return kinds | {f"the learner failed, and {used.fell_back_to} stood in"} if used.fell_back_to else kinds
 
 
-def _analysed(estimated: Estimated | Failure, kinds: set[str] | Failure) -> Analysed:
-    return Analysed(estimated, set() if isinstance(kinds, Failure) else kinds)
+def _analysed(
+    estimated: Estimated | Failure, kinds: set[str] | Failure, tested: Tested | Failure | None = None
+) -> Analysed:
+    return Analysed(
+        estimated, set() if isinstance(kinds, Failure) else kinds, tested if isinstance(tested, Tested) else None
+    )

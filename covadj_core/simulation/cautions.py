@@ -38,7 +38,7 @@ def check_data(
     findings: Findings,
 ) -> None:
     plan, table = study.plan, study.population.table
-    check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), observed, findings)
+    check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), observed, findings, study.members)
     if table.has(plan.treatment.column) and (arms := read_arms(table, plan.treatment, Findings())):
         check_arm_leakage(study.covariates, arms, findings, with_gaps=False)
         sizes = np.bincount(arms.codes)
@@ -103,11 +103,10 @@ def warn_of_diluted_effects(scenario: str, experiment: Experiment, findings: Fin
     for estimation in (each for each in experiment.estimations if each.analysis == UNADJUSTED):
         source = experiment.sources[estimation.outcome]
         for measure, comparison in experiment.rows(estimation):
-            if not (
-                isinstance(source, Resampling) and measure.name == "hazard_ratio" and source.effects[comparison.arm]
-            ):
+            if not isinstance(source, Resampling) or measure.name != "hazard_ratio" or source.are_alike(comparison):
                 continue
-            asked, true = source.effects[comparison.arm], source.true_value(measure, comparison)
+            asked = sum(weight * source.effects[arm] for arm, weight in comparison.weights.items())
+            true = source.true_value(measure, comparison)
             if 0 < true != 1 and (excess := (asked / log(true)) ** 2 - 1) > NOTABLE_EXCESS:
                 findings.warn(
                     Code.DILUTED_EFFECT,

@@ -1,13 +1,15 @@
 """A plan's simulation, checked and encoded once, so that a replicate parses and validates nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from covadj_core.base.arrays import Ints
+from covadj_core.analysis.hypotheses import Family
+from covadj_core.base.arrays import Bools, Ints
 from covadj_core.contract.registry import Plugin
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.covariates.read import Covariate
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints.endpoint import Endpoint
+from covadj_core.inference.inputs import Grouping
 from covadj_core.inference.measures import Row
 from covadj_core.notes import Note
 from covadj_core.plan.schema import Simulation
@@ -27,6 +29,12 @@ class Experiment:
     endpoints: dict[str, Endpoint]
     given_folds: Ints | None
     estimations: tuple[Estimation, ...]
+    members: dict[str, Bools] = field(default_factory=dict)
+    """Of the population, for the outcomes that have a `where`."""
+    groupings: tuple[Grouping, ...] = ()
+    family: Family | None = None
+    outcomes_apart: bool = False
+    """Whether each outcome has chance of its own. Otherwise two that are modelled would have the same noise."""
 
     def rows(self, estimation: Estimation) -> list[Row]:
         return estimation.rows(len(self.assigner.shares))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from covadj_core.analysis.hypotheses import Family
 from covadj_core.base.arrays import Floats
 from covadj_core.codes import Code
 from covadj_core.data.arms import ArmNames
@@ -21,11 +22,16 @@ from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.checks.expectations import check_expected_data, check_expected_lock
+from covadj_core.study.checks.plan import check_against_arms
+from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.estimations import check_objections, make_estimations
+from covadj_core.study.family import members_of
 from covadj_core.study.lock import check_lock
+from covadj_core.study.outcomes import spread_over
 from covadj_core.study.planned_design import make_assigner, simulated_arms
 from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Estimation
+from covadj_core.study.subgroups import read_groupings
 
 
 def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = None) -> SimulationStudy:
@@ -46,18 +52,24 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
     if settings is None or arms is None:
         raise findings.error()
 
+    check_against_arms(plan, arms, findings)
+    groupings, members = read_groupings(plan, table, findings), members_of(plan, arms, findings)
+    family = Family.of(plan, members) if members else None
     assigner = make_assigner(plan, arms, table, findings)
     shares = tuple(assigner.shares.tolist())
     estimations = [
         estimation
         for name, each in analyses.items()
-        for estimation in make_estimations(plan, study.prepared, shares, name, each)
+        for estimation in make_estimations(plan, study.prepared, arms, shares, name, each)
     ]
     estimations.sort(key=lambda estimation: list(plan.outcomes).index(estimation.outcome))
     _check_sizes(settings, estimations, arms, assigner.shares, findings)
-    endpoints = {name: endpoint_of(outcome) for name, outcome in plan.outcomes.items()}
-    observed = _read_outcomes(study, findings)
-    resampled = {name: with_rule_applied(endpoints[name], values) for name, values in observed.items()}
+    endpoints = {name: endpoint_of(each, comparisons_of(plan.treatment, arms)) for name, each in plan.outcomes.items()}
+    of_members = _read_outcomes(study, findings)
+    observed, resampled = {}, {}
+    for name, values in of_members.items():
+        observed[name] = spread_over(values, study.members.get(name))
+        resampled[name] = spread_over(with_rule_applied(endpoints[name], values), study.members.get(name))
     maker = SourceMaker(study, arms, assigner.shares, resampled, findings)
     experiments = {}
     for name, scenario in settings.scenarios.items():
@@ -65,10 +77,20 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         for estimation in estimations:
             _check_response(estimation, analyses[estimation.analysis], sources.get(estimation.outcome), findings)
         experiments[name] = Experiment(
-            plan.seed, len(table), assigner, sources, endpoints, given_folds, tuple(estimations)
+            plan.seed,
+            len(table),
+            assigner,
+            sources,
+            endpoints,
+            given_folds,
+            tuple(estimations),
+            study.members,
+            groupings,
+            family,
+            family is not None,
         )
     check_data(study, analyses, settings, observed, findings)
-    check_expected_data(plan.expect, len(table), observed, findings)
+    check_expected_data(plan.expect, len(table), of_members, findings)
     if plan.expect.lock and not findings.problems:
         check_expected_lock(plan.expect, check_lock(study, analyses, Findings()), findings)
     if findings.problems:
@@ -88,14 +110,19 @@ def _is_resampled(plan: Plan, outcome: str) -> bool:
 
 
 def _needs(plan: Plan, named: Named) -> bool:
-    return _is_resampled(plan, named.outcome) if named.outcome else named.role != Role.TREATMENT
+    if named.role == Role.OUTCOME and named.outcome:
+        return _is_resampled(plan, named.outcome)
+    return named.role not in (Role.TREATMENT, Role.SPARE)
 
 
 def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]:
-    table, observed = study.population.table, {}
+    """Each among its own population."""
+    observed = {}
     for name, outcome in study.plan.outcomes.items():
-        key = f"outcomes.{name}"
-        if not (_is_resampled(study.plan, name) and all(map(table.has, outcome.columns.values()))):
+        key, table = f"outcomes.{name}", study.population.table
+        if name in study.members:
+            table = table.take(np.flatnonzero(study.members[name]))
+        if not (len(table) and _is_resampled(study.plan, name) and all(map(table.has, outcome.columns.values()))):
             continue
         if (values := read_observations(key, endpoint := endpoint_of(outcome), table, None, findings)) is None:
             continue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.comparison import Comparison
 from covadj_core.endpoints.resampling import Resampling, value_at
 from covadj_core.inference.measures import Measure, Smooth
@@ -19,6 +19,8 @@ class Modelled:
     """By arm and member of the population."""
     deviations: Floats | None
     """By arm; None for a binary outcome."""
+    members: Bools | None = None
+    """The outcome's own population."""
 
     def draw(self, rows: Ints, arm: Ints, luck: Floats) -> Floats:
         if self.deviations is None:
@@ -27,7 +29,7 @@ class Modelled:
 
     def true_value(self, measure: Measure, comparison: Comparison) -> float:
         assert isinstance(measure, Smooth)
-        means = self.means.mean(axis=1).tolist()
+        means = (self.means if self.members is None else self.means[:, self.members]).mean(axis=1).tolist()
         # Sums of the same risk by two routes differ in their last digits.
         are_alike = np.ptp([means[arm] for arm in comparison.arms]) <= 1e-11 * np.abs(self.means).max()
         return value_at(measure, [means], comparison, are_alike)

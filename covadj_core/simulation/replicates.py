@@ -15,6 +15,7 @@ from covadj_core.covariates.prepare import Prepared
 from covadj_core.inference.estimate import Estimate
 from covadj_core.simulation.analyser import Analysed, Analyser
 from covadj_core.simulation.experiment import Experiment
+from covadj_core.simulation.planned_tests import p_values_of, planned_tests
 from covadj_core.simulation.trials import Failure, draw_trial
 from covadj_core.simulation.truth import true_value
 
@@ -34,19 +35,26 @@ class Chunk:
     """By row and reason."""
     fit_warnings: Counter[tuple[int, str]]
     """Replicates, by estimation and kind."""
+    p_values: Floats
+    """By replicate and planned test."""
+
+    @classmethod
+    def empty(cls, replicates: int, rows: int, tests: int) -> "Chunk":
+        shape, p_values = (replicates, rows), np.empty((replicates, tests))
+        return cls(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8), Counter(), Counter(), p_values)
 
 
 class Simulator:
     def __init__(self, experiment: Experiment, prepared: Prepared) -> None:
         self.experiment = experiment
-        self._analyser = Analyser(experiment.estimations, prepared)
+        self._analyser = Analyser(experiment.estimations, prepared, experiment.groupings, experiment.family)
+        self._planned = planned_tests(experiment)
         self._truths = [
             [true_value(experiment, each, row) for row in experiment.rows(each)] for each in experiment.estimations
         ]
 
     def run(self, n: int, start: int, stop: int) -> Chunk:
-        shape = stop - start, sum(map(len, self._truths))
-        chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8), Counter(), Counter())
+        chunk = Chunk.empty(stop - start, sum(map(len, self._truths)), len(self._planned))
         together = max(PARTICIPANTS_TOGETHER // n, 1)
         with captured_warnings():  # set up once here, it costs each fit next to nothing
             for first in range(start, stop, together):
@@ -57,7 +65,9 @@ class Simulator:
 
     def _record(self, chunk: Chunk, line: int, analysed: Sequence[Analysed]) -> None:
         values: list[tuple[float, float, int]] = []
-        for number, (estimated, fit_warnings) in enumerate(analysed):
+        if self._planned:
+            chunk.p_values[line] = p_values_of(self.experiment, self._planned, [each.tested for each in analysed])
+        for number, (estimated, fit_warnings, _) in enumerate(analysed):
             rejects = self.experiment.estimations[number].method.rejects
             for kind in fit_warnings:
                 chunk.fit_warnings[number, kind] += 1

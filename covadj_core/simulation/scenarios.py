@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats
+from covadj_core.base.arrays import Bools, Floats
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.base.sample import inverse_link
@@ -116,7 +116,7 @@ class SourceMaker:
     def _modelled(self, key: str, outcome: str, given: dict[str, ArmModel], binary: bool) -> Modelled | None:
         if (models := self._by_arm(key, given, self.arms.labels)) is None:
             return None
-        before, means = len(self.findings.problems), []
+        before, means, members = len(self.findings.problems), [], self.study.members.get(outcome)
         for arm, model in zip(self.arms.labels, models, strict=True):
             if fault := _fault_in(model, binary):
                 self.findings.refuse(Code.INVALID_PLAN, f"{key}.{arm}", f"for outcome {outcome}, {fault}")
@@ -124,10 +124,10 @@ class SourceMaker:
             linear = np.zeros(len(self.study.population.table))
             for text, slope in model.slopes.items():
                 linear += self._contribution(f"{key}.{arm}", text, slope)
-            means.append(_with_intercept(linear, model, binary))
+            means.append(_with_intercept(linear, model, binary, members))
         if len(self.findings.problems) > before:
             return None
-        return Modelled(np.array(means), None if binary else np.array([model.sd for model in models]))
+        return Modelled(np.array(means), None if binary else np.array([model.sd for model in models]), members)
 
     def _contribution(self, key: str, text: str, slope: float | dict[str, float]) -> Floats | float:
         study = self.study
@@ -187,13 +187,14 @@ def _fault_in(model: ArmModel, binary: bool) -> str | None:
     return None
 
 
-def _with_intercept(linear: Floats, model: ArmModel, binary: bool) -> Floats:
+def _with_intercept(linear: Floats, model: ArmModel, binary: bool, members: Bools | None) -> Floats:
+    own = linear if members is None else linear[members]
     if not binary:
-        return linear + (model.intercept or 0.0 if model.mean is None else model.mean - linear.mean())
+        return linear + (model.intercept or 0.0 if model.mean is None else model.mean - own.mean())
     intercept = model.intercept
     if intercept is None:
         from scipy.optimize import brentq
 
         limits = -linear.max() - 800, -linear.min() + 800
-        intercept = brentq(lambda value: inverse_link(linear + value, "binomial").mean() - model.mean, *limits)
+        intercept = brentq(lambda value: inverse_link(own + value, "binomial").mean() - model.mean, *limits)
     return model.keep_events * inverse_link(linear + intercept, "binomial")

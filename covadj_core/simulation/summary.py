@@ -17,7 +17,7 @@ from covadj_core.results.warning_cells import joined
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
 from covadj_core.simulation.sample_size import POWERS, SIZES, Sizer
-from covadj_core.simulation.truth import true_value
+from covadj_core.simulation.truth import null_is_true, true_value
 from covadj_core.study.study import Estimation
 
 MOST_KINDS = 10
@@ -32,6 +32,7 @@ COLUMNS = (
     *(f"events_for_power_{power}" for power in POWERS),
     *(f"{size}_{end}" for size in SIZES for end in ("lower", "upper")),
     *(f"{name}{end}" for name in ("gain_over_unadjusted", "behind_best") for end in ("", "_mcse")),
+    "comparison",
 )
 
 
@@ -70,6 +71,7 @@ def summarize(
             "contrast": row.measure.name,
             "arm": arm,
             "reference": reference,
+            "comparison": overview.arms.name_of(row.comparison),
             "replicates": len(flags),
             "failed": int((~usable).sum()),
             "true_value": true_value(experiment, estimation, row),
@@ -154,12 +156,6 @@ def _distance_to_detect(estimation: Estimation, row: Row, record: dict[str, Any]
         return None
     # A test without an interval may shrink its estimate.
     return abs(truth + (0 if estimation.estimator.has_interval else record["bias"]) - null)
-
-
-def null_is_true(truth: float, null: float, alternative: str) -> bool:
-    if np.isclose(truth, null, rtol=1e-9, atol=0):
-        return True
-    return {"two_sided": False, "greater": truth < null, "less": truth > null}[alternative]
 
 
 def _rate(name: str, happened: Bools) -> dict[str, float]:

@@ -35,12 +35,22 @@ def draw_rows(experiment: Experiment, n: int, replicate: int) -> tuple[np.random
 def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
     random, rows = draw_rows(experiment, n, replicate)
     arm, luck = experiment.assigner.assign(random, rows), random.random(n)
-    samples = {name: _sample(experiment, name, rows, arm, luck) for name in experiment.sources}
+    samples = {}
+    for name in experiment.sources:
+        if experiment.outcomes_apart:
+            luck = np.random.default_rng(derive_seed(experiment.seed, "outcome", name, n, replicate)).random(n)
+        samples[name] = _sample(experiment, name, rows, arm, luck)
     return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)
 
 
 def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | Failure:
     source, endpoint, arms = experiment.sources[outcome], experiment.endpoints[outcome], len(experiment.assigner.shares)
+    places = np.arange(len(rows)) if experiment.outcomes_apart else None
+    if outcome in experiment.members:
+        places = np.flatnonzero(experiment.members[outcome][rows])
+        rows, arm, luck = rows[places], arm[places], luck[places]
+        if len(places) < 2 * arms:
+            return Failure(TOO_FEW)
     observations = source.draw(rows, arm, luck)
     missing = is_missing(observations)
     seen, arm_seen = (observations[:, ~missing], arm[~missing]) if np.count_nonzero(missing) else (observations, arm)
@@ -51,4 +61,4 @@ def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: F
     folds, strata = (
         None if each is None else each[rows] for each in (experiment.given_folds, experiment.assigner.strata)
     )
-    return make_sample(endpoint, observations, rows, arm, arms, folds, strata, isinstance(source, Resampling))
+    return make_sample(endpoint, observations, rows, arm, arms, folds, strata, isinstance(source, Resampling), places)

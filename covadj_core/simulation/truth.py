@@ -32,3 +32,9 @@ def true_effects(experiment: Experiment, arms: ArmNames) -> Iterator[str]:
             shown = "unknown" if isnan(value) else f"{value:z.4g}".replace("-", "−")
             title = row.measure.title if row.measure.title.startswith("Mann") else row.measure.title.lower()
             yield f"for {estimation.outcome}, the {title} of {arm} against {control} is {shown}"
+
+
+def null_is_true(truth: float, null: float, alternative: str) -> bool:
+    if np.isclose(truth, null, rtol=1e-9, atol=0):
+        return True
+    return {"two_sided": False, "greater": truth < null, "less": truth > null}[alternative]

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.simulation.sample_size import LEVEL, POWERS
-from covadj_core.simulation.summary import null_is_true
+from covadj_core.simulation.truth import null_is_true
 
 
 @dataclass(frozen=True)
@@ -65,19 +65,33 @@ class Needed(NamedTuple):
     rows: list[list[str]]
 
 
-def panels(table: pd.DataFrame, alternative: str) -> Iterator[Panel]:
+def panels(table: pd.DataFrame, plan: Plan) -> Iterator[Panel]:
     contrasts = table[table["reference"] != ""]
-    for (scenario, outcome, contrast, arm), rows in contrasts.groupby(
-        ["scenario", "outcome", "contrast", "arm"], sort=False
+    for (scenario, outcome, contrast, arm, _), rows in contrasts.groupby(
+        ["scenario", "outcome", "contrast", "arm", "reference"], sort=False
     ):
         truth, null, control = rows[["true_value", "null_value", "reference"]].iloc[0]
-        rate_name = "error rate" if null_is_true(truth, null, alternative) else "power"
+        rate_name = "error rate" if null_is_true(truth, null, plan.alternative_of(outcome)) else "power"
         title = f"{scenario}: {outcome}, {formats.words(contrast)}, {arm} against {control}"
         yield Panel(
             f"{title} (true value {'unknown' if isnan(truth) else f'{truth:.4g}'})",
             "rejected" if isnan(truth) else rate_name,
             rows,
         )
+
+
+TEST_HEADINGS = ["scenario", "test", "the rate is", "n", "rejected", "without a p-value"]
+
+
+def cells_of_tests(tests: pd.DataFrame) -> Iterator[list[str]]:
+    for row in tests.itertuples():
+        name = row.name
+        if row.kind == "interaction":
+            name = f"interaction with {name}: {row.outcome}, {row.comparison}, {formats.words(row.contrast)}"
+        meaning = {"true": "error", "false": "power", "unknown": "rejection"}[row.null]
+        if row.kind != "family" or row.null == "true":
+            rate = _with_error(row.rejection_rate, row.rejection_rate_mcse)
+            yield [row.scenario, name, meaning, f"{row.n:,}", rate, f"{row.failed:,}"]
 
 
 def _with_error(rate: float, error: float) -> str:

@@ -34,6 +34,19 @@ class ResolvedAnalysis:
     learner: Learner | None = None
     terms: dict[str, tuple[Term, ...]] = field(default_factory=dict)
     """By the key that lists them."""
+    added_terms: dict[str, tuple[Term, ...]] = field(default_factory=dict)
+    """By outcome: its `forced`."""
+
+    def model_of(self, outcome: str) -> ModelSpec | None:
+        model, added = self.model, self.added_terms.get(outcome)
+        if not (model and added and self.learner):
+            return model
+        if self.learner.abilities.honours_forced:
+            return replace(model, forced=tuple(dict.fromkeys((*model.forced, *added))))
+        return replace(model, candidates=tuple(dict.fromkeys((*model.candidates, *added))))
+
+    def terms_of(self, outcome: str) -> list[Term]:
+        return [term for part in (*self.terms.values(), self.added_terms.get(outcome, ())) for term in part]
 
     @property
     def propensity_terms(self) -> tuple[Term, ...]:
@@ -115,7 +128,17 @@ def _with_model(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Find
         plugin=plugin,
         learner=learner,
         terms=terms,
+        added_terms=_added_terms(resolved.outcomes, plan, plugin.name, learner, findings),
     )
+
+
+def _added_terms(
+    outcomes: tuple[str, ...], plan: Plan, name: str, learner: Learner, findings: Findings
+) -> dict[str, tuple[Term, ...]]:
+    forced = {outcome: plan.outcomes[outcome].forced for outcome in outcomes if plan.outcomes[outcome].forced}
+    if forced and not learner.abilities.honours_forced:
+        findings.remark(f"The learner {name} cannot protect terms, so an outcome's forced terms join its other terms.")
+    return {outcome: _parse(f"outcomes.{outcome}.forced", texts, plan, findings) for outcome, texts in forced.items()}
 
 
 def _outcomes(key: str, analysis: Analysis, plan: Plan, findings: Findings) -> tuple[str, ...]:
@@ -169,6 +192,12 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
 def resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) -> dict[str, ResolvedAnalysis]:
     resolved = {name: resolve_analysis(name, plan, given_folds, findings) for name in plan.analyses}
     analyses = {name: analysis for name, analysis in resolved.items() if analysis}
+    for name, outcome in plan.outcomes.items():
+        if outcome.forced and not any(
+            each.learner and name in (each.outcomes or [name]) for each in plan.analyses.values()
+        ):
+            message = "no analysis of this outcome is adjusted, so these terms are not used. Add one, or remove them."
+            findings.refuse(Code.INVALID_PLAN, f"outcomes.{name}.forced", message)
     cross_fitted = {name: a.model.folds for name, a in analyses.items() if a.model and a.model.folds > 1}
     if given_folds and not cross_fitted:
         findings.warn(

@@ -7,15 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from covadj_core.base.arrays import Ints
+from covadj_core.base.arrays import Bools, Ints
 from covadj_core.base.versions import environment
 from covadj_core.codes import Code
 from covadj_core.covariates.prepare import Prepared, prepare
 from covadj_core.covariates.read import Covariate, read_covariates
 from covadj_core.data.companions import check_companions
+from covadj_core.data.derivation import Deriver
 from covadj_core.data.join import read_joins
 from covadj_core.data.population import Population, select_population
 from covadj_core.data.readings import Reading, read_columns
+from covadj_core.data.selection import conditions_in, select
 from covadj_core.data.sources import read_source
 from covadj_core.data.stray_rows import check_stray_rows
 from covadj_core.data.table import Table
@@ -26,6 +28,7 @@ from covadj_core.plan.arm_copies import refuse_copies_of_the_arm
 from covadj_core.plan.columns import (
     wanted_columns,
 )
+from covadj_core.plan.lineage import Filter, columns_in, mentions_in
 from covadj_core.plan.paths import locate
 from covadj_core.plan.roles import Named, Role, named_columns
 from covadj_core.plan.schema import Plan
@@ -48,6 +51,8 @@ class BlindedStudy:
     readings: tuple[Reading, ...]
     covariates: tuple[Covariate, ...]
     prepared: Prepared
+    members: dict[str, Bools]
+    """By outcome, if it has a `where` that may be read: who of the population passes it."""
 
     @property
     def plan(self) -> Plan:
@@ -62,6 +67,10 @@ class BlindedStudy:
             name: analysis
             for name, analysis in resolve_analyses(self.plan, given_folds, findings).items()
             if check_terms(f"analyses.{name}", analysis.terms, *data, findings)
+            and all(
+                check_terms(f"outcomes.{outcome}", {"forced": terms}, *data, findings)
+                for outcome, terms in analysis.added_terms.items()
+            )
         }
         return probe_learners(self.plan, analyses, self.prepared, in_process, findings)
 
@@ -123,7 +132,7 @@ def open_blinded(
     if table is not None:
         _check_columns(table, visible, needed, findings)
     joins = read_joins(visible, folder, findings)
-    population = None if table is None else select_population(table, visible.data, joins, findings)
+    population = None if table is None else select_population(table, visible.data, joins, Deriver.of(plan), findings)
     if table is None or population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
@@ -134,8 +143,23 @@ def open_blinded(
         resolve_analyses(plan, None, findings)
         raise findings.error()
     check_companions(table, wanted_columns(plan).numeric, "data", findings)
+    members = _outcome_populations(plan, population.table, findings)
     covariates = read_covariates(table, plan.covariates, findings)
-    return BlindedStudy(loaded, replace(population, table=table), readings, covariates, prepare(covariates))
+    return BlindedStudy(loaded, replace(population, table=table), readings, covariates, prepare(covariates), members)
+
+
+def _outcome_populations(plan: Plan, table: Table, findings: Findings) -> dict[str, Bools]:
+    found = {}
+    for name, outcome in plan.outcomes.items():
+        if outcome.where and all(map(table.has, columns_in(outcome.where))):
+            found[name], steps = select(
+                table, conditions_in(outcome.where), Deriver.of(plan), f"outcomes.{name}", findings
+            )
+            findings.remark(
+                f"Outcome {name} is of the {steps[-1].left:,} of {len(table):,} participants for whom "
+                f"{' and '.join(step.what for step in steps)}. Randomization need not protect such a population."
+            )
+    return found
 
 
 def _check_files(tables: list[Table], keys: list[str], findings: Findings) -> None:
@@ -158,14 +182,31 @@ def _with_joins_of(plan: Plan, folder: Path, hidden: set[str], needed: set[str])
 def _check_columns(table: Table, plan: Plan, needed: set[str], findings: Findings) -> None:
     joined = plan.data.joined_names
     for key, column, *_ in named_columns(plan):
-        if column in needed and column not in joined:
-            table.require(key, column, findings, joined)
+        if column in needed and column not in joined and not table.has(column):
+            own = findings.fork()
+            table.require(key, column, own, [*joined, *plan.derive])
+            findings.problems += (replace(each, message=each.message + _used_at(plan, column)) for each in own.problems)
+    for column in (name for name in plan.derive if name in table.names or name in joined):
+        message = f"the data have a column {column} already. Give the derived one a new name."
+        findings.refuse(Code.INVALID_PLAN, f"derive.{column}", message)
     for column in (name for name in joined if name in table.names):
         findings.refuse(
             Code.INVALID_PLAN,
             "data.join.columns",
             f"{table.source.name} has a column {column} already. Give the joined one a new name, as in {{NEW: OLD}}.",
         )
+
+
+def _used_at(plan: Plan, column: str) -> str:
+    """A sentence, if an expression names the column."""
+    texts: dict[str, Filter] = {f"`derive.{name}`": text for name, text in plan.derive.items()}
+    texts["`data.where`"] = plan.data.where
+    texts |= {f"`outcomes.{name}.where`": outcome.where for name, outcome in plan.outcomes.items()}
+    for key, text in texts.items():
+        for mention in mentions_in(text) if isinstance(text, str) else ():
+            if mention.column == column:
+                return f" It stands at character {mention.position + 1} of {key}. Text needs double quotes."
+    return ""
 
 
 def _read_table(

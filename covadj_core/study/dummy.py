@@ -10,7 +10,7 @@ from covadj_core.base.phrases import listing
 from covadj_core.base.seeds import derive_seed
 from covadj_core.codes import Code
 from covadj_core.findings import Findings
-from covadj_core.plan.columns import unblinding_joins
+from covadj_core.plan.columns import filters_by_arm, unblinding_joins
 from covadj_core.plan.roles import Role
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import LoadedPlan
@@ -28,7 +28,7 @@ def open_with_dummy_arms(loaded: LoadedPlan, frame: pd.DataFrame | None, finding
     findings.warn(Code.DUMMY_RUN, "", DUMMY)
     study = open_blinded(loaded, frame, findings, sees=lambda _, named: named.role != Role.TREATMENT)
     plan, table = study.plan, study.population.table
-    if keys := ["data.where"] * (plan.treatment.column in plan.data.where) + unblinding_joins(plan):
+    if keys := ["data.where"] * filters_by_arm(plan) + unblinding_joins(plan):
         findings.refuse(
             Code.UNSUPPORTED,
             keys[0],

@@ -13,25 +13,31 @@ from covadj_core.covariates.prepare import Prepared
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.findings import Findings
+from covadj_core.fitting.spec import ModelSpec
 from covadj_core.inference.inputs import Method
 from covadj_core.notes import Note
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.checks.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
+from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.study import Estimation, OutcomeCounts
 
 
 def make_estimations(
-    plan: Plan, prepared: Prepared, allocation: tuple[float, ...], name: str, analysis: ResolvedAnalysis
+    plan: Plan, prepared: Prepared, arms: ArmNames, allocation: tuple[float, ...], name: str, analysis: ResolvedAnalysis
 ) -> Iterator[Estimation]:
-    model, method = analysis.model, analysis.estimator.adapt_method(_method(plan, analysis, allocation))
-    design = Design(prepared, model.candidates, model.forced) if model else None
-    warnings = (NEARLY_COLLINEAR,) if design and design.column_names and nearly_collinear(design, prepared) else ()
+    method, designs = analysis.estimator.adapt_method(_method(plan, analysis, allocation)), {}
     for outcome in analysis.outcomes:
-        endpoint = endpoint_of(plan.outcomes[outcome])
+        model, endpoint = (
+            analysis.model_of(outcome),
+            endpoint_of(plan.outcomes[outcome], comparisons_of(plan.treatment, arms)),
+        )
+        if (terms := analysis.added_terms.get(outcome)) not in designs:
+            designs[terms] = _judge_design(model, prepared)
+        is_empty, warnings = designs[terms]
         margins = {str(contrast): margin for contrast, margin in endpoint.outcome.margin.items()}
-        own = replace(method, measures=endpoint.measures(), margins=margins)
+        own = replace(method, measures=endpoint.measures(), margins=margins, alternative=plan.alternative_of(outcome))
         estimation = Estimation(
             outcome,
             name,
@@ -43,8 +49,19 @@ def make_estimations(
             analysis.propensity_terms,
             warnings,
             analysis.settings.fallback,
+            has_subgroups=outcome in plan.subgrouped and name in plan.primary,
         )
-        yield _without_model(estimation) if design and not design.column_names else estimation
+        yield _without_model(estimation) if is_empty else estimation
+
+
+def _judge_design(model: ModelSpec | None, prepared: Prepared) -> tuple[bool, tuple[Note, ...]]:
+    """Whether the model has no column, and the warnings of its columns."""
+    if model is None:
+        return False, ()
+    design = Design(prepared, model.candidates, model.forced)
+    return not design.column_names, (NEARLY_COLLINEAR,) * bool(
+        design.column_names and nearly_collinear(design, prepared)
+    )
 
 
 def _method(plan: Plan, analysis: ResolvedAnalysis, allocation: tuple[float, ...]) -> Method:
@@ -58,7 +75,6 @@ def _method(plan: Plan, analysis: ResolvedAnalysis, allocation: tuple[float, ...
         variance=settings.variance,
         small_sample=settings.small_sample or plan.inference.small_sample,
         confidence=plan.inference.confidence,
-        alternative=plan.inference.alternative,
         permutations=settings.permutations or 0,
         seed=plan.seed,
     )

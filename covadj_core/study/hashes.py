@@ -19,9 +19,9 @@ def hash_of(described: object, *arrays: np.ndarray) -> str:
 
 
 def design_hashes(plan: Plan, table: Table) -> dict[str, str]:
-    """Of the strata and the given folds."""
-    hashes = {}
-    for column in (*plan.randomization.strata, *filter(None, [plan.data.fold_column])):
+    """Of the strata, the subgroups and the given folds."""
+    hashes, subgroups = {}, plan.subgroups.by if plan.subgroups else ()
+    for column in (*plan.randomization.strata, *subgroups, *filter(None, [plan.data.fold_column])):
         labels = read_labels(table, column)
         hashes[column] = hash_of(labels.names, labels.codes.astype("<i8"))
     return hashes

@@ -13,17 +13,19 @@ from covadj_core.codes import Code
 from covadj_core.errors import refusal
 from covadj_core.findings import Findings
 from covadj_core.plan.paths import lock_path
-from covadj_core.plan.roles import Role
+from covadj_core.plan.roles import AFTER_BASELINE
 from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.checks.follow_up import check_follow_up
+from covadj_core.study.checks.plan import check_against_arms
 from covadj_core.study.deviations import deviations, plan_deviations
 from covadj_core.study.hashes import design_hashes, hash_of
 from covadj_core.study.locked_plan import what_decides_results
 from covadj_core.study.planned_design import simulated_arms
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
+from covadj_core.study.subgroups import read_groupings
 
 LOCK_FORMAT, LOCK_VERSION = "covadj-lock", 2
 Lock = dict[str, Any]
@@ -36,12 +38,11 @@ def is_locked(loaded: LoadedPlan) -> bool:
 
 def make_locks(loaded: LoadedPlan, findings: Findings, frame: pd.DataFrame | None = None) -> dict[int, Lock]:
     """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
-    study = open_blinded(
-        loaded, frame, findings, sees=lambda _, named: named.role not in (Role.TREATMENT, Role.OUTCOME)
-    )
+    study = open_blinded(loaded, frame, findings, sees=lambda _, named: named.role not in AFTER_BASELINE)
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
     read_strata(study.plan, study.population.table, findings)
+    read_groupings(study.plan, study.population.table, findings)
     _refuse_what_no_arms_could_mend(study, analyses, findings)
     if findings.problems:
         raise findings.error()
@@ -53,8 +54,8 @@ def _refuse_what_no_arms_could_mend(
 ) -> None:
     """Left until unblinding, the repair would be a deviation."""
     plan, table = study.plan, study.population.table
-    if plan.treatment.arms or plan.randomization.allocation:
-        simulated_arms(plan, table, findings)
+    if (plan.treatment.arms or plan.randomization.allocation) and (arms := simulated_arms(plan, table, findings)):
+        check_against_arms(plan, arms, findings)
     own = findings.fork()
     check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), {}, own)
     findings.join(own, _OUTSIDE_THE_ARMS if plan.treatment.arms else None)

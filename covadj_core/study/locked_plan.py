@@ -11,12 +11,16 @@ from covadj_core.plan.schema import Analysis, Plan
 from covadj_core.study.analyses import keys_of
 
 _DECIDE_NOTHING = ("title", "simulation", "metadata", "blinded", "expect")
+_FOR_READERS = ("label", "unit")
 
 
 def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
     """Files get other names at unblinding, and what they hold is hashed instead."""
     for section in (plan["data"], *plan["data"]["join"]):
         del section["path"]
+    for section in (plan["data"], *plan["outcomes"].values()):
+        for key in _FOR_READERS:
+            section.pop(key, None)
     for analysis in plan["analyses"].values():
         analysis["outcomes"] = sorted(analysis["outcomes"])
     return {key: value for key, value in plan.items() if key not in _DECIDE_NOTHING}

@@ -7,9 +7,10 @@ from covadj_core.codes import Code
 from covadj_core.data.arms import Arms, read_arms
 from covadj_core.estimators.cautions import ignores_strata
 from covadj_core.findings import Findings
+from covadj_core.plan.arm_copies import refuse_splits_by_the_arm
 from covadj_core.plan.columns import selects_by_arm
 from covadj_core.plan.load import load_plan
-from covadj_core.plan.roles import Named, Role
+from covadj_core.plan.roles import Named
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import Edited, LoadedPlan, PlanSource
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -17,13 +18,16 @@ from covadj_core.study.baseline import describe_baseline
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.checks.expectations import check_expected_arms, check_expected_data, check_expected_lock
 from covadj_core.study.checks.follow_up import check_follow_up
+from covadj_core.study.checks.plan import check_against_arms
 from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.estimations import EstimationChecker, make_estimations
 from covadj_core.study.lock import check_lock, check_may_unblind, is_locked
-from covadj_core.study.outcomes import Outcomes, doubt_of, read_blind, read_by_arm
+from covadj_core.study.outcomes import Outcomes, doubt_of, of_members, read_blind, read_by_arm
 from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.study import Estimation, Overview, Study
+from covadj_core.study.subgroups import read_groupings, refuse_copies_among
+from covadj_core.study.titles import read_titles
 
 
 def open_study(
@@ -46,6 +50,8 @@ def open_study(
     findings = Findings()
     loaded = load_plan(source, findings)
     _check_blinding(loaded, frame, dummy, unblind, findings)
+    if (dummy or blind) and not loaded.plan.blinded:
+        refuse_splits_by_the_arm(loaded.plan, findings)
     if dummy:
         blinded = open_with_dummy_arms(loaded, frame, findings)
     else:
@@ -54,13 +60,18 @@ def open_study(
         )
     plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
+    if arms:
+        check_against_arms(plan, arms.names, findings)
+    groupings = read_groupings(plan, table, findings)
+    if arms:
+        refuse_copies_among(groupings, arms, findings)
     design = read_design(plan, table, arms, findings) if arms else TrialDesign(None, ())
     if blind and arms:
-        outcomes = read_blind(plan, table, arms, design.strata, findings)
+        outcomes = read_blind(blinded, arms, design.strata, findings)
     else:
-        outcomes = read_by_arm(plan, table, arms, design.strata, findings)
+        outcomes = read_by_arm(blinded, arms, design.strata, findings)
     analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(loaded))
-    check_expected_data(plan.expect, len(table), outcomes.observed, findings)
+    check_expected_data(plan.expect, len(table), of_members(outcomes.observed, outcomes.members), findings)
     if arms is None:
         raise findings.error()
 
@@ -87,11 +98,12 @@ def open_study(
         dummy=dummy,
         lock=lock,
         unblind=unblind,
+        titles=read_titles(plan, table),
+        subgroups={each.name: each.levels for each in groupings},
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
-    return Study(
-        overview, blinded.population.ids, blinded.covariates, blinded.prepared, outcomes.samples, plugins, estimations
-    )
+    ids, samples = blinded.population.ids, outcomes.samples
+    return Study(overview, ids, blinded.covariates, blinded.prepared, samples, plugins, estimations, groupings)
 
 
 def _check_blinding(
@@ -115,7 +127,7 @@ def _check_blinding(
 
 def _is_sealed(plan: Plan, named: Named) -> bool:
     """Where the arms select the rows, the outcomes' totals would be those of real arms."""
-    return named.role == Role.OUTCOME and selects_by_arm(plan)
+    return named.outcome is not None and selects_by_arm(plan)
 
 
 def _check_plausibility(
@@ -127,7 +139,7 @@ def _check_plausibility(
     findings: Findings,
 ) -> None:
     plan, table, own = study.plan, study.population.table, findings.fork()
-    check_follow_up(plan, table, study.covariates, analyses, outcomes.rows, outcomes.observed, own)
+    check_follow_up(plan, table, study.covariates, analyses, outcomes.rows, outcomes.observed, own, outcomes.members)
     findings.join(own, doubt_of(arms) if blind else None)
     check_arm_leakage(study.covariates, arms, findings, with_gaps=not blind)
     if plan.data.id is None:
@@ -152,7 +164,7 @@ def _checked_estimations(
     estimations = [
         checker.checked(estimation, analysis)
         for name, analysis in analyses.items()
-        for estimation in make_estimations(plan, study.prepared, design.allocation, name, analysis)
+        for estimation in make_estimations(plan, study.prepared, arms.names, design.allocation, name, analysis)
         if estimation.outcome in outcomes.samples
     ]
     return tuple(sorted(estimations, key=lambda estimation: list(plan.outcomes).index(estimation.outcome)))

@@ -1,6 +1,8 @@
 """Read a study's outcomes: by arm for a run, or for all arms together while the reader must stay blind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,10 @@ from covadj_core.data.table import Table
 from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.findings import Findings
-from covadj_core.plan.roles import Role, named_columns
+from covadj_core.plan.roles import Role, stated_columns
 from covadj_core.plan.schema import Plan
+from covadj_core.study.blinded import BlindedStudy
+from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.samples import (
     is_missing,
     make_sample,
@@ -33,6 +37,8 @@ class Outcomes:
     """The members of the population whose outcomes were read."""
     given_folds: int | None = None
     observed: dict[str, Floats] = field(default_factory=dict)
+    members: dict[str, Bools] = field(default_factory=dict)
+    """Of `rows`, for the outcomes that have a `where`. The others are NaN in `observed`."""
     counts: dict[str, OutcomeCounts] = field(default_factory=dict)
     responses: dict[str, Sample] = field(default_factory=dict)
     """For the checks that need outcomes, but no real arms."""
@@ -40,39 +46,75 @@ class Outcomes:
     """With the real arms. While blind, they hold everybody in those, and no outcome."""
 
 
-def read_by_arm(plan: Plan, table: Table, arms: Arms | None, strata: Ints | None, findings: Findings) -> Outcomes:
+def read_by_arm(study: BlindedStudy, arms: Arms | None, strata: Ints | None, findings: Findings) -> Outcomes:
     """Without arms, the columns are only checked."""
+    plan, table = study.plan, study.population.table
     found, folds = _start(plan, table, arms, findings)
     table = _outcome_columns(plan, table).take(found.rows)
-    for name, endpoint in _endpoints(plan, table).items():
-        key = f"outcomes.{name}"
-        observations = read_observations(key, endpoint, table, arms, findings)
-        if observations is None or arms is None:
+    for name, endpoint in _endpoints(study, arms).items():
+        key, kept = f"outcomes.{name}", _kept(study, name, found)
+        own_table = table.take(kept) if name in study.members else table
+        if not len(own_table) and not findings.has_refused("outcomes", name):
+            findings.refuse(Code.TOO_FEW, f"{key}.where", "nobody in the analysed arms passes this. Check it.")
+        own_arms = arms and replace(arms, rows=arms.rows[kept], codes=arms.codes[kept])
+        observations = read_observations(key, endpoint, own_table, own_arms, findings) if len(own_table) else None
+        if observations is None or own_arms is None:
             continue
-        found.observed[name] = observations
-        if read := sample_by_arm(key, endpoint, observations, table, arms, folds, strata, findings):
+        found.observed[name] = spread_over(observations, found.members.get(name))
+        own_folds, own_strata = (None if each is None else each[kept] for each in (folds, strata))
+        if read := sample_by_arm(key, endpoint, observations, own_table, own_arms, own_folds, own_strata, findings):
             found.samples[name], found.counts[name] = read
     return replace(found, responses=found.samples)
 
 
-def read_blind(plan: Plan, table: Table, arms: Arms, strata: Ints | None, findings: Findings) -> Outcomes:
+def read_blind(study: BlindedStudy, arms: Arms, strata: Ints | None, findings: Findings) -> Outcomes:
     """Real arms that the plan leaves out are read too, or their outcomes would follow by subtraction."""
+    plan, table = study.plan, study.population.table
     found, folds = _start(plan, table, arms, findings)
     found.rows, own = arms.randomized, findings.fork()
     table = _outcome_columns(plan, table).take(found.rows)
-    for name, endpoint in _endpoints(plan, table).items():
-        key = f"outcomes.{name}"
-        if (observations := read_observations(key, endpoint, table, None, own)) is None:
+    for name, endpoint in _endpoints(study, arms).items():
+        key, kept = f"outcomes.{name}", _kept(study, name, found)
+        own_table = table.take(kept) if name in study.members else table
+        if name in study.members and not np.bincount(arms.codes, study.members[name][arms.rows]).all():
+            # Its totals would be those of the other arms.
+            findings.refuse(Code.TOO_FEW, f"{key}.where", "this leaves out a whole arm. Use `treatment.comparisons`.")
             continue
-        found.observed[name] = observations
-        if pooled := _pooled_sample(key, endpoint, with_rule_applied(endpoint, observations), table, found.rows, own):
-            found.responses[name], found.counts[name] = (
-                pooled,
-                _pooled_counts(endpoint, pooled, is_missing(observations)),
-            )
+        if not len(own_table) or (observations := read_observations(key, endpoint, own_table, None, own)) is None:
+            continue
+        found.observed[name], completed = (
+            spread_over(observations, found.members.get(name)),
+            with_rule_applied(endpoint, observations),
+        )
+        if pooled := _pooled_sample(
+            key, replace(endpoint, comparisons=()), completed, own_table, found.rows[kept], own
+        ):
+            found.responses[name] = pooled
+            found.counts[name] = _pooled_counts(endpoint, pooled, is_missing(observations))
             found.samples[name] = _design_alone(endpoint, arms, folds, strata)
     findings.join(own, doubt_of(arms), certain=("event",))
     return found
+
+
+def _kept(study: BlindedStudy, outcome: str, found: Outcomes) -> Any:
+    """An index of the outcome's own population among `found.rows`, which it records."""
+    if outcome not in study.members:
+        return slice(None)
+    found.members[outcome] = study.members[outcome][found.rows]
+    return np.flatnonzero(found.members[outcome])
+
+
+def spread_over(observations: Floats, members: Bools | None) -> Floats:
+    """With NaN for those outside the outcome's population."""
+    if members is None:
+        return observations
+    whole = np.full((len(observations), len(members)), np.nan)
+    whole[:, members] = observations
+    return whole
+
+
+def of_members(observed: Mapping[str, Floats], members: Mapping[str, Bools]) -> dict[str, Floats]:
+    return {name: values[:, members[name]] if name in members else values for name, values in observed.items()}
 
 
 def doubt_of(arms: Arms) -> str | None:
@@ -91,13 +133,19 @@ def _start(plan: Plan, table: Table, arms: Arms | None, findings: Findings) -> t
 
 
 def _outcome_columns(plan: Plan, table: Table) -> Table:
-    still_needed = {each.column for each in named_columns(plan) if each.role != Role.COVARIATE}
+    still_needed = {each.column for each in stated_columns(plan) if each.role != Role.COVARIATE}
     return table.without(name for name in plan.covariates.names if name not in still_needed)
 
 
-def _endpoints(plan: Plan, table: Table) -> dict[str, Endpoint]:
-    outcomes = plan.outcomes.items()
-    return {name: endpoint_of(outcome) for name, outcome in outcomes if all(map(table.has, outcome.columns.values()))}
+def _endpoints(study: BlindedStudy, arms: Arms | None) -> dict[str, Endpoint]:
+    """Of the outcomes that can be read."""
+    comparisons, found = comparisons_of(study.plan.treatment, arms.names) if arms else (), {}
+    for name, outcome in study.plan.outcomes.items():
+        if all(map(study.population.table.has, outcome.columns.values())) and (
+            name in study.members or not outcome.where
+        ):
+            found[name] = endpoint_of(outcome, comparisons)
+    return found
 
 
 def _pooled_sample(

@@ -6,7 +6,7 @@ from math import lcm
 import numpy as np
 
 from covadj_core.base.arrays import Floats, Ints
-from covadj_core.base.labels import label_key
+from covadj_core.base.labels import label_key, natural_order
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.data.arms import MOST_ARMS, ArmNames, read_arms
@@ -16,6 +16,7 @@ from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
 from covadj_core.study.assignment import Assigner
+from covadj_core.study.comparisons import arms_named
 from covadj_core.study.randomization import read_strata
 
 RANDOM_SHARE = 0.4
@@ -23,7 +24,7 @@ OTHER_ARM = "treated"
 
 
 def simulated_arms(plan: Plan, table: Table, findings: Findings) -> ArmNames | None:
-    """Named by `arms`, else by `allocation`, else by the data; failing all those, the control and one other."""
+    """Named by `arms`, else by `allocation`, else by the data, else by the comparisons; or else there is one other."""
     control = plan.treatment.control
     key = "treatment.arms" if plan.treatment.arms else "randomization.allocation"
     labels = plan.treatment.arms or tuple(plan.randomization.allocation)
@@ -31,7 +32,8 @@ def simulated_arms(plan: Plan, table: Table, findings: Findings) -> ArmNames | N
         if (arms := read_arms(table, plan.treatment, findings)) is None:
             return None
         labels = tuple(arms.names.shown)
-    labels = labels or (control, OTHER_ARM)
+    labels = labels or tuple(sorted(arms_named(plan), key=natural_order))
+    labels = labels if len(labels) > 1 or plan.treatment.arms or plan.randomization.allocation else (control, OTHER_ARM)
     refuse_repeats(key, map(label_key, labels), findings)
     others = [label for label in labels if label_key(label) != label_key(control)]
     if len(others) == len(labels) or not 1 <= len(others) < MOST_ARMS:

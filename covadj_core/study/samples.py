@@ -70,6 +70,7 @@ def make_sample(
     given_folds: Ints | None = None,
     strata: Ints | None = None,
     has_copies: bool = False,
+    places: Ints | None = None,
 ) -> Sample:
     """Every array is by participant, with those whose outcome is missing still in it."""
     observed = None
@@ -81,6 +82,7 @@ def make_sample(
             kept = ~missing
     observations = np.ascontiguousarray(observations[:, kept])
     values, responses = endpoint.values(observations, arm[kept], arm_count), endpoint.responses(("",) * arm_count)
+    in_trial, strata = (None, None) if strata is None else np.unique(strata[kept], return_inverse=True)
     return Sample(
         rows=rows[kept],
         arm=arm[kept],
@@ -88,8 +90,10 @@ def make_sample(
         responses=values if observed is None else values * observed,
         families=tuple(response.family for response in responses),
         given_folds=None if given_folds is None else given_folds[kept],
-        strata=None if strata is None else np.unique(strata[kept], return_inverse=True)[1],
+        strata=strata,
+        strata_in_trial=in_trial,
         has_copies=has_copies,
+        places=None if places is None else places[kept],
         observed=observed,
         observations=observations,
         compared=tuple(response.compared for response in responses),

@@ -16,12 +16,13 @@ from covadj_core.data.table import Source
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.estimators.estimator import Estimator
 from covadj_core.fitting.spec import ModelSpec
-from covadj_core.inference.inputs import Method
+from covadj_core.inference.inputs import Grouping, Method
 from covadj_core.inference.measures import Row
 from covadj_core.notes import Note
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.baseline import Characteristic
+from covadj_core.study.titles import Titles
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,10 @@ class Estimation:
     """The analysis that stands in if the learner fails."""
     fell_back_to: str | None = None
     """Once that has happened. All but the name and the warnings is then that analysis's."""
+    has_subgroups: bool = False
 
     def rows(self, arm_count: int) -> list[Row]:
-        return self.estimator.rows(self.method.measures, arm_count)
+        return self.estimator.rows(self.method.measures, arm_count, self.endpoint.comparisons)
 
     def title(self) -> str:
         return f"outcome {self.outcome}, analysis {self.analysis}"
@@ -122,6 +124,9 @@ class Overview(Provenance):
     lock: LockCheck | None
     unblind: bool
     """Whether the user gave it."""
+    titles: Titles
+    subgroups: dict[str, tuple[str, ...]]
+    """Each column's levels."""
     superseded: tuple[str, ...] = ()
     """The digests of the earlier results that the folder keeps."""
 
@@ -136,6 +141,8 @@ class Study:
     plugins: dict[str, Plugin]
     """By analysis."""
     estimations: tuple[Estimation, ...]
+    groupings: tuple[Grouping, ...]
+    """For the whole population."""
 
     def early_warnings(self) -> list[Note]:
         """Those that are known before any fit."""

@@ -17,6 +17,7 @@ def files_in(folder):
     return {name: (folder / name).read_bytes() for name in json.loads((folder / "manifest.json").read_text())["files"]}
 
 
+@pytest.mark.slow
 def test_a_saved_result_is_the_folder_of_a_run(tmp_path):
     plan = write_study(tmp_path, make_plan(aipw(folds=2, repeats=2), outcomes=OUTCOMES), endpoint_trial(120))
     command("covadj", "run", plan, cwd=tmp_path)

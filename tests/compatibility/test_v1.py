@@ -102,6 +102,7 @@ class TestThePluginConforms(LearnerConformance):
         ("results/manifest.json", ["verify", "clean", "run"]),
     ],
 )
+@pytest.mark.slow
 def test_a_newer_format_is_refused_and_left_alone(copy, name, commands):
     text = (copy / name).read_text()
     (copy / name).write_text(

@@ -47,6 +47,7 @@ def understood(plan):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_both_paths_understand_or_refuse_a_file_alike(tmp_path, monkeypatch, seed):
     draw, path, fast_tables = random.Random(seed), tmp_path / "trial.csv", []
     read_plain = plain_text.read_plain

@@ -74,6 +74,7 @@ def assert_both_endings(statuses):
 
 
 @pytest.mark.parametrize("name", ["trial.csv", "trial.ndjson", "plan.yaml"])
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_result_or_status_two(tmp_path, name):
     trial, draw = make_trial(30), random.Random(name)
     data = {"id": "id", "missing_values": {"age": [-9]}, "join": [{"path": "trial.ndjson", "columns": {"x": "age"}}]}
@@ -120,6 +121,7 @@ def test_random_terms_give_a_result_or_a_refusal():
     assert_both_endings(status_of(make_plan(aipw(terms=[term])), trial) for term in terms)
 
 
+@pytest.mark.slow
 def test_random_values_anywhere_in_a_plan_give_a_result_or_a_refusal(tmp_path):
     draw, statuses = random.Random(0), []
     odd = [

@@ -256,5 +256,5 @@ def test_the_values_of_a_sparse_column_are_not_shown(tmp_path):
     assert "977" not in message
 
 
-def test_a_filter_that_compares_is_told_that_it_cannot(tmp_path):
-    assert "A filter cannot compare" in refusal_of(saved(tmp_path, CLEAN), {"where": {"age": ">=18"}})
+def test_a_filter_that_compares_is_pointed_to_expressions(tmp_path):
+    assert "To compare, write an expression" in refusal_of(saved(tmp_path, CLEAN), {"where": {"age": ">=18"}})

@@ -77,6 +77,16 @@ def test_the_walk_from_adam_to_a_report(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not CDISC.is_dir(), reason="the CDISC pilot is not part of this repository")
+def test_the_walk_from_adam_to_the_efficacy_tables(tmp_path):
+    for name in ("adsl.xpt", "adadas.dsjc", "adqscibc.xpt"):
+        shutil.copy(CDISC / name, tmp_path)
+    (tmp_path / "plan.yaml").write_text(*blocks("docs/whole-plan.md", "yaml"))
+    assert "Verified" in shell(*blocks("docs/whole-plan.md", "sh"), tmp_path)
+    assert "CIBIC Score, Week 24" in (tmp_path / "results" / "tables" / "outcome-cibic.rtf").read_text()
+
+
+@pytest.mark.slow
 def test_the_cluster_pages_commands_plan_their_jobs(tmp_path, monkeypatch):
     make_trial().to_csv(tmp_path / "trial.csv", index=False)
     (tmp_path / "plan.yaml").write_text(yaml.safe_dump(simulation_plan(data={"path": "trial.csv"})))

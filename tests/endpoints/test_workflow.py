@@ -10,6 +10,7 @@ from tests.studies import open_study
 from tests.trials import aipw
 
 
+@pytest.mark.slow
 def test_the_workflow_equals_analyze_and_the_report_shows_what_each_endpoint_needs(tmp_path):
     trial, plan = endpoint_trial(150, ("ctl", "trt", "high")), endpoint_plan(aipw(folds=2, model="pooled"))
     command("covadj", "run", write_study(tmp_path, plan, trial), cwd=tmp_path)

@@ -79,6 +79,7 @@ def test_analyze_needs_dummy_or_a_lock_with_unblind(plan, tmp_path):
         (["check", "--set", "blinded=null"], "cannot turn this off"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistyped_command_shows_no_arm(plan, tmp_path, words, said):
     main(["lock", str(plan)])
     assert said in command("covadj", *words, "plan.yaml", cwd=tmp_path, status=2)

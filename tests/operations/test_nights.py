@@ -54,6 +54,7 @@ def test_a_week_of_nights(tmp_path):
     assert starts == sorted(set(starts))
 
 
+@pytest.mark.slow
 def test_a_refusal_writes_no_status_into_a_folder_that_is_not_ours(tmp_path):
     write_study(tmp_path, make_plan(seed="soon"), make_trial())
     (tmp_path / "papers").mkdir()

@@ -76,6 +76,7 @@ def test_edited_results_are_neither_compared_nor_collected(tmp_path, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.slow
 def test_collect_gives_each_folders_metadata_state_and_lock(tmp_path, capsys):
     first, result = saved(tmp_path / "a", PLAN | {"metadata": {"study": "=A1", "arm": "phase 3"}})
     second, _ = saved(tmp_path / "b", PLAN | {"metadata": {"cut": "2026-03-01"}})

@@ -84,6 +84,7 @@ def built(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_dag_and_a_dry_run_name_each_analysis_before_the_data_exist(tmp_path):
     dag, dry_run = snakemake(lay_out(tmp_path), "--dag"), snakemake(tmp_path, "--dry-run")
     for name in (
@@ -215,6 +216,7 @@ def test_temporary_data_are_made_once_and_a_lost_export_or_result_is_noticed(tmp
         ('"{study}/trial.csv"', "HERE/pain/trial.csv"),
     ],
 )
+@pytest.mark.slow
 def test_the_rule_that_makes_the_data_is_found_however_the_path_is_spelt(tmp_path, output, data):
     (lay_out(tmp_path) / "Snakefile").write_text(SNAKEFILE.replace('"{study}/trial.csv"', output))
     plan = tmp_path / "pain" / "plan.yaml"
@@ -222,6 +224,7 @@ def test_the_rule_that_makes_the_data_is_found_however_the_path_is_spelt(tmp_pat
     assert "input: raw/pain.csv" in snakemake(tmp_path, "pain_results", "--dry-run")
 
 
+@pytest.mark.slow
 def test_a_workdir_below_the_modules_is_refused(tmp_path):
     (lay_out(tmp_path) / "Snakefile").write_text(f'{SNAKEFILE}\nworkdir: "elsewhere"\n')
     assert "Put it above the modules" in snakemake(tmp_path, "pain_results", "--dry-run", status=1)

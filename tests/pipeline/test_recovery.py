@@ -140,6 +140,7 @@ def test_no_cut_and_no_changed_byte_passes_for_a_whole_file(tmp_path):
             assert not is_whole(path)
 
 
+@pytest.mark.slow
 def test_clean_removes_what_the_results_do_not_use_and_nothing_else(study, capsys):
     results, cache = study / "results", study / "results" / "cache"
     for stage in ("fit", "report", "runs"):
@@ -148,14 +149,15 @@ def test_clean_removes_what_the_results_do_not_use_and_nothing_else(study, capsy
     everything = {path: path.stat().st_size for path in results.rglob("*") if path.is_file()}
     assert main(["clean", str(results)]) == 0
     removed = [path for path in everything if not path.exists()]
-    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 6 + ["runs"] * 2
+    assert sorted(path.parent.name for path in removed) == ["fit"] * 3 + ["report"] * 8 + ["runs"] * 2
     assert (
-        f"11 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
+        f"13 cached files that the results do not use, and freed {sum(map(everything.get, removed)) / 1000:.1f} kB"
         in (capsys.readouterr().out)
     )
     assert "0 jobs to run" in command("covadj", "run", write_study(study, OLD, make_trial()), cwd=study)
 
 
+@pytest.mark.slow
 def test_forcing_a_stage_runs_it_again_and_discards_nothing_else(study):
     before = {stage: stamps(study / "clean", stage) for stage in ("prepare", "fit", "report")}
     command("covadj", "run", "plan.yaml", "--out", "clean", "--", "--forceall", "--until", "prepare", cwd=study)

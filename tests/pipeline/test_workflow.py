@@ -49,7 +49,7 @@ def test_the_workflow_equals_analyze_in_any_row_order_and_on_any_cores(tmp_path)
 
     manifest = json.loads((folder / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["covariates_sha256"]) == (2, expected.covariates_sha256)
-    assert len(manifest["files"]) == 4 + 3 * 2 * 8
+    assert len(manifest["files"]) == 4 + 3 + 3 * 2 * 8
     for name, digest in manifest["files"].items():
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() == digest
     assert not any("P000" in log.read_text() for log in (folder / "logs").rglob("*.log"))
@@ -141,6 +141,7 @@ def test_a_folder_with_someone_elses_files_is_refused(tmp_path):
     assert (tmp_path / "report.html").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_each_stage_and_publishes_nothing(tmp_path):
     plan = write_study(tmp_path, make_plan(aipw()), make_trial())
     output = command("covadj", "run", plan, "--", "--dry-run", cwd=tmp_path)

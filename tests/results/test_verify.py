@@ -107,7 +107,12 @@ def test_ard_holds_every_statistic(folders):
         pd.read_csv(folders["simple"] / "ard.csv", converters={"stat": lambda cell: float(cell or "nan")}),
         read_estimates(folders["simple"]),
     )
-    assert len(ard) == 8 * len(estimates) + 2 * (estimates.reference != "").sum()
+    events = ard[ard.stat_name == "events"]
+    assert len(ard) - len(events) == 8 * len(estimates) + 2 * (estimates.reference != "").sum()
+    assert list(events.group1_level[events.variable == "death"]) == [
+        "ctl",
+        *dict.fromkeys(estimates.arm[estimates.reference != ""]),
+    ]
     own = ard.query(
         "variable == 'death' and variable_level == 'hazard_ratio' and group1_level == 'high, 2' and role == 'primary'"
     )

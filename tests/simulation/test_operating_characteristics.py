@@ -79,6 +79,7 @@ def test_an_outcome_model_needs_neither_arms_nor_outcomes_in_the_data():
     assert table.true_value[:2].tolist() == pytest.approx([control, 0.3])
 
 
+@pytest.mark.slow
 def test_copies_of_one_person_do_not_flatter_lightgbm():
     """Each of 40 people appears about five times, and their covariates are noise."""
     people = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)), columns=["score", "u", "v", "w"])

@@ -7,7 +7,7 @@ import numpy as np
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.comparison import Comparison, against_control
 from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import counted
+from covadj_core.base.phrases import counted, listing
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.data.cells import read_numbers
@@ -15,6 +15,7 @@ from covadj_core.data.codes import warn_of_strays
 from covadj_core.data.rounding import merged_times
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart, SurvivalCurves
+from covadj_core.endpoints.descriptives import Statistic
 from covadj_core.endpoints.endpoint import Endpoint, Response, marginal
 from covadj_core.endpoints.flags import gaps_outnumber_the_rest
 from covadj_core.endpoints.resampling import Resampling
@@ -24,6 +25,7 @@ from covadj_core.endpoints.time_to_event.resampling import ProportionalHazards
 from covadj_core.endpoints.time_to_event.status import read_status
 from covadj_core.findings import Findings
 from covadj_core.inference.measures import Mean, Measure, difference
+from covadj_core.inference.reference import critical_value
 from covadj_core.notes import Scope
 from covadj_core.plan.schema import Analysis
 
@@ -51,8 +53,8 @@ class TimeToEvent(Endpoint):
                 f"{key}.event",
                 "say which status marks an event; it is never guessed. For ADaM's CNSR, 0.",
             )
-        elif label_key(outcome.event) in map(label_key, outcome.censored or ()):
-            findings.refuse(Code.INVALID_PLAN, f"{key}.censored", f"{outcome.event} marks the event. Remove it here.")
+        for event in (each for each in outcome.events if label_key(each) in map(label_key, outcome.censored or ())):
+            findings.refuse(Code.INVALID_PLAN, f"{key}.censored", f"{event} marks the event. Remove it here.")
         if outcome.horizon is None and (needy := {"survival_difference", "rmst_difference"} & set(outcome.contrasts)):
             findings.refuse(
                 Code.INVALID_PLAN,
@@ -66,7 +68,7 @@ class TimeToEvent(Endpoint):
             return None
         time = read_numbers(table, outcome.column, key, findings, has_one_shape=False)
         has_time = np.ones(len(table), dtype=bool) if time is None else ~np.isnan(time)
-        event = read_status(table, outcome.status, outcome.event, outcome.censored, has_time, key, findings)
+        event = read_status(table, outcome.status, outcome.events, outcome.censored, has_time, key, findings)
         if time is not None and (negative := time < 0).any():
             findings.refuse(
                 Code.INVALID_VALUES,
@@ -96,7 +98,7 @@ class TimeToEvent(Endpoint):
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         at_horizon = [Response(name, "gaussian") for name in ("survival", "rmst") if self.outcome.horizon]
         scores = [
-            Response(f"{name}, {arms[comparison.arm]}", "gaussian", comparison)
+            Response(f"{name}, {_pair_name(comparison, arms)}", "gaussian", comparison)
             for comparison in self._compared(len(arms))
             for name in ("log-rank", "hazard ratio")
         ]
@@ -144,7 +146,7 @@ class TimeToEvent(Endpoint):
         return ProportionalHazards(observations, effects, shares, self.outcome.horizon)
 
     def estimand(self) -> list[str]:
-        outcome, event = self.outcome, self.outcome.event or "blank"
+        outcome, event = self.outcome, listing((each or "blank" for each in self.outcome.events), "or")
         sentences = [marginal(f"time to the event ({outcome.column}, with {outcome.status} = {event})")]
         if "hazard_ratio" in outcome.contrasts:
             test = "test against the margin" if "hazard_ratio" in outcome.margin else "log-rank test"
@@ -205,10 +207,22 @@ class TimeToEvent(Endpoint):
                 return "the horizon is past an arm's follow-up"
         return None
 
+    def events_of(self, sample: Sample) -> Floats:
+        return sample.with_gaps[1]
+
     def tallies(self, sample: Sample) -> dict[str, Floats]:
         assert sample.observations is not None
         time, event = sample.observations @ sample.membership.T
         return {"Events": event, "Censored": sample.arm_sizes - event, "Time at risk": time}
+
+    def describe(self, observations: Floats, confidence: float) -> list[Statistic]:
+        events, size = float(observations[1].sum()), observations.shape[1]
+        median = Curve.of(*observations).median(critical_value(confidence, np.inf))
+        return [
+            Statistic("Events", "events", (events, size), is_headline=True),
+            Statistic("Censored", "count", (size - events, size)),
+            Statistic(f"Median ({100 * confidence:g}% CI)", "median_interval", median),
+        ]
 
     def chart(self, sample: Sample, means: Floats, adjusted: bool) -> Chart | None:
         if adjusted:
@@ -225,7 +239,14 @@ class TimeToEvent(Endpoint):
         return SurvivalCurves(steps, ticks, at_risk, np.array(at_ticks), self.outcome.column, self.outcome.horizon)
 
     def _compared(self, arm_count: int) -> list[Comparison]:
-        return against_control(arm_count) if "hazard_ratio" in self.outcome.contrasts else []
+        if "hazard_ratio" not in self.outcome.contrasts:
+            return []
+        comparisons = self.comparisons or against_control(arm_count)
+        return sorted({each.pair for each in comparisons if each.has("hazard_ratio")})
+
+
+def _pair_name(pair: Comparison, arms: Sequence[str]) -> str:
+    return f"{arms[pair.arm]} against {arms[pair.reference]}" if pair.reference else arms[pair.arm]
 
 
 def _is_known_until(time: Floats, event: Floats, horizon: float) -> bool:

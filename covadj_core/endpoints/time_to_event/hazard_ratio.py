@@ -140,7 +140,7 @@ def _on_two_arms(draw: Draw, comparison: Comparison) -> Draw:
     sample, predictions, method, _ = draw
     assert sample.observations is not None
     members, arms = np.flatnonzero(np.isin(sample.arm, comparison.arms)), list(comparison.arms)
-    responses = slice(first := sample.compared.index(comparison), first + 2)
+    responses = slice(first := sample.compared.index(comparison.pair), first + 2)
     pair = Sample(
         rows=sample.rows[members],
         arm=(sample.arm[members] == comparison.arm).astype(np.int64),

@@ -24,6 +24,19 @@ class Curve(NamedTuple):
     def at(self, times: Floats | float) -> Floats:
         return np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
 
+    def median(self, critical: float) -> tuple[float, float, float]:
+        """With Brookmeyer and Crowley's limits, on the log-log scale. Each is NaN if it is not reached."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            greenwood = np.cumsum(self.events / (self.at_risk * (self.at_risk - self.events)))
+            power = np.exp(critical * np.sqrt(greenwood) / -np.log(self.survival))
+        lower, upper = self.survival**power, np.where(self.survival > 0, self.survival ** (1 / power), np.nan)
+        return self._time_at_half(self.survival), self._time_at_half(np.nan_to_num(lower)), self._time_at_half(upper)
+
+    def _time_at_half(self, curve: Floats) -> float:
+        """The middle of any stretch that is exactly a half."""
+        reached, passed = self.times[curve <= 0.5 + 1e-12], self.times[curve < 0.5 - 1e-12]
+        return float(reached[0] + passed[0]) / 2 if len(passed) else np.nan
+
     def areas(self, horizon: float) -> Floats:
         """Under the curve up to the horizon: from 0, and then from each time that is not past it."""
         count = np.searchsorted(self.times, horizon, side="right")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
-from covadj_core.base.labels import label_key, loose_key
+from covadj_core.base.labels import label_key
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Column, Table
@@ -26,32 +26,39 @@ _YES = ("1", "y", "yes", "true", "t", "x", "ja", "oui", "si")
 def read_status(
     table: Table,
     column: str,
-    event: str,
+    events: tuple[str, ...],
     censored: tuple[str, ...] | None,
     has_time: Bools,
     key: str,
     findings: Findings,
 ) -> Floats | None:
     """1 for an event, 0 for censoring, and NaN for a gap; None once refused."""
-    flag = Flag(key, column, read_labels(table, column), event, table.about(column).stored_labels, is_status=True)
+    flag = Flag(key, column, read_labels(table, column), events, table.about(column).stored_labels, is_status=True)
     others, marks_censoring = flag.others, _marks_censoring(column, table.about(column))
     # ADaM gives each reason for censoring its own positive number.
-    numbered = marks_censoring and label_key(event) == "0" and any(label_key(name).isdecimal() for name in others)
+    numbered = (
+        marks_censoring
+        and list(map(label_key, events)) == ["0"]
+        and any(label_key(name).isdecimal() for name in others)
+    )
     if censored is None and flag.refuse_one_sided(table, has_time, findings):
         return None
-    if flag.labels.find(event) is None and censored is None:
-        if (len(others) > 1 and not numbered) or loose_key(event) in map(loose_key, others):
-            findings.refuse(Code.UNKNOWN_LABEL, f"{key}.event", f"nobody has {event!r}; {flag.holds}. Use one of them.")
+    if not flag.has_event and censored is None:
+        if (len(others) > 1 and not numbered) or flag.is_misspelt:
+            findings.refuse(
+                Code.UNKNOWN_LABEL, f"{key}.event", f"nobody has {flag.named}; {flag.holds}. Use one of them."
+            )
             return None
         flag.warn_of_no_events(findings)
-    _warn_of_reversal(flag, marks_censoring, findings)
+    for event in events:
+        _warn_of_reversal(flag, event, marks_censoring, findings)
     inferred = [name for name in others if label_key(name).isdecimal()] if numbered else _commonest(flag.labels, others)
     values = flag.values(table, censored or tuple(inferred))
     if (unknown := values == UNEXPLAINED).any():
         findings.refuse(
             Code.INVALID_VALUES,
             f"{key}.status",
-            f"the status in {table.cite(unknown, column)} is unknown; {flag.holds}, and {event!r} is the event. "
+            f"the status in {table.cite(unknown, column)} is unknown; {flag.holds}, and {flag.named} is the event. "
             "Correct it, or list every label of censoring in `censored`. A competing event is no censoring: count it "
             "as an event.",
         )
@@ -72,11 +79,11 @@ def _says_censored(text: str) -> bool:
     return bool(_SAYS_CENSORED.search(_SAYS_NOT_CENSORED.sub(" ", text)))
 
 
-def _warn_of_reversal(flag: Flag, marks_censoring: bool, findings: Findings) -> None:
-    if _says_censored(flag.meaning(flag.event)):
-        doubt = f"{flag.shown(flag.event)} reads like censoring"
-    elif marks_censoring and label_key(flag.event).casefold() in _YES:
-        doubt = f"column {flag.column} seems to mark censoring, so that {flag.event} would mean censored, as in ADaM"
+def _warn_of_reversal(flag: Flag, event: str, marks_censoring: bool, findings: Findings) -> None:
+    if _says_censored(flag.meaning(event)):
+        doubt = f"{flag.shown(event)} reads like censoring"
+    elif marks_censoring and label_key(event).casefold() in _YES:
+        doubt = f"column {flag.column} seems to mark censoring, so that {event} would mean censored, as in ADaM"
     else:
         return
     findings.warn(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from covadj_core.base.runtime import import_late
 from covadj_core.covariates.prepare import Prepared
-from covadj_core.pipeline.stages.summarize import store_table_and_page
+from covadj_core.pipeline.stages.summarize import store_tables_and_page
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.ranking.open import RankingOverview
 from covadj_core.ranking.summary import Ranked, as_table, rank
@@ -26,4 +26,4 @@ def store_ranking(
 ) -> None:
     table, warnings = as_table(ranked), [*overview.warnings, *(note for each in ranked for note in each.warnings)]
     page = import_late("covadj_core.report.ranking").render_ranking(overview, prepared, table, warnings)
-    store_table_and_page(outputs, key, overview, prepared, (COMPARISON, table), page, warnings)
+    store_tables_and_page(outputs, key, overview, prepared, {COMPARISON: table}, page, warnings)

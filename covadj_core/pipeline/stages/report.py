@@ -11,10 +11,11 @@ from covadj_core.pipeline.store.files import Writer
 from covadj_core.results.csv_files import write_csv
 from covadj_core.results.layout import MANIFEST, REPORT
 from covadj_core.results.manifest import manifest_text
-from covadj_core.results.tables import estimates
-from covadj_core.results.tables.registry import tables_of
+from covadj_core.results.tables.registry import study_tables, tables_of
 from covadj_core.results.tables.table import ResultTable
 from covadj_core.study.study import Overview
+
+_PRINTED = ("estimates", "subgroups", "hypotheses")
 
 
 def store_report(
@@ -33,7 +34,7 @@ def store_report(
             write(temporary)
         hashes[name] = content_sha256(outputs[name])
     hashes |= zip(names, map(content_sha256, files), strict=True)
-    save(outputs["value"], estimates.TABLE.of(results))
+    save(outputs["value"], {each.file: each.of(results) for each in tables_of(overview.plan) if each.name in _PRINTED})
     save_text(outputs[MANIFEST], manifest_text(overview, key, prepared.sha256, hashes, results.all_warnings()))
 
 
@@ -46,5 +47,10 @@ def report_writers(results: Results, overview: Overview, prepared: Prepared) -> 
     def page(path: Path) -> None:
         path.write_bytes(import_late("covadj_core.report.analysis").render_report(overview, prepared, results).encode())
 
+    def study_table(kind: str, outcome: str, path: Path) -> None:
+        built = import_late("covadj_core.report.study_tables").build(kind, outcome, overview, results)
+        path.write_bytes(import_late("covadj_core.report.rtf").encode(built))
+
     writers: dict[str, Writer] = {each.file: partial(table, each) for each in tables_of(overview.plan)}
+    writers |= {name: partial(study_table, *each) for name, each in study_tables(overview.plan).items()}
     return writers | {REPORT: page}

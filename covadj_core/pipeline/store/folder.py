@@ -14,10 +14,11 @@ from covadj_core.results.layout import (
     MANIFEST,
     PREDICTIONS,
     REPORT,
+    SIMULATED_TESTS,
     SIMULATION,
     read_manifest,
 )
-from covadj_core.results.present import table_files
+from covadj_core.results.present import study_tables_in, table_files
 
 ANALYSIS, REHEARSAL, SIMULATED, COMPARED = "an analysis", "a dummy run", "a simulation", "a comparison"
 """What a folder can hold. None may replace another."""
@@ -106,7 +107,8 @@ class Folder:
 
     def _names_to_spare(self, kind: str) -> list[str]:
         """In a folder without a manifest."""
-        own = [ONLY_TABLE[kind]] if kind in ONLY_TABLE else [*table_files(), PREDICTIONS, AUDIT]
+        of_an_analysis = [] if kind in ONLY_TABLE else [*table_files(), *study_tables_in(self.root), PREDICTIONS, AUDIT]
+        own = of_an_analysis or [ONLY_TABLE[kind], *[SIMULATED_TESTS] * (kind == SIMULATED)]
         if not self.is_ours:
             return [*own, REPORT, MANIFEST, INCOMING]
         # Results whose manifest is lost may be real ones, so a dummy run leaves them alone.

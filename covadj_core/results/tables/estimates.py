@@ -2,19 +2,24 @@
 
 import pandas as pd
 
-from covadj_core.analysis.combine import Heading, ResultRow, Results
+from covadj_core.analysis.combine import ResultRow, Results
 from covadj_core.results.tables.table import ResultTable
 from covadj_core.results.warning_cells import joined
 
 
 def estimates_table(results: Results) -> pd.DataFrame:
-    return pd.DataFrame([_record(row, results.heading) for row in results.rows])
+    return pd.DataFrame([record_of(row, results) for row in results.rows])
 
 
-def _record(row: ResultRow, heading: Heading) -> dict[str, object]:
-    key, found, analysis = row.key, row.found, heading.plan.analyses[row.used]
+def record_of(row: ResultRow, results: Results) -> dict[str, object]:
+    heading, key, found = results.heading, row.key, row.found
+    analysis = heading.plan.analyses[row.used]
     arm, reference = heading.arms.of(key.comparison)
-    own = (note.in_a_row_of(key.comparison.arm) for note in row.warnings)
+    own = (
+        results.own_warnings(row)
+        if key.comparison.name
+        else [note.in_a_row_of(key.comparison.arm) for note in row.warnings]
+    )
     of_plan = (note for note in heading.warnings if note.concerns(key.outcome, key.contrast))
     return {
         "outcome": key.outcome,
@@ -39,6 +44,7 @@ def _record(row: ResultRow, heading: Heading) -> dict[str, object]:
         "warnings": joined((*own, *of_plan)),
         "role": row.role,
         "test": found.test,
+        "comparison": heading.arms.name_of(key.comparison),
     }
 
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from covadj_core.plan.schema import Plan
-from covadj_core.results.layout import MANIFEST, REPORT
+from covadj_core.results.layout import MANIFEST, REPORT, study_table
 from covadj_core.results.tables.table import ResultTable
 
 # Each has an object named TABLE.
@@ -11,6 +11,8 @@ _MODULES = (
     "covadj_core.results.tables.estimates",
     "covadj_core.results.tables.ard",
     "covadj_core.results.tables.models",
+    "covadj_core.results.tables.subgroups",
+    "covadj_core.results.tables.hypotheses",
 )
 
 TABLES: list[ResultTable] = [import_module(each).TABLE for each in _MODULES]
@@ -20,6 +22,13 @@ def tables_of(plan: Plan) -> list[ResultTable]:
     return [table for table in TABLES if table.applies_to(plan)]
 
 
+def study_tables(plan: Plan) -> dict[str, tuple[str, str]]:
+    """The RTF files, each with its kind and its outcome."""
+    wanted = [("baseline", ""), *(("outcome", name) for name in plan.outcomes)]
+    wanted += [("subgroups", name) for name in plan.subgrouped] + [("hypotheses", "")] * bool(plan.multiplicity)
+    return {study_table(*each): each for each in wanted}
+
+
 def published_by(plan: Plan) -> list[str]:
     """The files that span all of its analyses."""
-    return [*(table.file for table in tables_of(plan)), REPORT, MANIFEST]
+    return [*(table.file for table in tables_of(plan)), *study_tables(plan), REPORT, MANIFEST]

@@ -10,15 +10,19 @@ from math import exp, lgamma
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.base.labels import as_text, label_key
 from covadj_core.base.phrases import counted
 from covadj_core.codes import Code
 from covadj_core.covariates.read import Covariate
 from covadj_core.data.cells import means_missing
 from covadj_core.data.gap_words import reads_as_unknown
+from covadj_core.data.selection import Condition, conditions_in
 from covadj_core.data.table import Table
+from covadj_core.expressions.syntax import Call, Constant
 from covadj_core.findings import Findings
 from covadj_core.notes import Scope
 from covadj_core.plan.columns import join_keys
+from covadj_core.plan.lineage import measured_sources, sources
 from covadj_core.plan.schema import Join, Outcome, Plan
 from covadj_core.study.analyses import ResolvedAnalysis
 
@@ -36,17 +40,20 @@ def check_follow_up(
     rows: Ints,
     observed: Mapping[str, Floats],
     findings: Findings,
+    members: Mapping[str, Bools] | None = None,
 ) -> None:
-    """`rows` are the members of the population who are analysed. `observed` is theirs, by outcome."""
+    """`rows` are the members of the population who are analysed. `observed` and `members` are theirs, by outcome."""
     gaps = {name: np.isnan(values.sum(axis=0)) for name, values in observed.items()}
+    members = members or {}
+    kept = {name: _who_is_kept(plan.outcomes[name], lacking, members.get(name)) for name, lacking in gaps.items()}
     for covariate in covariates:
         own = _gaps_by_any_name(covariate, rows, gaps)
         users = [name for name in plan.outcomes if own.any() and _is_used(covariate.name, name, analyses)]
-        if not users or _refuse_shared_row(plan, table, covariate.name, users, rows, gaps, findings):
+        if not users or _refuse_shared_row(plan, table, covariate.name, users, rows, kept, findings):
             continue
         state = "is missing" if (own == gaps_of(covariate)[rows]).all() else "has a level that may mark a gap"
         for user in (name for name in users if name in observed):
-            if sign := _sign_of_follow_up(plan, own, user, observed, gaps):
+            if sign := _sign_of_follow_up(plan, own, user, observed, gaps, kept[user]):
                 findings.warn(
                     Code.FOLLOW_UP_COVARIATE,
                     f"outcomes.{user}",
@@ -55,6 +62,12 @@ def check_follow_up(
                     "the baseline record, or leave it out.",
                     Scope(user),
                 )
+
+
+def _who_is_kept(outcome: Outcome, gaps: Bools, members: Bools | None) -> Bools:
+    if outcome.missing not in _KEEPING:
+        return ~gaps
+    return np.ones_like(gaps) if members is None else members
 
 
 def comes_with_an_outcome(plan: Plan, column: str) -> bool:
@@ -101,26 +114,34 @@ def _log_choose(total: int, chosen: int) -> float:
 
 
 def _is_used(covariate: str, outcome: str, analyses: Mapping[str, ResolvedAnalysis]) -> bool:
-    terms = (
-        term for each in analyses.values() if outcome in each.outcomes for part in each.terms.values() for term in part
-    )
+    terms = (term for each in analyses.values() if outcome in each.outcomes for term in each.terms_of(outcome))
     return any(factor.covariate == covariate for term in terms for factor in term.factors)
 
 
 def _refuse_shared_row(
-    plan: Plan, table: Table, name: str, users: list[str], rows: Ints, gaps: Mapping[str, Bools], findings: Findings
+    plan: Plan, table: Table, name: str, users: list[str], rows: Ints, kept: Mapping[str, Bools], findings: Findings
 ) -> bool:
-    if name not in table.joined:
-        return False
+    joined = (source for source in sources(plan.derive, [name]) if source in table.joined)
+    return any(_refuse_source(plan, table, source, users, rows, kept, findings) for source in joined)
+
+
+def _refuse_source(
+    plan: Plan,
+    table: Table,
+    name: str,
+    users: list[str],
+    rows: Ints,
+    by_outcome: Mapping[str, Bools],
+    findings: Findings,
+) -> bool:
     key, join = next((key, join) for key, join in join_keys(plan) if name in join.columns)
     in_that_row = [each for each, outcome in plan.outcomes.items() if _is_in_row(outcome, join, plan)]
     lacks_row = table.rows_in_file(name)[rows] == 0
     for user in users if in_that_row else ():
         rule = plan.outcomes[user].missing
-        if rule in _KEEPING or (rule == "error" and user not in in_that_row):
-            kept = lacks_row
-        else:
-            kept = lacks_row & ~gaps.get(user, lacks_row)
+        keeps_all = rule in _KEEPING or (rule == "error" and user not in in_that_row)
+        # Before the outcomes are read, only their rule says whom they keep.
+        kept = lacks_row & by_outcome.get(user, keeps_all and not plan.outcomes[user].where)
         if kept.any():
             findings.refuse(
                 Code.NOT_BASELINE,
@@ -136,23 +157,28 @@ def _refuse_shared_row(
 
 def _is_in_row(outcome: Outcome, join: Join, plan: Plan) -> bool:
     same_rows = (other for other in plan.data.join if _rows_of(other) == _rows_of(join))
-    return any(column in other.columns for other in same_rows for column in outcome.columns.values())
+    return any(column in other.columns for other in same_rows for column in measured_sources(plan, outcome))
 
 
 def _rows_of(join: Join) -> tuple[object, ...]:
-    return (
-        os.path.normpath(join.path),
-        join.sheet,
-        {name.casefold(): set(labels) for name, labels in join.where.items()},
-    )
+    """The same for a filter in either form, if it only lists values."""
+    return os.path.normpath(join.path), join.sheet, frozenset(map(_essence, conditions_in(join.where)))
+
+
+def _essence(condition: Condition) -> object:
+    call, labels = condition.expression, condition.labels
+    if isinstance(call, Call) and call.function in ("==", "in"):
+        labels = tuple(as_text(each.value) for each in call.operands if isinstance(each, Constant))
+    if len(condition.columns) == 1 and labels:
+        return condition.columns[0].casefold(), frozenset(map(label_key, labels))
+    return "".join(condition.text.split())
 
 
 def _sign_of_follow_up(
-    plan: Plan, own: Bools, user: str, observed: Mapping[str, Floats], gaps: Mapping[str, Bools]
+    plan: Plan, own: Bools, user: str, observed: Mapping[str, Floats], gaps: Mapping[str, Bools], is_kept: Bools
 ) -> str | None:
     """`own` are a covariate's gaps, and `user` is an outcome that is adjusted for it."""
     outcome = plan.outcomes[user]
-    is_kept = np.ones_like(own) if outcome.missing in _KEEPING else ~gaps[user]
     for followed, lacking in gaps.items():
         shared = own & lacking
         if 2 * (shared & is_kept).sum() > shared.sum() and _coincide(own, lacking):

@@ -1,14 +1,19 @@
-"""The checks of a plan that need neither its data nor its learners."""
+"""The checks of a plan that need neither its rows nor its learners."""
 
 from collections.abc import Iterable
 
 from covadj_core.base.phrases import listing, suggestion
 from covadj_core.codes import Code
+from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.findings import Findings
-from covadj_core.plan.columns import check_column_roles, check_data_section, refuse_repeats
+from covadj_core.plan.columns import check_data_section, refuse_repeats
+from covadj_core.plan.conflicts import check_column_roles
 from covadj_core.plan.schema import Plan
+from covadj_core.study.comparisons import check_arms_named, check_comparisons
+from covadj_core.study.family import check_family, members_of
+from covadj_core.study.subgroups import check_subgroups
 
 
 def check_plan(plan: Plan, findings: Findings) -> None:
@@ -34,6 +39,9 @@ def check_plan(plan: Plan, findings: Findings) -> None:
     _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
     _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)
     _check_primary(plan, findings)
+    check_comparisons(plan, findings)
+    check_subgroups(plan, findings)
+    check_family(plan, findings)
     for name, analysis in plan.analyses.items():
         if (
             analysis.fallback
@@ -41,6 +49,12 @@ def check_plan(plan: Plan, findings: Findings) -> None:
             and (fault := _fault_of_fallback(name, plan))
         ):
             findings.refuse(Code.INVALID_PLAN, f"analyses.{name}.fallback", fault)
+
+
+def check_against_arms(plan: Plan, arms: ArmNames, findings: Findings) -> None:
+    """Once the arms' names are known."""
+    check_arms_named(plan.treatment, arms, findings)
+    members_of(plan, arms, findings)
 
 
 def _fault_of_fallback(name: str, plan: Plan) -> str | None:
