@@ -102,7 +102,7 @@ def run_cell(cell: Cell, trials: int) -> list[dict[str, Any]]:
         for first in range(0, trials, TRIALS_TOGETHER):
             drawn = [draw_trial(cell, x, number) for number in range(first, min(first + TRIALS_TOGETHER, trials))]
             for analysed in analyser.analyse(drawn):
-                for estimation, (estimated, _) in zip(study.estimations, analysed, strict=True):
+                for estimation, (estimated, *_) in zip(study.estimations, analysed, strict=True):
                     for row in () if isinstance(estimated, Failure) else estimated.estimates:
                         tested[f"{estimation.analysis}/{row.contrast}"] += not isnan(row.p_value)
                         rejected[f"{estimation.analysis}/{row.contrast}"] += row.p_value < 0.05

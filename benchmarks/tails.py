@@ -159,7 +159,7 @@ def run_cell(cell: Cell, trials: int, seed: int, folds_by: str | None) -> list[d
             numbers = range(first, min(first + TRIALS_TOGETHER, trials))
             drawn = [draw_trial(cell, x, endpoint, seed, number) for number in numbers]
             for analysed in analyser.analyse(drawn):
-                for key, (estimated, _) in zip(keys, analysed, strict=True):
+                for key, (estimated, *_) in zip(keys, analysed, strict=True):
                     for row in () if isinstance(estimated, Failure) else estimated.estimates:
                         counts.update((*key, row.contrast, event) for event in events_of(row))
     return [
