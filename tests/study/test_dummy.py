@@ -29,8 +29,10 @@ def test_a_dummy_run_ignores_the_treatment_is_marked_everywhere_and_never_mixes_
     for name, content in runs[0].items():
         if name.endswith(".csv"):
             assert pd.read_csv(tmp_path / "results-dummy" / name).dummy.all()
+        elif name.endswith(".json"):
+            assert json.loads(content)["dummy"]
         else:
-            assert json.loads(content)["dummy"] if name.endswith(".json") else b"<title>DUMMY RUN" in content
+            assert {".rtf": b"DUMMY RUN", ".html": b"<title>DUMMY RUN"}[name[name.rindex(".") :]] in content
     assert main(["verify", str(tmp_path / "results-dummy")]) == 0
 
     assert "holds a dummy run" in command(
