@@ -14,7 +14,7 @@ from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
 from covadj_core.pipeline.stages import simulate, summarize, value
 from covadj_core.pipeline.store.artifacts import load
-from covadj_core.plan.schema import Simulation
+from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
 from covadj_core.simulation.groups import groups_of
 

@@ -7,10 +7,10 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    PositiveFloat,
     model_validator,
 )
 
+from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import suggestion
 from covadj_core.codes import Code
 from covadj_core.plan.confirmatory import Multiplicity, NamedComparison, Subgroups
@@ -33,6 +33,8 @@ from covadj_core.plan.fields import (
     own_names,
     several,
 )
+from covadj_core.plan.simulation import Simulation
+from covadj_core.plan.visits import Dropout, Structures, Tipping, VisitList
 
 FORMAT_VERSION = 1
 UNADJUSTED = "unadjusted"
@@ -58,7 +60,8 @@ class FileSettings(Section):
 class Join(FileSettings):
     path: Word = Field(description="The file to take columns from, relative to the plan.")
     id: Word | None = Field(None, description="Its column of ids. Default: the name in `data.id`.")
-    where: Where = Field({}, description="As `data.where`. It must leave at most one row a participant.")
+    where: Where = Field({}, description="As `data.where`. It must leave at most one row a participant, or a visit.")
+    visit: Word | None = Field(None, description="Its column of visits, if it has a row a participant and visit.")
     columns: Annotated[dict[Word, Word], BeforeValidator(own_names)] = Field(
         min_length=1, description="Each new name, with the column in that file, as in {ADAS24: CHG}."
     )
@@ -75,6 +78,7 @@ class Data(FileSettings):
     where: Where = Field(
         {}, description="Keeps the rows in which an expression is true, or each column has one of these values."
     )
+    visit: Word | None = Field(None, description="The column of visits, if the file has a row a participant and visit.")
     label: Word | None = Field(None, description="The population's name for readers. Default: the label of its flag.")
     join: Annotated[tuple[Join, ...], BeforeValidator(listed)] = Field((), description="Left joins by id.")
     missing_values: Annotated[tuple[Text, ...] | dict[Word, Labels], BeforeValidator(gap_tokens)] = Field(
@@ -119,7 +123,7 @@ class Covariates(Section):
 
 
 class Outcome(Section):
-    column: Word = Field(description="The column with the outcome.")
+    column: Text = Field("", description="The column with the outcome. Required, unless `visits` names the columns.")
     type: Literal["continuous", "binary", "count", "ordinal", "time_to_event"] = Field(
         description="The kind of endpoint."
     )
@@ -147,7 +151,14 @@ class Outcome(Section):
     margin: dict[Contrast, float] = Field(
         {}, description="A contrast's null value, on its natural scale, as in {difference: -0.1}."
     )
-    missing: Literal["error", "complete_case", "non_response", "weighted"] = Field(
+    visits: VisitList | None = Field(
+        None, description="The visits in order of time; or each one's column by its number, as in {2: Y2, 3: Y3}."
+    )
+    target: Words | None = Field(
+        None, min_length=1, description="The visit of the main result, or several to average. Default: the last."
+    )
+    auxiliary: Words | None = Field(None, description="Other numeric columns of the visits, to predict later values.")
+    missing: Literal["error", "complete_case", "non_response", "weighted", "sequential"] = Field(
         "error", description="What to do about participants without an outcome."
     )
     forced: Words = Field((), description="Terms that join every adjusted analysis of this outcome.")
@@ -163,6 +174,18 @@ class Outcome(Section):
             return given
         usual = {"ordinal": "mann_whitney", "time_to_event": "hazard_ratio"}.get(str(given.get("type")), "difference")
         return given | {"contrasts": usual}
+
+    @property
+    def visit_names(self) -> tuple[str, ...]:
+        """In order of time."""
+        return tuple(self.visits or ())
+
+    @property
+    def target_visits(self) -> tuple[int, ...]:
+        """Their places among the visits."""
+        names = self.visit_names
+        wanted = set(map(label_key, self.target or names[-1:]))
+        return tuple(place for place, name in enumerate(names) if label_key(name) in wanted)
 
     @property
     def events(self) -> tuple[str, ...]:
@@ -186,7 +209,7 @@ class Inference(Section):
 class Analysis(Section):
     estimator: Word = Field(description="How predictions are used.")
     learner: Word | None = Field(
-        None, description="The plugin that predicts the outcome. Required, except by unadjusted."
+        None, description="The plugin that predicts the outcome. Required, except by unadjusted and mmrm."
     )
     options: dict[Word, Any] = Field({}, description="The learner's settings.")
     tune: dict[Word, Any] | None = Field(
@@ -212,54 +235,19 @@ class Analysis(Section):
     )
     propensity_covariates: Words = Field((), description="The terms of the `logistic` propensity model.")
     calibrate: bool = Field(False, description="Regress the outcome on the predictions and the strata in each arm.")
-    variance: Literal["influence", "ye", "delta"] = Field("influence", description="The formula for the variance.")
+    variance: Literal["influence", "ye", "delta", "kenward_roger", "satterthwaite", "empirical"] = Field(
+        "influence", description="The formula for the variance. `mmrm` has the last three. Its default: kenward_roger."
+    )
+    by_visit: Words | None = Field(None, description="`mmrm`: the terms that get a slope at each visit. Default: all.")
+    covariance: Structures = Field(
+        ("unstructured",), description="`mmrm`: the structures to try in order, until one converges."
+    )
+    dropout: Dropout | None = Field(None, description="Over visits: another assumption than missing at random.")
+    tipping: Tipping | None = Field(None, description="Over visits: a grid of shifts for the unseen values.")
     permutations: int | None = Field(None, ge=1, le=10**8, description="`strong_null`: draws for an exact p-value.")
     fallback: Name | None = Field(None, description="The analysis whose rows stand in if the learner raises an error.")
     small_sample: SmallSample | None = Field(None, description="Overrides the one under `inference`.")
     outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse. Default: all.")
-
-
-class ArmModel(Section):
-    intercept: float | None = Field(None, description="Of the linear predictor: the mean, or the log odds.")
-    mean: float | None = Field(None, description="In place of `intercept`: the arm's mean or risk, which sets it.")
-    slopes: dict[Word, float | dict[Text, float]] = Field({}, description="By term; for a factor, by level.")
-    sd: float | None = Field(None, gt=0, description="Continuous: the standard deviation of the normal noise.")
-    keep_events: float = Field(1.0, ge=0, le=1, description="Binary: the chance that each event is kept.")
-
-
-class Truth(Section):
-    effect: float | dict[Word, float] | None = Field(
-        None,
-        description="For every other arm, or by arm: a difference in means or risks; for the other types, the log of "
-        "the rate, odds or hazard ratio.",
-    )
-    model: dict[Word, ArmModel] | None = Field(None, description="In place of `effect`: each arm's outcome model.")
-    ratio: PositiveFloat | dict[Word, PositiveFloat] | None = Field(
-        None, description="In place of `effect`: the ratio of risks, of rates, of odds or of hazards, by the type."
-    )
-
-    @property
-    def given(self) -> list[str]:
-        """Which of the three ways to state it are used."""
-        return [key for key in ("effect", "ratio", "model") if getattr(self, key) is not None]
-
-
-class Scenario(Truth):
-    outcomes: dict[Name, Truth] = Field({}, description="Another effect or model for these outcomes.")
-
-
-class Simulation(Section):
-    replicates: int = Field(1000, ge=2, le=10**8, description="Simulated trials for each scenario and sample size.")
-    sample_sizes: Annotated[tuple[Annotated[int, Field(ge=4, le=10**7)], ...], BeforeValidator(several)] = Field(
-        min_length=1, description="Participants in all arms together."
-    )
-    scenarios: dict[Name, Scenario] = Field(min_length=1, description="The truths to simulate, by name.")
-    block_size: int | None = Field(
-        None, ge=2, le=1000, description="Permuted blocks: their size. Default: twice the smallest possible."
-    )
-    random_share: float | None = Field(
-        None, ge=0, lt=1, description="Minimization: the share of participants assigned at random. Default: 0.4."
-    )
 
 
 def _range(counts: tuple[int, ...]) -> tuple[int, ...]:

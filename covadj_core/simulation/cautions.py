@@ -14,7 +14,8 @@ from covadj_core.data.arms import read_arms
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.findings import Findings
 from covadj_core.notes import Note
-from covadj_core.plan.schema import UNADJUSTED, Simulation
+from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
 from covadj_core.study.analyses import ResolvedAnalysis

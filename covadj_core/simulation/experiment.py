@@ -12,7 +12,7 @@ from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.inference.inputs import Grouping
 from covadj_core.inference.measures import Row
 from covadj_core.notes import Note
-from covadj_core.plan.schema import Simulation
+from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
 from covadj_core.study.study import Estimation, Provenance, warnings_of

@@ -13,7 +13,8 @@ from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.roles import Named, Role
-from covadj_core.plan.schema import Plan, Simulation
+from covadj_core.plan.schema import Plan
+from covadj_core.plan.simulation import Simulation
 from covadj_core.plan.source import Edited, PlanSource
 from covadj_core.simulation.cautions import check_data, warn_of_diluted_effects, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy

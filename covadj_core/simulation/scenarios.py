@@ -15,7 +15,7 @@ from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.plan.schema import ArmModel, Scenario, Truth
+from covadj_core.plan.simulation import ArmModel, Scenario, Truth
 from covadj_core.plan.terms import Term, TermError, parse_term
 from covadj_core.simulation.outcomes import Modelled, Source
 from covadj_core.study.blinded import BlindedStudy
