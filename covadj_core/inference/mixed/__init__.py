@@ -1,0 +1,1 @@
+"""The mixed model for repeated measures, fitted by REML. `fit.py` is the way in."""
