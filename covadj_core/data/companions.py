@@ -67,7 +67,7 @@ def check_companions(table: Table, numeric: Iterable[str], key: str, findings: F
 def _warn_of_units(table: Table, column: str, unit: str, key: str, findings: Findings) -> bool:
     labels = read_labels(table, unit)
     is_stated = np.array([not means_missing(name) for name in labels.names])[labels.codes]
-    counts = np.bincount(labels.codes[is_stated & _has_value(table, column)], minlength=len(labels.names))
+    counts = np.bincount(labels.codes[is_stated & has_value(table, column)], minlength=len(labels.names))
     usual = labels.names[counts.argmax()]
     others = [name for name, count in zip(labels.names, counts, strict=True) if count and _differ(name, usual)]
     if not others or may_identify(len(labels.names), len(table)):
@@ -76,7 +76,7 @@ def _warn_of_units(table: Table, column: str, unit: str, key: str, findings: Fin
         Code.MIXED_UNITS,
         key,
         f"the unit of {column} varies: column {unit} of {table.source.name} is {usual!r} in most rows, and "
-        f"{listing(map(repr, others), 'or')} in {table.cite(labels.among(tuple(others)) & _has_value(table, column))}. "
+        f"{listing(map(repr, others), 'or')} in {table.cite(labels.among(tuple(others)) & has_value(table, column))}. "
         "The numbers were used as they stand, so the results mix those units. Convert them to one.",
     )
     return True
@@ -86,7 +86,7 @@ def _differ(unit: str, other: str) -> bool:
     return loose_key(unit) != loose_key(other)
 
 
-def _has_value(table: Table, column: str) -> Bools:
+def has_value(table: Table, column: str) -> Bools:
     if table.frame[column].dtype.kind in "iufb":
         return table.frame[column].notna().to_numpy()
     codes, texts = read_texts(table, column)

@@ -76,12 +76,7 @@ def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findin
         return False
     repeated = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids != "")
     if repeated.any():
-        telling = _telling_columns(table, ids, repeated)
-        repair = (
-            f"They differ in {listing(telling, most=8)}: keep one row each with `{key}.where`."
-            if telling
-            else "They are exact copies: remove them."
-        )
+        repair = repair_of_repeats(table, ids, repeated, key)
         people = counted(len(set(ids[repeated])), "participant")
         findings.refuse(
             Code.INVALID_IDS,
@@ -89,6 +84,12 @@ def refuse_repeated(table: Table, column: str, ids: np.ndarray, key: str, findin
             f"column {column} of {table.source.name} repeats for {people}, in {table.cite(repeated)}. {repair}",
         )
     return bool(repeated.any())
+
+
+def repair_of_repeats(table: Table, ids: np.ndarray, repeated: Bools, key: str) -> str:
+    if telling := _telling_columns(table, ids, repeated):
+        return f"They differ in {listing(telling, most=8)}: keep one row each with `{key}.where`."
+    return "They are exact copies: remove them."
 
 
 def _telling_columns(table: Table, ids: np.ndarray, repeated: Bools) -> list[str]:

@@ -17,7 +17,8 @@ from covadj_core.data.ids import join_ids, refuse_repeated
 from covadj_core.data.operands import labels_named
 from covadj_core.data.selection import Step, conditions_in, select
 from covadj_core.data.sources import read_joined_file
-from covadj_core.data.table import Source, Table
+from covadj_core.data.table import Source, Table, aligned
+from covadj_core.data.visit_rows import LongFile
 from covadj_core.errors import InputError
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import join_keys, wanted_of_join
@@ -35,6 +36,7 @@ class Joined:
     columns: dict[str, str]
     matched: int
     unmatched: int
+    visit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,14 @@ class JoinTable:
     table: Table
     steps: tuple[Step, ...]
     numeric: frozenset[str]
+    number: int
+    """Its place among the plan's joins, from 1."""
 
 
 def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
     """Those that are not refused."""
     found = []
-    for key, join in join_keys(plan):
+    for number, (key, join) in enumerate(join_keys(plan), 1):
         if (id_column := join.id or plan.data.id) is None or not join.columns:
             continue
         before, wanted = len(findings.problems), wanted_of_join(plan, join, id_column)
@@ -62,6 +66,7 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
             findings.problems.extend(error.notes)
             continue
         named = {"id": [id_column], "where": columns_in(join.where), "columns": list(join.columns.values())}
+        named["visit"] = [join.visit] if join.visit else []
         for part, columns in named.items():
             for column in columns:
                 table.require(f"{key}.{part}", column, findings)
@@ -69,9 +74,8 @@ def read_joins(plan: Plan, folder: Path, findings: Findings) -> list[JoinTable]:
         deriver = Deriver(partial(_marks_of, plan, join, id_column), labels_named(mentions_in(join.where)), id_column)
         kept, steps = select(table, conditions, deriver, key, findings)
         if len(findings.problems) == before:
-            found.append(
-                JoinTable(key, join, id_column, table.take(np.flatnonzero(kept)), tuple(steps), wanted.numeric)
-            )
+            table = table.take(np.flatnonzero(kept))
+            found.append(JoinTable(key, join, id_column, table, tuple(steps), wanted.numeric, number))
     return found
 
 
@@ -99,7 +103,7 @@ def attach(
         return None
     check_companions(other, join.numeric, join.key, findings)
     numbers, new = np.where(rows < 0, 0, other.row_numbers[rows]), join.settings.columns
-    cells = pd.DataFrame({name: _aligned(other.frame[old], rows) for name, old in new.items()})
+    cells = pd.DataFrame({name: aligned(other.frame[old], rows) for name, old in new.items()})
     about = {
         name: replace(other.about(old), name_in_file=old, parameter=parameter_of(other, old))
         for name, old in new.items()
@@ -113,10 +117,26 @@ def attach(
     return table, Joined(other.source, join.steps, new, int((rows >= 0).sum()), int((rows < 0).sum()))
 
 
-def _aligned(cells: pd.Series, rows: Ints) -> pd.Series:
-    # Beside a gap pandas would make integers floats, which lose the digits of a long code.
-    cells = cells.astype(object) if cells.dtype.kind in "iub" else cells
-    return cells.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+def match_visits(
+    table: Table, whole: Table, id_column: str, join: JoinTable, findings: Findings
+) -> tuple[LongFile, Joined] | None:
+    """As `attach`, for a file with a row a participant and visit."""
+    assert join.settings.visit
+    if (keys := join_ids(whole, id_column, join.table, join.id_column, join.key, findings)) is None:
+        return None
+    known, theirs = keys
+    ids = known[np.searchsorted(whole.row_numbers, table.row_numbers)]
+    strangers = ~pd.Index(theirs).isin(known) | (theirs == "")
+    relevant = np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
+    has_row = pd.Index(ids).isin(theirs[relevant])
+    if not _check_matches(table, ids, np.where(has_row, 0, -1), join, theirs, strangers, findings):
+        return None
+    if len(set(ids.tolist())) < len(ids):  # which is refused
+        return None
+    owners = table.row_numbers[pd.Index(ids).get_indexer(pd.Index(theirs[relevant]))]
+    visit, new, matched = join.settings.visit, join.settings.columns, int(has_row.sum())
+    file = LongFile(join.key, join.table.take(relevant), owners, visit, new)
+    return file, Joined(join.table.source, join.steps, new, matched, len(ids) - matched, visit)
 
 
 def _check_matches(

@@ -70,6 +70,11 @@ class Operands:
         return Texts(np.where(gaps, -1, kept)[labels.codes], names)
 
 
+def without_gap_marks(table: Table, column: str, marks: Marks) -> Table:
+    """For a column that an expression has read, and whose doubts are therefore noted already."""
+    return without_marks(table, column, Use("source", "numbers"), marks(column), Findings())
+
+
 def labels_named(mentions: Iterable[Mention]) -> dict[str, set[str]]:
     named = defaultdict[str, set[str]](set)
     for mention in mentions:

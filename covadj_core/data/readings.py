@@ -33,9 +33,20 @@ class Reading:
 
 def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, tuple[Reading, ...]]:
     """The table with its declared missing values made blank, and the readings."""
+    uses, stacks = uses_of(plan), {}
+    table, readings = _read_columns(table, uses, plan, findings)
+    found = {each.name: each for each in readings}
+    # A column of several outcomes is described at the most visits.
+    for visits in sorted(table.stacks, key=len):
+        stacks[visits], readings = _read_columns(table.stacks[visits], uses, plan, findings)
+        found |= {each.name: replace(each, kind=f"{each.kind} at {len(visits)} visits") for each in readings}
+    return replace(table, stacks=stacks), tuple(found[name] for name in uses if name in found)
+
+
+def _read_columns(table: Table, uses: dict[str, Use], plan: Plan, findings: Findings) -> tuple[Table, list[Reading]]:
     frame, readings = table.frame.copy(deep=False), []
-    for name, use in uses_of(plan).items():
-        if not table.has(name):
+    for name, use in uses.items():
+        if name not in frame.columns:
             continue
         about, cells = table.about(name), frame[name]
         if about.parameter and about.parameter.name and about.name_in_file.upper() == "AVAL":
@@ -50,7 +61,7 @@ def read_columns(table: Table, plan: Plan, findings: Findings) -> tuple[Table, t
             if any(tokens.is_listed):
                 frame[name] = _blanked(cells, np.array(tokens.is_listed)[tokens.codes], use)
             readings.append(_reading(name, about, use, tokens))
-    return replace(table, frame=frame), tuple(readings)
+    return replace(table, frame=frame), readings
 
 
 def without_marks(table: Table, name: str, use: Use, listed: tuple[str, ...], findings: Findings) -> Table:

@@ -27,6 +27,7 @@ class Step(NamedTuple):
 
     what: str
     left: int
+    is_condition: bool = True
 
 
 class Condition(NamedTuple):
@@ -55,9 +56,14 @@ def conditions_in(where: Filter) -> list[Condition]:
 
 
 def select(
-    table: Table, conditions: list[Condition], deriver: Deriver, key: str, findings: Findings
+    table: Table,
+    conditions: list[Condition],
+    deriver: Deriver,
+    key: str,
+    findings: Findings,
+    trail: list[Bools] | None = None,
 ) -> tuple[Bools, list[Step]]:
-    """`key` is that of the section which holds the `where`."""
+    """`key` is that of the section which holds the `where`. `trail` gets the rows that each step leaves."""
     kept, steps, before = np.ones(len(table), dtype=bool), [], len(findings.problems)
     deriver = deriver.knowing(table)
     for condition in conditions:
@@ -66,6 +72,8 @@ def select(
         )
         kept &= holds
         steps.append(Step(what, int(kept.sum())))
+        if trail is not None:
+            trail.append(kept.copy())
     if not kept.any() and len(findings.problems) == before:
         counts = "".join(f"{step.left:,} where {step.what}; " for step in steps)
         findings.refuse(

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _SUMMARY = re.compile(
 
 def check_stray_rows(table: Table, file_rows: np.ndarray, plan: Plan, may_read_all: bool, findings: Findings) -> bool:
     """Whether one was refused. `table` is the population, and `file_rows` are the numbers of all its file's rows."""
-    own = table.without((*table.joined, *plan.derive))
+    own = replace(table, stacks={}).without((*table.joined, *plan.derive))
     numeric = [name for name, use in uses_of(plan).items() if use.kind == "numbers" and own.has(name)]
     # Without the arm or the id, nothing shows that a row whose covariate reads Total is no participant.
     levels = () if own.has(plan.treatment.column) else plan.covariates.categorical

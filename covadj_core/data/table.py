@@ -77,6 +77,10 @@ class Table:
     joined: Mapping[str, tuple[Source, Ints]] = field(default_factory=dict)
     """For a joined column: its file, and each participant's row number there, or 0."""
     read_whole: Callable[[], "Table"] | None = None
+    stacks: Mapping[tuple[str, ...], "Table"] = field(default_factory=dict)
+    """The by-visit columns, by an outcome's visits: each a table of these participants at one visit after another."""
+    cited_by: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a derived column of a stack: the columns whose rows a message cites."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -85,7 +89,12 @@ class Table:
         if len(rows) == len(self) and (rows == np.arange(len(rows))).all():
             return self
         joined = {name: (source, numbers[rows]) for name, (source, numbers) in self.joined.items()}
-        return replace(self, frame=self.frame.iloc[rows], row_numbers=self.row_numbers[rows], joined=joined)
+        stacks = {
+            visits: stack.take(np.add.outer(np.arange(len(visits)) * len(self), rows).ravel())
+            for visits, stack in self.stacks.items()
+        }
+        frame, numbers = self.frame.iloc[rows], self.row_numbers[rows]
+        return replace(self, frame=frame, row_numbers=numbers, joined=joined, stacks=stacks)
 
     def without(self, columns: Iterable[str]) -> "Table":
         dropped = set(columns)
@@ -111,10 +120,11 @@ class Table:
         return self.joined[column][1] if column in self.joined else self.row_numbers
 
     def has(self, column: str) -> bool:
-        return column in self.frame.columns
+        return column in self.frame.columns or any(stack.has(column) for stack in self.stacks.values())
 
     def about(self, column: str) -> Column:
-        return self.columns.get(column) or Column()
+        holder = next((stack for stack in self.stacks.values() if stack.has(column)), self)
+        return holder.columns.get(column) or Column()
 
     def require(self, key: str, column: str, findings: Findings, others: Iterable[str] = ()) -> None:
         """`others` are further names to suggest."""
@@ -132,8 +142,17 @@ class Table:
 
     def cite(self, faulty: Bools, column: str = "") -> str:
         source, numbers, place = self.source, self.row_numbers, ""
-        if column in self.joined and self.joined[column][1][faulty].all():
-            source, numbers = self.joined[column]
-            place = f" of {source.name}"
-        cited = sorted(numbers[faulty].tolist())
+        for name in self.cited_by.get(column, (column,)):
+            if name in self.joined and self.joined[name][1][faulty].all():
+                source, numbers = self.joined[name]
+                place = f" of {source.name}"
+                break
+        cited = np.unique(numbers[faulty]).tolist()
         return f"{'row' if len(cited) == 1 else 'rows'} {listing(cited, most=5)}{place} ({source.numbering})"
+
+
+def aligned(cells: pd.Series, rows: Ints) -> pd.Series:
+    """The cells at these places, with a gap for -1."""
+    # Beside a gap pandas would make integers floats, which lose the digits of a long code.
+    cells = cells.astype(object) if cells.dtype.kind in "iub" else cells
+    return cells.reset_index(drop=True).reindex(rows).reset_index(drop=True)

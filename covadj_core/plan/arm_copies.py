@@ -56,3 +56,4 @@ def _columns_read(plan: Plan) -> Iterator[tuple[str, str]]:
             yield from ((f"{key}.columns", column) for column in others)
             yield from ((f"{key}.where", column) for column in columns_in(join.where))
             yield from ((f"{key}.id", column) for column in filter(None, [join.id]))
+            yield from ((f"{key}.visit", column) for column in filter(None, [join.visit]))

@@ -10,6 +10,7 @@ from covadj_core.codes import Code
 from covadj_core.expressions.parser import parse
 from covadj_core.expressions.syntax import Mention, mentions
 from covadj_core.findings import Findings
+from covadj_core.plan.by_visit import visits_wanted
 from covadj_core.plan.lineage import Filter, arm_columns, columns_in, in_order_of_need, mentions_in, sources
 from covadj_core.plan.schema import Join, Outcome, Plan
 
@@ -68,6 +69,7 @@ def _every_use(plan: Plan) -> list[tuple[str, Use]]:
         *((column, Use("stratum")) for column in plan.randomization.strata),
         (plan.data.fold_column, Use("folds")),
         *((column, Use("subgroup")) for column in (plan.subgroups.by if plan.subgroups else ())),
+        (plan.data.visit, Use("visit", takes_missing_values=False)),
     ]
     named = [(column, use) for column, use in uses if column is not None]
     filters = [use for where in plan.filters for use in _filter_uses(where)]
@@ -101,8 +103,9 @@ def _labels_in(*filters: Filter) -> defaultdict[str, tuple[str, ...]]:
 def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
     labels = (*outcome.events, *(outcome.no_event or ()), *(outcome.levels or ()), *(outcome.censored or ()))
     for key, column in outcome.columns.items():
-        role = f"outcome {name}" if key == "column" else f"{key} of {name}"
-        is_labelled = key == "status" or (key == "column" and outcome.type in ("binary", "ordinal"))
+        is_value = key == "column" or key.startswith("visits.")
+        role = f"outcome {name}" if is_value else f"{key.partition('[')[0]} of {name}"
+        is_labelled = key == "status" or (is_value and outcome.type in ("binary", "ordinal"))
         yield column, Use(role, "labels", True, labels=labels) if is_labelled else Use(role, "numbers", True)
 
 
@@ -116,22 +119,27 @@ def wanted_columns(plan: Plan) -> Wanted:
     )
     for column, use in _every_use(plan):
         labels[column] += use.labels
+    if plan.data.visit:
+        labels[plan.data.visit] += visits_wanted(plan, 0)
     numeric = frozenset(name for name, use in uses.items() if use.kind == "numbers")
     numeric |= {name for name, use in _every_use(plan) if use.kind == "numbers" and use.is_operand}
     as_labels = {column for column, use in _every_use(plan) if use.kind != "numbers"}
     meanings = {name: use.labels for name, use in uses.items()}
     exact = _equal_but_for_case(uses.keys() - plan.derive.keys()) | frozenset(plan.data.joined_names)
     names = frozenset(uses.keys() - plan.derive.keys())
-    return Wanted(names, numeric, dict(labels), numeric - as_labels, exact, bool(plan.data.where), meanings)
+    is_filtered = bool(plan.data.where or plan.data.visit)
+    return Wanted(names, numeric, dict(labels), numeric - as_labels, exact, is_filtered, meanings)
 
 
 def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
-    wanted, filtering = wanted_columns(plan), columns_in(join.where)
+    wanted, filtering = wanted_columns(plan), [*columns_in(join.where), *filter(None, [join.visit])]
     compared = {each.column for each in mentions_in(join.where) if each.kind == "number"}
     as_labels = {id_column, *filtering, *(old for new, old in join.columns.items() if new not in wanted.only_numeric)}
     labels = _labels_in(join.where)
     for new, old in join.columns.items():
         labels[old] += wanted.labels.get(new, ())
+    if join.visit:
+        labels[join.visit] += visits_wanted(plan, plan.data.join.index(join) + 1)
     names = frozenset((id_column, *filtering, *join.columns.values()))
     return Wanted(
         names,
@@ -139,7 +147,7 @@ def wanted_of_join(plan: Plan, join: Join, id_column: str) -> Wanted:
         dict(labels),
         frozenset(join.columns.values()) - as_labels,
         _equal_but_for_case(names),
-        bool(join.where),
+        bool(join.where or join.visit),
         {old: wanted.meanings.get(new, ()) for new, old in join.columns.items()},
     )
 
@@ -164,7 +172,7 @@ def unblinding_joins(plan: Plan) -> list[str]:
         names = {name.casefold() for name in spellings if name}  # a file's columns are found in any case
         others = [old.casefold() for new, old in join.columns.items() if new not in arms]
         copies = any(name.casefold() in others for name in arms)
-        if copies or (others and not names.isdisjoint(map(str.casefold, columns_in(join.where)))):
+        if copies or (others and not names.isdisjoint(map(str.casefold, [*columns_in(join.where), join.visit or ""]))):
             keys.append(key)
     return keys
 

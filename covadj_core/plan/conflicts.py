@@ -30,7 +30,8 @@ def _outcome_columns(plan: Plan, findings: Findings) -> dict[str, str]:
         refuse_repeats(f"outcomes.{name}", outcome.columns.values(), findings)
         of_sources |= dict.fromkeys(measured_sources(plan, outcome), f"a source of outcome {name}")
         for key, column in outcome.columns.items():
-            own[column] = f"the outcome {name}" if key == "column" else f"the {key} of outcome {name}"
+            part = "" if column in outcome.value_columns else f"{key.partition('[')[0]} of "
+            own[column] = f"the {part}outcome {name}"
             if column in plan.derive:
                 _check_sources(plan, name, key, column, findings)
     return _with_copies(plan, of_sources | own)

@@ -15,13 +15,15 @@ class Role(Enum):
     STRATUM = auto()
     COVARIATE = auto()
     SUBGROUP = auto()
+    VISIT = auto()
     OUTCOME = auto()
     OUTCOME_FILTER = auto()
+    """It chooses an outcome's participants, or the dropouts of whom an analysis assumes something."""
     SPARE = auto()
     """It serves only derived columns that nothing uses."""
 
 
-AFTER_BASELINE = (Role.TREATMENT, Role.OUTCOME, Role.OUTCOME_FILTER, Role.SPARE)
+AFTER_BASELINE = (Role.TREATMENT, Role.VISIT, Role.OUTCOME, Role.OUTCOME_FILTER, Role.SPARE)
 
 
 class Named(NamedTuple):
@@ -37,6 +39,7 @@ def stated_columns(plan: Plan) -> list[Named]:
     """As the plan's keys name them, derived or not."""
     single = (
         ("data.id", plan.data.id, Role.ID),
+        ("data.visit", plan.data.visit, Role.VISIT),
         ("data.fold_column", plan.data.fold_column, Role.FOLDS),
         ("treatment.column", plan.treatment.column, Role.TREATMENT),
     )
@@ -54,6 +57,10 @@ def stated_columns(plan: Plan) -> list[Named]:
         named += (
             Named(f"outcomes.{name}.where", each, Role.OUTCOME_FILTER, name) for each in columns_in(outcome.where)
         )
+    for name, where in plan.dropout_filters.items():
+        for served in plan.analyses[name].outcomes or plan.outcomes:
+            key = f"analyses.{name}.dropout.where"
+            named += (Named(key, each, Role.OUTCOME_FILTER, served) for each in columns_in(where))
     return named
 
 
@@ -70,4 +77,5 @@ def is_in_a_filter(path: tuple[str | int, ...]) -> bool:
     """For a key of the plan, in parts. A filter or an expression may list ids, so its values are never shown."""
     of_a_join = path[:2] == ("data", "join") and path[3:4] == ("where",)
     of_an_outcome = path[:1] == ("outcomes",) and path[2:3] == ("where",)
-    return path[:2] == ("data", "where") or of_a_join or of_an_outcome or path[:1] == ("derive",)
+    of_dropouts = path[:1] == ("analyses",) and path[2:4] == ("dropout", "where")
+    return path[:2] == ("data", "where") or of_a_join or of_an_outcome or of_dropouts or path[:1] == ("derive",)

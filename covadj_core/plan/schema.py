@@ -194,8 +194,16 @@ class Outcome(Section):
     @property
     def columns(self) -> dict[str, str]:
         """By the key that names each."""
-        named = {"column": self.column, "exposure": self.exposure, "status": self.status}
-        return {key: column for key, column in named.items() if column is not None}
+        wide = self.visits if isinstance(self.visits, dict) else {}
+        named = {"column": self.column, **{f"visits.{visit}": column for visit, column in wide.items()}}
+        others = {"exposure": self.exposure, "status": self.status}
+        others |= {f"auxiliary[{number}]": column for number, column in enumerate(self.auxiliary or (), 1)}
+        return {key: column for key, column in (named | others).items() if column}
+
+    @property
+    def value_columns(self) -> tuple[str, ...]:
+        """Those with the outcome itself: one, or one a visit."""
+        return tuple(self.visits.values()) if isinstance(self.visits, dict) else (self.column,)
 
 
 class Inference(Section):
@@ -311,8 +319,13 @@ class Plan(Section):
 
     @property
     def filters(self) -> list[dict[str, tuple[str, ...]] | str]:
-        """The population's, and each outcome's."""
-        return [self.data.where, *(outcome.where for outcome in self.outcomes.values())]
+        """The population's, each outcome's, and those of dropouts."""
+        return [self.data.where, *(each.where for each in self.outcomes.values()), *self.dropout_filters.values()]
+
+    @property
+    def dropout_filters(self) -> dict[str, dict[str, tuple[str, ...]] | str]:
+        """By analysis, for those that have one."""
+        return {name: each.dropout.where for name, each in self.analyses.items() if each.dropout and each.dropout.where}
 
     def alternative_of(self, outcome: str) -> str:
         return self.outcomes[outcome].alternative or self.inference.alternative

@@ -53,6 +53,8 @@ class BlindedStudy:
     prepared: Prepared
     members: dict[str, Bools]
     """By outcome, if it has a `where` that may be read: who of the population passes it."""
+    affected: dict[str, Bools]
+    """By analysis, if it has a `dropout.where` that may be read: who of the population passes it."""
 
     @property
     def plan(self) -> Plan:
@@ -117,7 +119,9 @@ def open_blinded(
 ) -> BlindedStudy:
     """Of each column that the plan names, `needs` says whether it must exist, and `sees` whether it may be read."""
     plan, folder = loaded.plan, loaded.folder
-    check_plan(plan, findings)
+    if not check_plan(plan, findings):
+        resolve_analyses(plan, None, findings)
+        raise findings.error()
     named = named_columns(plan)
     if plan.blinded and not unblind:
         before, named = len(findings.problems), [each for each in named if each.role != Role.TREATMENT]
@@ -132,7 +136,7 @@ def open_blinded(
     if table is not None:
         _check_columns(table, visible, needed, findings)
     joins = read_joins(visible, folder, findings)
-    population = None if table is None else select_population(table, visible.data, joins, Deriver.of(plan), findings)
+    population = None if table is None else select_population(table, plan, joins, Deriver.of(plan), findings)
     if table is None or population is None:
         resolve_analyses(plan, None, findings)
         raise findings.error()
@@ -144,8 +148,10 @@ def open_blinded(
         raise findings.error()
     check_companions(table, wanted_columns(plan).numeric, "data", findings)
     members = _outcome_populations(plan, population.table, findings)
+    affected = _affected_dropouts(plan, population.table, findings)
     covariates = read_covariates(table, plan.covariates, findings)
-    return BlindedStudy(loaded, replace(population, table=table), readings, covariates, prepare(covariates), members)
+    population = replace(population, table=table)
+    return BlindedStudy(loaded, population, readings, covariates, prepare(covariates), members, affected)
 
 
 def _outcome_populations(plan: Plan, table: Table, findings: Findings) -> dict[str, Bools]:
@@ -158,6 +164,19 @@ def _outcome_populations(plan: Plan, table: Table, findings: Findings) -> dict[s
             findings.remark(
                 f"Outcome {name} is of the {steps[-1].left:,} of {len(table):,} participants for whom "
                 f"{' and '.join(step.what for step in steps)}. Randomization need not protect such a population."
+            )
+    return found
+
+
+def _affected_dropouts(plan: Plan, table: Table, findings: Findings) -> dict[str, Bools]:
+    found = {}
+    for name, where in plan.dropout_filters.items():
+        if all(map(table.has, columns_in(where))):
+            key = f"analyses.{name}.dropout"
+            found[name], steps = select(table, conditions_in(where), Deriver.of(plan), key, findings)
+            findings.remark(
+                f"Analysis {name} makes its assumption of the dropouts among the {steps[-1].left:,} of "
+                f"{len(table):,} participants who pass `dropout.where`. Other dropouts are missing at random."
             )
     return found
 
@@ -202,6 +221,7 @@ def _used_at(plan: Plan, column: str) -> str:
     texts: dict[str, Filter] = {f"`derive.{name}`": text for name, text in plan.derive.items()}
     texts["`data.where`"] = plan.data.where
     texts |= {f"`outcomes.{name}.where`": outcome.where for name, outcome in plan.outcomes.items()}
+    texts |= {f"`analyses.{name}.dropout.where`": where for name, where in plan.dropout_filters.items()}
     for key, text in texts.items():
         for mention in mentions_in(text) if isinstance(text, str) else ():
             if mention.column == column:

@@ -33,12 +33,14 @@ def read_titles(plan: Plan, table: Table) -> Titles:
 
 
 def _title(name: str, outcome: Outcome, plan: Plan, table: Table) -> str:
-    is_derived = outcome.column in plan.derive
-    columns = filter(table.has, measured_sources(plan, outcome) if is_derived else [outcome.column])
+    column = outcome.value_columns[-1]
+    is_derived, own = column in plan.derive, outcome.model_copy(update={"auxiliary": None})
+    columns = filter(table.has, measured_sources(plan, own) if is_derived else outcome.value_columns)
     found = {table.about(each).parameter or parameter_of(table, each) for each in columns}
+    found = {each._replace(visit="") for each in found} if outcome.visits else found
     parameter = found.pop() if len(found) == 1 else Parameter()
-    in_file = table.about(outcome.column).name_in_file or outcome.column
-    what = outcome.column if is_derived else _OF_A_CHANGE.get(in_file.upper(), "")
+    in_file = table.about(column).name_in_file or column
+    what = column if is_derived else _OF_A_CHANGE.get(in_file.upper(), "")
     title = ", ".join(filter(None, (parameter.name, what, parameter.visit))) if parameter.name else name
     title, unit = outcome.label or title, outcome.unit or ("" if is_derived else parameter.unit)
     return f"{title} ({unit})" if unit and f"({unit})" not in title else title

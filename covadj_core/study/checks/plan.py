@@ -11,14 +11,17 @@ from covadj_core.findings import Findings
 from covadj_core.plan.columns import check_data_section, refuse_repeats
 from covadj_core.plan.conflicts import check_column_roles
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.visit_checks import check_visit_keys
 from covadj_core.study.comparisons import check_arms_named, check_comparisons
 from covadj_core.study.family import check_family, members_of
 from covadj_core.study.subgroups import check_subgroups
 
 
-def check_plan(plan: Plan, findings: Findings) -> None:
+def check_plan(plan: Plan, findings: Findings) -> bool:
+    """Whether its data can be read, whatever else is refused."""
     check_data_section(plan, findings)
-    check_column_roles(plan, findings)
+    if is_readable := check_visit_keys(plan, findings):
+        check_column_roles(plan, findings)
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
         findings.refuse(
             Code.INVALID_PLAN,
@@ -49,6 +52,7 @@ def check_plan(plan: Plan, findings: Findings) -> None:
             and (fault := _fault_of_fallback(name, plan))
         ):
             findings.refuse(Code.INVALID_PLAN, f"analyses.{name}.fallback", fault)
+    return is_readable
 
 
 def check_against_arms(plan: Plan, arms: ArmNames, findings: Findings) -> None:
