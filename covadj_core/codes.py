@@ -100,6 +100,8 @@ class Code(StrEnum):
     VARIANCE_DOUBLED = "variance_doubled", "Adjustment more than doubled the variance."
     NOT_ESTIMABLE = "not_estimable", "An estimate or its variance does not exist for these data."
     FALLBACK_USED = "fallback_used", "A learner failed, so the rows are those of the fallback."
+    COVARIANCE_FALLBACK = "covariance_fallback", "A mixed model used a later structure, since one did not converge."
+    SEEN_ONLY = "seen_only", "The plain comparison over visits leaves out those who were not seen."
     RANKED_WITH_WEIGHTS = "ranked_with_weights", "A ranking by variance ignores the bias that weights remove."
     FAILED_REPLICATES = "failed_replicates", "Some simulated trials could not be analysed."
     REPLICATES_WARNED = "replicates_warned", "The fits of some simulated trials gave a warning."

@@ -80,6 +80,8 @@ class Results:
     rows: list[ResultRow]
     """In the order of estimates.csv."""
     decisions: list[Decision]
+    visit_rows: list[tuple[str, ResultRow]]
+    """Each with its visit, in the order of visits.csv."""
 
     def own_warnings(self, row: ResultRow) -> list[Note]:
         """Worded to stand apart from the row."""
@@ -102,6 +104,19 @@ class Results:
             for (place, note), levels in found.items()
         ]
 
+    def visit_warnings(self, outcome: str | None = None) -> list[Note]:
+        """Those that the main rows lack, each once, with the visits that have it."""
+        known = self.analyses_by_warning()
+        found: dict[tuple[str, str, Note], dict[str, None]] = {}
+        for visit, row in (each for each in self.visit_rows if outcome in (None, each[1].key.outcome)):
+            for note in self.own_warnings(row):
+                if row.key.analysis not in known.get((row.key.outcome, note), ()):
+                    found.setdefault((row.key.outcome, row.key.analysis, note), {})[visit] = None
+        return [
+            Note(note.code, str(note), f"outcome {name}, {analysis}, visit {listing(visits, most=len(visits))}")
+            for (name, analysis, note), visits in found.items()
+        ]
+
     def analyses_by_warning(self) -> dict[tuple[str, Note], list[str]]:
         """For each outcome, each of its rows' warnings once."""
         found: dict[tuple[str, Note], dict[str, None]] = {}
@@ -116,26 +131,37 @@ class Results:
             Note(note.code, str(note), f"outcome {outcome}, {listing(analyses)}")
             for (outcome, note), analyses in self.analyses_by_warning().items()
         )
-        return [*self.heading.warnings, *of_rows, *self.subgroup_warnings()]
+        return [*self.heading.warnings, *of_rows, *self.visit_warnings(), *self.subgroup_warnings()]
 
 
 def combine(heading: Heading, *conclusions: Conclusion) -> Results:
+    rows = _rows(heading, [(each, each.estimates) for each in conclusions])
+    decisions = _decisions(heading.family, conclusions, rows) if heading.family else []
+    by_visit: dict[tuple[str, str], list[tuple[Conclusion, list[Estimate]]]] = {}
+    for each in conclusions:
+        for visit, estimates in each.over_time.by_visit.items() if each.over_time else ():
+            by_visit.setdefault((each.outcome, visit), []).append((each, estimates))
+    visit_rows = [(visit, row) for (_, visit), parts in by_visit.items() for row in _rows(heading, parts)]
+    return Results(heading, conclusions, rows, decisions, visit_rows)
+
+
+def _rows(heading: Heading, parts: list[tuple[Conclusion, list[Estimate]]]) -> list[ResultRow]:
     errors = {
         RowKey(each.outcome, each.analysis, found.contrast, found.comparison): found.std_error
-        for each in conclusions
-        for found in each.estimates
+        for each, estimates in parts
+        for found in estimates
     }
     rows = []
-    for each in conclusions:
+    for each, estimates in parts:
         primary = heading.plan.primary_of(each.outcome)
         role = PRIMARY if each.analysis in primary else SENSITIVITY if primary else ""
-        for found in in_order_shown(each.estimates, heading.arms):
+        for found in in_order_shown(estimates, heading.arms):
             key = RowKey(each.outcome, each.analysis, found.contrast, found.comparison)
             plain = errors.get(key._replace(analysis=UNADJUSTED), nan)
             reduction = 1 - (found.std_error / plain) ** 2 if plain > 0 else nan
             warnings = (*found.warnings, _HARMFUL) if reduction < -1 else found.warnings
             rows.append(ResultRow(key, each.used, found, reduction, role, warnings))
-    return Results(heading, conclusions, rows, _decisions(heading.family, conclusions, rows) if heading.family else [])
+    return rows
 
 
 def _decisions(family: Family, conclusions: tuple[Conclusion, ...], rows: list[ResultRow]) -> list[Decision]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from covadj_core.analysis.over_time import OverTime
 from covadj_core.analysis.subgroups import Subgroups
 from covadj_core.base.sample import Sample
 from covadj_core.covariates.design import Design
@@ -41,6 +42,7 @@ class Conclusion:
     subgroups: list[Subgroups]
     shares: dict[str, Shares]
     """By hypothesis of a `max_t` family. Nothing else here is about any one participant."""
+    over_time: OverTime | None
 
 
 def conclude(
@@ -52,12 +54,27 @@ def conclude(
     folds: list[PredictedFold],
     subgroups: list[Subgroups],
     shares: dict[str, Shares],
+    over_time: OverTime | None,
 ) -> Conclusion:
-    sample, endpoint, estimates = evidence.sample, estimation.endpoint, []
+    sample, endpoint = evidence.sample, estimation.endpoint
     fits = [summary for fold in folds for summary in fold.summaries]
-    for row, found in zip(estimation.rows(sample.arm_count), estimated.estimates, strict=True):
-        of_models = _warnings_of_models(row, estimation, sample, fits, arms)
-        estimates.append(replace(found, warnings=(*found.warnings, *estimation.warnings, *of_models)))
+    shared = {
+        (row.measure.name, row.comparison): (
+            *estimation.warnings,
+            *_warnings_of_models(row, estimation, sample, fits, arms),
+        )
+        for row in estimation.rows(sample.arm_count)
+    }
+
+    def with_warnings(estimates: list[Estimate]) -> list[Estimate]:
+        return [replace(each, warnings=(*each.warnings, *shared[each.contrast, each.comparison])) for each in estimates]
+
+    if over_time:
+        over_time = replace(
+            over_time,
+            by_visit={visit: with_warnings(each) for visit, each in over_time.by_visit.items()},
+            tipping={shifts: with_warnings(each) for shifts, each in over_time.tipping.items()},
+        )
     responses, is_adjusted = endpoint.responses(arms.labels), estimation.analysis != UNADJUSTED
     events = None if is_adjusted else endpoint.events_of(sample)
     by_arm = () if is_adjusted else (sample.with_gaps[:, members > 0] for members in sample.with_outcome)
@@ -65,7 +82,7 @@ def conclude(
         estimation.outcome,
         estimation.analysis,
         estimation.fell_back_to or estimation.analysis,
-        estimates,
+        with_warnings(estimated.estimates),
         fits,
         terms=design.terms.names if design else (),
         responses=tuple(response.name for response in responses),
@@ -75,6 +92,7 @@ def conclude(
         events=None if events is None else (sample.membership @ events).tolist(),
         subgroups=subgroups,
         shares=shares,
+        over_time=over_time,
     )
 
 

@@ -8,6 +8,7 @@ from covadj_core.estimators.estimator import Estimated
 from covadj_core.fitting.folds import UnusableError, fold_sizes
 from covadj_core.fitting.parameters import counted_parameters
 from covadj_core.inference.inputs import Baseline, Evidence, Predictions
+from covadj_core.inference.visits.staying import with_chances
 from covadj_core.study.study import Estimation
 
 
@@ -17,22 +18,27 @@ def gather_evidence(
     seed: int,
     design: Design | None,
     propensity: Design | None,
+    by_visit: Design | None,
     *repeats: Predictions,
 ) -> Evidence:
     model, method = estimation.model, estimation.method
     if method.permutations:
         method = replace(method, seed=seed)
-    needs_terms = sample.observed is not None or method.variance == "delta"
+    needs_terms = sample.observed is not None or sample.visits or method.variance == "delta"
     baseline = Baseline(
         terms=design.encode(sample.rows) if design and needs_terms else None,
         propensity=propensity.encode(sample.rows) if propensity else None,
+        by_visit=by_visit.encode(sample.rows) if by_visit else None,
     )
+    affected = None if estimation.affected is None else estimation.affected[sample.rows]
     if not (model and design):
-        return Evidence(sample, method, [estimation.estimator.predictions_without_model(sample)], baseline)
+        plain = estimation.estimator.predictions_without_model(sample)
+        return Evidence(sample, method, [plain], baseline, affected=affected)
     if method.propensity == "by_fold" and any(fold_sizes(sample, each.fold, model.folds).min() < 2 for each in repeats):
         raise UnusableError("by_fold met a fold with under 2 participants of an arm")
     counted = counted_parameters(method, model, design, sample, repeats[0].parameters.astype(int))
-    return Evidence(sample, method, [Predictions(each.values, each.fold, counted) for each in repeats], baseline)
+    predictions = [Predictions(each.values, each.fold, counted, each.chains) for each in repeats]
+    return with_chances(Evidence(sample, method, predictions, baseline, affected=affected))
 
 
 def apply_estimator(estimation: Estimation, evidence: Evidence) -> Estimated:

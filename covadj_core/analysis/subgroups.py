@@ -7,15 +7,16 @@ from math import inf, isnan
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Ints
-from covadj_core.base.comparison import Comparison
+from covadj_core.base.comparison import CONTROL, Comparison
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.estimators.estimator import Estimated
 from covadj_core.inference.draws import not_estimable
 from covadj_core.inference.estimate import Estimate
-from covadj_core.inference.inputs import Baseline, Evidence, Grouping, Predictions
+from covadj_core.inference.inputs import Baseline, Chain, Evidence, Grouping, Predictions
 from covadj_core.inference.interaction import interaction_p_value
 from covadj_core.inference.measures import Row, Smooth
+from covadj_core.inference.visits.assumptions import AT_RANDOM
 from covadj_core.notes import Note
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Estimation
@@ -26,6 +27,7 @@ _TOO_FEW = Note(
     f"an arm has under {FEWEST_OUTCOMES} outcomes in this level, so it has no estimate, and no part in the test of "
     "interaction",
 )
+_TOO_FEW_AT_A_VISIT = not_estimable("in this level, an arm that it needs has under 2 outcomes at some visit")
 _NO_FACTOR = not_estimable("the whole trial's estimate has no variance, whose correction a level needs")
 
 
@@ -75,7 +77,7 @@ def _levels(
         if reason := _why_empty(estimation, sample, row, whole, members, outcomes):
             found.warnings = (reason,)
         else:
-            found = _within(estimation, evidence, row, whole, members, outcomes)
+            found = _within(estimation, evidence, row, whole, members)
         yield Level(
             name,
             found,
@@ -89,6 +91,10 @@ def _why_empty(
 ) -> Note | None:
     if outcomes[list(row.comparison.arms)].min() < FEWEST_OUTCOMES:
         return _TOO_FEW
+    # An assumption about dropouts refers every arm to the control.
+    needed = row.comparison.arms if estimation.method.assume == AT_RANDOM else (CONTROL, *row.comparison.arms)
+    if not np.isin(needed, _arms_within(sample, members)).all():
+        return _TOO_FEW_AT_A_VISIT
     if isnan(whole.small_sample_factor):
         return _NO_FACTOR
     if isinstance(row.measure, Smooth) and row.measure.horizon:
@@ -98,11 +104,15 @@ def _why_empty(
     return None
 
 
-def _within(
-    estimation: Estimation, evidence: Evidence, row: Row, whole: Estimate, members: Bools, outcomes: Ints
-) -> Estimate:
+def _arms_within(sample: Sample, members: Bools) -> Ints:
+    """Those with enough outcomes for a variance, at the target and at every visit."""
+    fewest = np.minimum(sample.with_outcome @ members, (sample.with_each_outcome @ members).min(axis=0))
+    return np.flatnonzero(fewest >= 2)
+
+
+def _within(estimation: Estimation, evidence: Evidence, row: Row, whole: Estimate, members: Bools) -> Estimate:
     """An arm that the level all but lacks is left out, and the others get new codes."""
-    sample, arms = evidence.sample, np.flatnonzero(outcomes >= 2)
+    sample, arms = evidence.sample, _arms_within(evidence.sample, members)
     people = np.flatnonzero(members & np.isin(sample.arm, arms))
     comparison = row.comparison.recoded({int(arm): code for code, arm in enumerate(arms)})
     own_pair = None if isinstance(row.measure, Smooth) else row.comparison.pair
@@ -112,21 +122,25 @@ def _within(
         endpoint, sample.with_gaps[:, people], sample.rows[people], arms.searchsorted(sample.arm[people]), len(arms)
     )
     no_slopes = np.zeros(len(arms), dtype=np.int64)
-    repeats = [
-        Predictions(each.values[np.ix_(responses, arms, people)], each.fold[people], no_slopes)
-        for each in evidence.repeats
-    ]
+    cells, repeats = np.ix_(responses, arms, people), []
+    for each in evidence.repeats:
+        chains = {visit: Chain(start[cells], later[..., people]) for visit, (start, later) in each.chains.items()}
+        repeats.append(Predictions(each.values[cells], each.fold[people], no_slopes, chains))
     method = replace(
         evidence.method,
         propensity="observed",
         allocation=(),
         scheme="simple",
         calibrate=False,
-        variance="influence",
+        variance=estimation.estimator.variance_in_a_level(evidence.method),
         factor=whole.small_sample_factor,
     )
-    terms = None if evidence.baseline.terms is None else evidence.baseline.terms[people]
-    own = Evidence(level, method, repeats, Baseline(terms))
+    terms, by_visit = (
+        None if each is None else each[people] for each in (evidence.baseline.terms, evidence.baseline.by_visit)
+    )
+    chances = {visit: each[:, people] for visit, each in evidence.chances.items()}
+    affected = None if evidence.affected is None else evidence.affected[people]
+    own = Evidence(level, method, repeats, Baseline(terms, by_visit=by_visit), chances=chances, affected=affected)
     (found,) = estimation.estimator.estimate(own, [Row(row.measure, comparison)]).estimates
     warnings = (note if note.arm is None else replace(note, arm=int(arms[note.arm])) for note in found.warnings)
     return replace(found, comparison=row.comparison, warnings=tuple(warnings))

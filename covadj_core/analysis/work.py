@@ -12,6 +12,7 @@ from covadj_core.analysis.conclude import conclude
 from covadj_core.analysis.evidence import apply_estimator, gather_evidence
 from covadj_core.analysis.fallback import estimation_used, own_unless_failed
 from covadj_core.analysis.hypotheses import Family, shares_of
+from covadj_core.analysis.over_time import over_time
 from covadj_core.analysis.subgroups import estimate_subgroups, with_groupings
 from covadj_core.analysis.task import THREADS, Given, Place, Task, listed
 from covadj_core.base.fingerprint import fingerprint
@@ -19,9 +20,11 @@ from covadj_core.covariates.design import Design, stored_design
 from covadj_core.covariates.prepare import prepare
 from covadj_core.data.arms import ArmNames
 from covadj_core.fitting.build import build_modeller
+from covadj_core.fitting.chains import fit_chains, predict_chains
 from covadj_core.fitting.folds import splits
 from covadj_core.fitting.spec import ModelSpec
 from covadj_core.fitting.steps import fit_fold, join_folds, predict_fold
+from covadj_core.inference.visits.assumptions import needs_earlier_visits
 from covadj_core.plan.terms import Term
 from covadj_core.study.study import Estimation
 
@@ -66,7 +69,7 @@ class Work:
         self.designs: dict[tuple[tuple[Term, ...], tuple[Term, ...]], Task] = {}
         """By their candidates and forced terms."""
         self.modellers: dict[str, Task] = {}
-        self._repeats: dict[tuple[str, Task, int, bool], tuple[list[Task], Task]] = {}
+        self._repeats: dict[tuple[str, Task, int, bool, tuple[int, ...]], tuple[list[Task], Task]] = {}
         self._estimations = {(each.outcome, each.analysis): each for each in estimations}
         self.parts = [_with_groupings(self._part(estimation)) for estimation in estimations]
 
@@ -85,6 +88,7 @@ class Work:
             part.folds,
             part.subgroups,
             part.shares(family),
+            Task(over_time, part.used, part.evidence),
         )
         return Task(conclude, *inputs, stage="estimate", place=Place(part.estimation.outcome, part.estimation.analysis))
 
@@ -108,13 +112,17 @@ class Work:
                 folds += own_folds
                 repeats.append(predictions)
         propensity = self._design(estimation.propensity_terms) if estimation.propensity_terms else None
+        fixed, by_visit = (
+            self._design(each) if each else None for each in (estimation.fixed_terms, estimation.visit_terms)
+        )
         evidence = Task(
             gather_evidence,
             estimation,
             sample,
             self._seed,
-            design,
+            design or fixed,
             propensity,
+            by_visit,
             *repeats,
             tolerant=bool(estimation.fallback),
         )
@@ -124,20 +132,29 @@ class Work:
 
     def _repeat(self, estimation: Estimation, modeller: Task, repeat: int) -> tuple[list[Task], Task]:
         """The predicted folds, and their join."""
-        model, tolerant = estimation.model, bool(estimation.fallback)
+        model, tolerant, visits = estimation.model, bool(estimation.fallback), self._visits_to_fit(estimation)
         assert model
-        if (key := (estimation.outcome, modeller, repeat, tolerant)) not in self._repeats:
+        if (key := (estimation.outcome, modeller, repeat, tolerant, visits)) not in self._repeats:
             sample, folds, summarized = sample_of(estimation.outcome), [], not self._replicated
             drawn = Task(splits, sample, model, self._seed, repeat, IDS if model.folds_by_id else ())
             for fold in range(model.folds):
                 place = Place(estimation.outcome, estimation.analysis, fold, repeat if estimation.repeats > 1 else None)
                 of_fold = modeller, sample, drawn, fold
-                fits = Task(fit_fold, *of_fold, THREADS, stage="fit", place=place, tolerant=tolerant)
-                folds.append(
-                    Task(predict_fold, *of_fold, fits, summarized, stage="predict", place=place, tolerant=tolerant)
-                )
+                if visits:
+                    fits = Task(fit_chains, *of_fold, visits, THREADS, stage="fit", place=place, tolerant=tolerant)
+                else:
+                    fits = Task(fit_fold, *of_fold, THREADS, stage="fit", place=place, tolerant=tolerant)
+                predict = predict_chains if visits else predict_fold
+                folds.append(Task(predict, *of_fold, fits, summarized, stage="predict", place=place, tolerant=tolerant))
             self._repeats[key] = folds, Task(join_folds, sample, drawn, *folds, tolerant=tolerant)
         return self._repeats[key]
+
+    def _visits_to_fit(self, estimation: Estimation) -> tuple[int, ...]:
+        """A simulated trial is asked only about the target, for which `copy_increments` alone needs other visits."""
+        outcome = estimation.endpoint.outcome
+        if self._replicated and not needs_earlier_visits(estimation.method):
+            return outcome.target_visits
+        return tuple(range(len(outcome.visit_names)))
 
     def _modeller(self, model: ModelSpec) -> Task:
         weighting = self._design(model.weighting) if model.weighting else None

@@ -1,7 +1,8 @@
 """The participants analysed for one outcome, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from operator import eq
 from typing import Literal, NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.comparison import Comparison
+from covadj_core.base.visits import Visits
 
 Family = Literal["gaussian", "binomial", "poisson"]
 COUNT_REACH = 2
+RANGES: dict[Family, tuple[float, float]] = {"gaussian": (-inf, inf), "binomial": (0, 1), "poisson": (0, inf)}
 
 
 def inverse_link(linear: Floats, family: Family) -> Floats:
@@ -66,9 +69,20 @@ class Sample:
     """In a simulated trial, where `rows` repeat: each participant's place in the order of enrolment."""
     strata_in_trial: Ints | None = None
     """Each stratum's number in the whole trial, which other outcomes share."""
+    visits: Visits | None = None
+    """Everybody then stays in the sample. `responses` and `observed` are those of the target."""
 
     def __len__(self) -> int:
         return len(self.arm)
+
+    def at(self, target: tuple[int, ...]) -> "Sample":
+        """The same participants, with other visits as the target."""
+        assert self.visits
+        if target == self.visits.target:
+            return self
+        visits = replace(self.visits, target=target)
+        responses, observed = visits.at_target()
+        return replace(self, responses=responses, observed=observed, visits=visits)
 
     def pair_of(self, response: int) -> tuple[int, ...] | None:
         """The arms that a response serves, unless it serves all."""
@@ -96,12 +110,19 @@ class Sample:
     def with_gaps(self) -> Floats:
         """The observations, with NaN for those who stay in the sample without any."""
         assert self.observations is not None
-        return self.observations if self.observed is None else np.where(self.observed, self.observations, np.nan)
+        if self.observed is None or self.visits:
+            return self.observations
+        return np.where(self.observed, self.observations, np.nan)
 
     @cached_property
     def with_outcome(self) -> Floats:
         """`membership`, less those whose outcome is missing."""
         return self.membership if self.observed is None else self.membership * self.observed
+
+    @cached_property
+    def with_each_outcome(self) -> Floats:
+        """`with_outcome` at each visit. An outcome without visits counts as one."""
+        return self.membership * self.visits.seen[:, None] if self.visits else self.with_outcome[None]
 
     @cached_property
     def outcome_counts(self) -> list[int]:

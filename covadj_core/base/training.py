@@ -47,7 +47,7 @@ class Training:
         Every fold holds an event, and for a binary response a non-event, so rare events give fewer folds than wanted.
         """
         y = self.y if self._people is None else self.y[np.unique(self._people, return_index=True)[1]]
-        if self.family == "binomial":
+        if self.family == "binomial" and not np.count_nonzero(y % 1):
             events = int(y.sum())
             folds, balance = min(wanted, events, len(y) - events), [self.y.astype(np.int64)]
         elif self.family == "poisson":

@@ -33,6 +33,8 @@ class Abilities:
     """The model is one GLM of every term, chosen without looking at the data, so `variance: delta` may use it."""
     noncanonical_for: tuple[str, ...] = ()
     """Families for which the options ask for another fit than the canonical one that `standardization` makes."""
+    fractions: bool = False
+    """A `binomial` response may be any number from 0 to 1. Otherwise such a response comes as `gaussian`."""
 
     def serving(self, family: Family) -> Family:
         """The family as which the learner meets a response. To one without `poisson`, a count is just a number."""

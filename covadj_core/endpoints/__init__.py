@@ -7,6 +7,7 @@ from covadj_core.endpoints.count import Count
 from covadj_core.endpoints.endpoint import Endpoint
 from covadj_core.endpoints.ordinal import Ordinal
 from covadj_core.endpoints.time_to_event.endpoint import TimeToEvent
+from covadj_core.endpoints.visits.endpoint import OverVisits, at_one_visit
 from covadj_core.plan.schema import Outcome
 
 _BY_TYPE: dict[str, type[Endpoint]] = {
@@ -19,4 +20,6 @@ _BY_TYPE: dict[str, type[Endpoint]] = {
 
 
 def endpoint_of(outcome: Outcome, comparisons: tuple[Comparison, ...] = ()) -> Endpoint:
+    if outcome.visits and outcome.type != "time_to_event":  # whose own check refuses the key
+        return OverVisits(outcome, comparisons, single=endpoint_of(at_one_visit(outcome)))
     return _BY_TYPE[outcome.type](outcome, comparisons)

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.comparison import Comparison
 from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Family, Sample
+from covadj_core.base.visits import Visits
 from covadj_core.codes import Code
 from covadj_core.data.table import Table
 from covadj_core.endpoints.charts import Chart
@@ -60,6 +63,17 @@ class Endpoint(ABC):
     def values(self, observations: Floats, arm: Ints, arm_count: int) -> Floats:
         """By response and participant."""
         return observations
+
+    def visits(self, observations: Floats, arm: Ints, arm_count: int) -> Visits | None:
+        return None
+
+    def is_missing(self, observations: Floats) -> Bools:
+        """By participant."""
+        return np.isnan(observations[0] if len(observations) == 1 else observations.sum(axis=0))
+
+    def missed_visits(self, observations: Floats) -> Bools:
+        """By visit and participant. An outcome without visits counts as one."""
+        return self.is_missing(observations)[None]
 
     @abstractmethod
     def offered(self) -> tuple[Measure, ...]:
@@ -154,7 +168,10 @@ class Endpoint(ABC):
                     f"got {margin:g}, and this contrast lies between {limits[0]:g} and {limits[1]:g}. "
                     "Give the margin on its natural scale: not as a log or a percentage.",
                 )
-        if outcome.missing not in ("error", *self.missing_rules):
+        if outcome.missing == "sequential" and outcome.type != "time_to_event":
+            message = "sequential uses what was seen at earlier visits. List them in `visits`, or use weighted."
+            findings.refuse(Code.INVALID_PLAN, f"{key}.missing", message)
+        elif outcome.missing not in ("error", *self.missing_rules):
             findings.refuse(
                 Code.UNSUPPORTED,
                 f"{key}.missing",

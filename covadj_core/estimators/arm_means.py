@@ -7,7 +7,7 @@ import numpy as np
 from covadj_core.base.arrays import Floats
 from covadj_core.base.sample import Sample
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.estimators import wording
+from covadj_core.estimators import over_visits, wording
 from covadj_core.estimators.cautions import design_cautions
 from covadj_core.estimators.estimator import Estimated, Estimator, Refusals
 from covadj_core.fitting.spec import ModelSpec
@@ -23,6 +23,8 @@ ELSEWHERE = "or restrict this analysis with `outcomes`"
 
 class OfArmMeans(Estimator):
     def estimate(self, evidence: Evidence, rows: list[Row]) -> Estimated:
+        if evidence.sample.visits:
+            return over_visits.estimate_at_target(self, evidence, rows)
         draws, sizes, estimates = draws_of(evidence), self.analysed(evidence.sample), []
         for row in rows:
             n = sum(sizes[arm] for arm in row.comparison.arms)
@@ -30,6 +32,8 @@ class OfArmMeans(Estimator):
         return Estimated(estimates, np.add.reduce([draw.found.means for draw in draws]) / len(draws))
 
     def shares(self, evidence: Evidence, rows: list[Row]) -> list[Floats]:
+        if evidence.sample.visits:
+            return over_visits.shares_at_target(self, evidence, rows)
         draws = draws_of(evidence)
         return [np.mean([draw.shares(row) for draw in draws], axis=0) for row in rows]
 
@@ -51,7 +55,7 @@ class OfArmMeans(Estimator):
         return False
 
     def outcome_refusals(self, analysis: Analysis, name: str, endpoint: Endpoint) -> Refusals:
-        if endpoint.outcome.missing == "weighted":
+        if endpoint.outcome.missing == "weighted" or (endpoint.outcome.visits and self.follows_visits):
             weighted = weights_of(name)
             if analysis.propensity == "logistic":
                 yield (

@@ -1,8 +1,8 @@
 """The interface of an estimator. Only `name`, `title`, `estimate` and `shares` have no default."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from covadj_core.base.arrays import Floats
@@ -14,6 +14,7 @@ from covadj_core.fitting.spec import ModelSpec
 from covadj_core.inference.estimate import Estimate
 from covadj_core.inference.inputs import Evidence, Method, Predictions
 from covadj_core.inference.measures import Measure, Row
+from covadj_core.inference.visits.course import Course
 from covadj_core.notes import Note
 from covadj_core.plan.schema import Analysis, Plan
 from covadj_core.plan.terms import Term
@@ -36,6 +37,14 @@ _AUDITED = {
     "seed": "seed",
     "auto_version": "auto_version",
 }
+# Those of outcomes over visits, which older audits lack.
+_AUDITED_IF_SET = {
+    "assume": "assume",
+    "dropout_variance": "dropout_variance",
+    "arm_shifts": "arm_shifts",
+    "control_shifts": "control_shifts",
+    "covariance": "structures",
+}
 
 
 class Estimated(NamedTuple):
@@ -56,6 +65,15 @@ class Estimator(ABC):
     has_interval: ClassVar[bool] = True
     allows_for_design: ClassVar[bool] = False
     """Whether its variance uses the strata of blocks or minimization."""
+    variances: ClassVar[tuple[str, ...]] = ("influence", "ye", "delta")
+    """If it takes the key `variance`. The first is its default."""
+    follows_visits: ClassVar[bool] = False
+    """Whether it has `courses`."""
+
+    @property
+    def has_a_model_of_its_own(self) -> bool:
+        """Whether it takes terms, and no learner."""
+        return "terms" in self.keys and "learner" not in self.keys
 
     # What it estimates
 
@@ -73,6 +91,10 @@ class Estimator(ABC):
     def shares(self, evidence: Evidence, rows: list[Row]) -> list[Floats]:
         """For each row: every participant's centred influence value over n, on the scale of the standard error."""
 
+    def courses(self, evidence: Evidence) -> Sequence[Course]:
+        """For an outcome over visits: one for each draw of the folds."""
+        raise NotImplementedError
+
     # What it fits
 
     def usual_folds(self, given_folds: int | None) -> int:
@@ -84,6 +106,10 @@ class Estimator(ABC):
 
     def adapt_method(self, method: Method) -> Method:
         return method
+
+    def variance_in_a_level(self, method: Method) -> str:
+        """Of a subgroup."""
+        return "influence"
 
     def predictions_without_model(self, sample: Sample) -> Predictions:
         return Predictions.constant(sample)
@@ -135,8 +161,15 @@ class Estimator(ABC):
     # What the audit stores
 
     def record(self, method: Method) -> dict[str, Any]:
-        return {"estimator": self.name} | {stored: getattr(method, name) for stored, name in _AUDITED.items()}
+        names = {
+            stored: name for stored, name in _AUDITED_IF_SET.items() if getattr(method, name) != getattr(Method, name)
+        }
+        return {"estimator": self.name} | {stored: getattr(method, name) for stored, name in (_AUDITED | names).items()}
 
     def recorded_method(self, record: Mapping[str, Any], measures: tuple[Measure, ...]) -> Method:
-        method = Method(measures, **{name: record[stored] for stored, name in _AUDITED.items()})
-        return self.adapt_method(replace(method, allocation=tuple(method.allocation)))
+        names = _AUDITED | {stored: name for stored, name in _AUDITED_IF_SET.items() if stored in record}
+        settings: dict[str, Any] = {
+            name: tuple(record[stored]) if isinstance(record[stored], list) else record[stored]
+            for stored, name in names.items()
+        }
+        return self.adapt_method(Method(measures, **settings))

@@ -11,6 +11,7 @@ _MODULES = (
     "covadj_core.estimators.aipw",
     "covadj_core.estimators.tmle",
     "covadj_core.estimators.strong_null",
+    "covadj_core.estimators.mmrm",
 )
 
 ESTIMATORS: dict[str, Estimator] = {each.ESTIMATOR.name: each.ESTIMATOR for each in map(import_module, _MODULES)}

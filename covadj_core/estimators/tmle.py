@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from covadj_core.estimators.adjusted import calibration_refusals
+from covadj_core.estimators.adjusted import Adjusted, calibration_refusals
 from covadj_core.estimators.aipw import Aipw
 from covadj_core.estimators.estimator import Refusals
 from covadj_core.inference.inputs import Method
@@ -12,6 +12,8 @@ from covadj_core.plan.schema import Analysis, Plan
 class Tmle(Aipw):
     name = "tmle"
     title = "Targeted maximum likelihood"
+    keys = (*Adjusted.keys, "folds_by")
+    follows_visits = False
 
     def adapt_method(self, method: Method) -> Method:
         return replace(method, targets=True)

@@ -65,8 +65,9 @@ def _cannot_cross_fit(sample: Sample, fold: Ints, folds: int) -> bool:
 
 
 def fewest_to_fit(sample: Sample, fold: Ints, folds: int) -> int:
-    """The fewest outcomes that any arm has outside any fold."""
-    return int((sample.outcome_counts - fold_sizes(sample, fold, folds).max(axis=1)).min())
+    """The fewest outcomes that any arm has outside any fold, at any visit."""
+    sizes = np.array([np.bincount(fold, each, folds) for each in sample.with_each_outcome.reshape(-1, len(sample))])
+    return int((sizes.sum(axis=1) - sizes.max(axis=1)).min())
 
 
 def fold_sizes(sample: Sample, fold: Ints, folds: int) -> Ints:

@@ -69,7 +69,7 @@ class Modeller:
                 added = self._design_terms(sample, response, members, arm)
                 as_if = added.before(x) if added else x
                 model = arm if self.spec.layout == "per_arm" else 0
-                predictions[response, arm], fits[response][model] = self._predict_model(
+                predictions[response, arm], fits[response][model] = self.predict_model(
                     fits[response][model], as_if, family
                 )
                 if family == "poisson":
@@ -125,7 +125,7 @@ class Modeller:
         warnings = tuple(dict.fromkeys(fit.warnings + refit.warnings))
         return replace(refit, details={**fit.details, **refit.details}, warnings=warnings)
 
-    def _predict_model(self, fit: Fit, x: Floats, family: Family) -> tuple[Floats, Fit]:
+    def predict_model(self, fit: Fit, x: Floats, family: Family) -> tuple[Floats, Fit]:
         if isinstance(fit.model, CanonicalGlm) and self.spec.refit:
             return fit.model.predict(x), fit
         with captured_warnings() as caught:

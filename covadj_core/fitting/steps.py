@@ -1,15 +1,16 @@
 """The tasks of one repeat: fit each fold, predict it, and join the folds."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats
+from covadj_core.base.arrays import Floats, Ints
 from covadj_core.base.sample import Sample
 from covadj_core.fitting.folds import Split
 from covadj_core.fitting.modeller import FoldFits, Modeller
 from covadj_core.fitting.summaries import FitSummary, summarize_fits
-from covadj_core.inference.inputs import Predictions
+from covadj_core.inference.inputs import Chain, Predictions
 from covadj_core.notes import FitWarning
 
 
@@ -20,6 +21,8 @@ class PredictedFold(NamedTuple):
     """By model: with several responses, the most that any has."""
     warnings: list[FitWarning]
     summaries: tuple[FitSummary, ...]
+    chains: Mapping[int, Chain] = {}
+    """By visit, for the members of the fold."""
 
 
 def fit_fold(modeller: Modeller, sample: Sample, splits: list[Split], fold: int, threads: int) -> FoldFits:
@@ -45,4 +48,10 @@ def join_folds(sample: Sample, splits: list[Split], *folds: PredictedFold) -> Pr
         members = split.held_out if len(splits) > 1 else slice(None)
         values[..., members], fold[members] = predicted.predictions, split.fold
     by_model = zip(*(each.parameters for each in folds), strict=True)
-    return Predictions(values, fold, np.array(list(map(max, by_model)), dtype=np.int64))
+    chains = {visit: _joined([each.chains[visit] for each in folds], fold) for visit in folds[0].chains}
+    return Predictions(values, fold, np.array(list(map(max, by_model)), dtype=np.int64), chains)
+
+
+def _joined(by_fold: list[Chain], fold: Ints) -> Chain:
+    places = np.argsort(np.argsort(fold, kind="stable"))
+    return Chain(*(np.concatenate(part, axis=2)[..., places] for part in zip(*by_fold, strict=True)))

@@ -1,19 +1,21 @@
 """What is remembered of each fit once its predictions are made, and the warnings that follow from it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
 
 from covadj_core.base.arrays import Floats
 from covadj_core.base.sample import COUNT_REACH, Sample, count_ceiling
+from covadj_core.base.training import Terms
 from covadj_core.codes import Code
+from covadj_core.contract.learner import Fit
 from covadj_core.fitting.folds import Split
 from covadj_core.fitting.modeller import FoldFits, Modeller
 from covadj_core.notes import FitWarning, Note
 
-_CAPPED = FitWarning.of(
+CAPPED = FitWarning.of(
     Code.CAPPED_PREDICTIONS,
     f"some predictions were capped at {COUNT_REACH} times the largest count fitted, which keeps the result valid but "
     "may cost precision; take the log of a skewed covariate",
@@ -40,13 +42,15 @@ class FitSummary:
     """Columns that are constant in the training rows, such as a level that they lack."""
     adjusts: bool
     warnings: tuple[FitWarning, ...]
+    link: tuple[int, int] | None = None
+    """Over visits: the one that it predicts, and how many visits its history has."""
 
 
 def summarize_fits(
     modeller: Modeller, sample: Sample, split: Split, fits: FoldFits, predictions: Floats
 ) -> tuple[FitSummary, ...]:
     design = modeller.design
-    names, summaries = design.terms.names, []
+    summaries = []
     for model, members in enumerate(modeller.training_sets(sample, split)):
         unvarying = design.constant_columns(sample.rows[members])
         for response, response_fits in enumerate(fits):
@@ -56,24 +60,32 @@ def summarize_fits(
             own = predictions[response, model] if modeller.spec.layout == "per_arm" else predictions[response]
             is_count = sample.families[response] == "poisson"
             is_capped = is_count and 0 < count_ceiling(sample.responses[response, members]) <= float(own.max())
-            weights = np.zeros(0) if fit.importance is None else np.bincount(design.terms.of_column, fit.importance)
-            summaries.append(
-                FitSummary(
-                    repeat=split.repeat,
-                    fold=split.fold,
-                    response=response,
-                    arm=model if modeller.spec.layout == "per_arm" else None,
-                    rows=rows,
-                    selected=None if fit.selected is None else tuple(names[t] for t in np.flatnonzero(fit.selected)),
-                    parameters=fit.parameters,
-                    importance={names[t]: float(weights[t] / weights.sum()) for t in np.flatnonzero(weights > 0)},
-                    details=dict(fit.details),
-                    unvarying=unvarying,
-                    adjusts=bool(np.ptp(predictions[response, model]) > 0) or predictions.shape[2] == 1,
-                    warnings=tuple(map(FitWarning.typed, (*fit.warnings, _CAPPED) if is_capped else fit.warnings)),
-                )
-            )
+            arm = model if modeller.spec.layout == "per_arm" else None
+            summary = summary_of(fit, design.terms, split, response, arm, rows)
+            adjusts = bool(np.ptp(predictions[response, model]) > 0) or predictions.shape[2] == 1
+            warnings = (*summary.warnings, CAPPED) if is_capped else summary.warnings
+            summaries.append(replace(summary, unvarying=unvarying, adjusts=adjusts, warnings=warnings))
     return tuple(summaries)
+
+
+def summary_of(fit: Fit, terms: Terms, split: Split, response: int, arm: int | None, rows: int) -> FitSummary:
+    """What follows from the fit alone."""
+    names = terms.names
+    weights = np.zeros(0) if fit.importance is None else np.bincount(terms.of_column, fit.importance)
+    return FitSummary(
+        repeat=split.repeat,
+        fold=split.fold,
+        response=response,
+        arm=arm,
+        rows=rows,
+        selected=None if fit.selected is None else tuple(names[t] for t in np.flatnonzero(fit.selected)),
+        parameters=fit.parameters,
+        importance={names[t]: float(weights[t] / weights.sum()) for t in np.flatnonzero(weights > 0)},
+        details=dict(fit.details),
+        unvarying=(),
+        adjusts=True,
+        warnings=tuple(map(FitWarning.typed, fit.warnings)),
+    )
 
 
 def fit_warnings(summaries: list[FitSummary], model: str, must_be_sparse: bool) -> list[Note]:

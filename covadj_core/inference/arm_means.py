@@ -46,7 +46,7 @@ class ArmMeans(NamedTuple):
 def steps(method: Method, sample: Sample) -> list[Step]:
     shifts, targets = method.propensity in ("observed", "by_fold"), method.targets
     recipe: list[tuple[Step, bool]] = [
-        (weight_for_missing, sample.observed is not None),
+        (weight_for_missing, sample.observed is not None and sample.visits is None),
         (propensity.by_fold, method.propensity == "by_fold"),
         (propensity.known, method.propensity == "known"),
         (propensity.logistic, method.propensity == "logistic"),

@@ -99,9 +99,12 @@ class Draw(NamedTuple):
             return Quantity(warnings=(*doubts, not_estimable(_OUT_OF_RANGE)))
         value, gradient = measure.evaluate(means, comparison)
         quantity = self.with_variance(value, gradient, comparison.arms, doubts, measure)
+        return self.with_pivot(quantity, measure, gradient, comparison)
+
+    def with_pivot(self, quantity: Quantity, measure: Smooth, gradient: Gradient, comparison: Comparison) -> Quantity:
         if isnan(quantity.variance) or not self.method.evens_tails or self._is_classical:
             return quantity
-        pivot = self._pivot(Pivot(value, quantity.variance), measure, gradient, comparison)
+        pivot = self._pivot(Pivot(quantity.value, quantity.variance), measure, gradient, comparison)
         if isinstance(pivot, Hall) and pivot.is_at_its_bound:
             quantity = quantity._replace(warnings=(*quantity.warnings, _TOO_SKEWED))
         return quantity._replace(pivot=pivot)

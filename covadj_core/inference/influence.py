@@ -43,9 +43,13 @@ class Working(NamedTuple):
     def but(self, **changes: Any) -> "Working":
         return self._replace(**changes)
 
+    @property
+    def responses(self) -> Floats:
+        return self.sample.responses if self.predictions.completed is None else self.predictions.completed
+
     def residuals(self) -> Floats:
         """Weighted, and zero outside the arm."""
-        return self.weights * (self.sample.responses[:, None] - self.h)
+        return self.weights * (self.responses[:, None] - self.h)
 
     def influence_values(self) -> Floats:
         """By response, arm and participant. Their mean is the arm's mean."""

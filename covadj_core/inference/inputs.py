@@ -3,14 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.sample import Sample
 from covadj_core.inference.measures import Measure
 
 AUTO_VERSION = 2
+
+
+class Chain(NamedTuple):
+    """The predictions of one visit's responses, from the baseline and from each visit before it."""
+
+    start: Floats
+    """Q_0, by response, arm and participant."""
+    later: Floats
+    """Q_t, by earlier visit, response and participant, under their own arm. 0 for those who had left by then."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,10 @@ class Predictions:
     fold: Ints
     parameters: Ints | Floats
     """q, the parameters that the small-sample correction counts: one entry an arm, or one for a pooled model."""
+    chains: Mapping[int, Chain] = field(default_factory=dict)
+    """By visit."""
+    completed: Floats | None = None
+    """Y*, by response and participant, where it stands in for responses that dropout has left incomplete."""
 
     @classmethod
     def constant(cls, sample: Sample, value: Floats | None = None) -> "Predictions":
@@ -39,6 +53,8 @@ class Baseline:
     terms: Floats | None = None
     """The analysis's terms: for weighting missing outcomes, and for the `delta` variance."""
     propensity: Floats | None = None
+    by_visit: Floats | None = None
+    """The terms of a mixed model that have a slope at each visit. `terms` are then its others."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +77,14 @@ class Method:
     seed: int = 1
     auto_version: int = AUTO_VERSION
     """An earlier one is used only to verify the results that it made."""
+    assume: str = "at_random"
+    """Of those who left before the target visit."""
+    dropout_variance: str = "anchored"
+    arm_shifts: tuple[float, ...] = ()
+    """With `control_shifts`, the grid of a tipping-point analysis."""
+    control_shifts: tuple[float, ...] = ()
+    structures: tuple[str, ...] = ()
+    """The covariances that a mixed model tries."""
     factor: float | None = None
     """In a subgroup: the whole trial's small-sample factor."""
     targets: bool = False
@@ -110,3 +134,7 @@ class Evidence:
     repeats: list[Predictions]
     baseline: Baseline
     groupings: tuple[Grouping, ...] = ()
+    chances: Mapping[int, Floats] = field(default_factory=dict)
+    """ρ̄ before its floor, for each visit that has a chain: by visit up to that one, and participant."""
+    affected: Bools | None = None
+    """Those of whom `method.assume` holds if they leave. None for everybody."""

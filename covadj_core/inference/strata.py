@@ -54,7 +54,7 @@ def calibrate(state: Working) -> Working:
     strata = pooled_strata(sample, state.method.small_sample)
     indicators = strata[:, None] == np.arange(1, strata.max() + 1)
     slopes = np.zeros(sample.arm_count, dtype=np.int64)
-    for response, y in enumerate(sample.responses):
+    for response, y in enumerate(state.responses):
         x = np.column_stack([indicators, state.h[response].T])
         for arm, weights in enumerate(state.weights):
             h[response, arm], fitted = regress(x, y, "gaussian", weights, weights > 0)

@@ -24,6 +24,12 @@ class Size(NamedTuple):
     columns: int
     responses: int
     arms: int
+    visits: int = 1
+
+    @property
+    def fits(self) -> int:
+        """Of each model. A visit's chain has a link for each visit up to it."""
+        return self.responses * self.visits * (self.visits + 1) // 2
 
     @property
     def cells(self) -> int:
@@ -31,15 +37,19 @@ class Size(NamedTuple):
 
     @property
     def predictions(self) -> int:
-        return self.rows * self.responses * self.arms
+        return self.rows * self.responses * self.arms * self.visits
 
 
 def size_of(estimation: Estimation, prepared: Prepared, rows: int, responses: int, arms: int) -> Size:
     terms = {
         *estimation.propensity_terms,
+        *estimation.fixed_terms,
         *((*estimation.model.candidates, *estimation.model.forced) if estimation.model else ()),
     }
-    return Size(rows, count_columns(terms, prepared), responses, arms)
+    outcome = estimation.endpoint.outcome
+    visits, columns = len(outcome.visit_names), count_columns(terms, prepared)
+    columns += visits * (2 + 2 * len(outcome.auxiliary or ()) + count_columns(estimation.visit_terms, prepared))
+    return Size(rows, columns, responses, arms, max(visits, 1))
 
 
 def preparation(covariates: tuple[Covariate, ...]) -> Cost:
@@ -56,13 +66,16 @@ def fit(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
 def prediction(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
     share = 1 / estimation.model.folds if estimation.model else 1
     a_cell = 2e-8 if plugin.learner_class.abilities.parametric else 2e-7
-    return _cost(a_cell * size.cells * size.responses * size.arms * share, numbers=3 * size.cells)
+    return _cost(a_cell * size.cells * size.fits * size.arms * share, numbers=3 * size.cells)
 
 
 def estimate(size: Size, estimation: Estimation) -> Cost:
     lines = size.predictions * estimation.repeats
     seconds = 3e-6 * lines + 1e-7 * size.rows * estimation.method.permutations + 1e-7 * size.cells
-    return _cost(seconds, numbers=40 * lines + 5 * size.cells)
+    if estimation.endpoint.outcome.visits:  # the models of dropout, or a mixed model
+        seconds += size.visits**2 * (0.01 + 1e-8 * size.cells * size.columns) + 1e-6 * lines * size.visits
+    of_visits = (size.visits - 1) * (8 * lines + 4 * size.visits * size.columns**2)
+    return _cost(seconds, numbers=40 * lines + 5 * size.cells + of_visits)
 
 
 def report(results: int) -> Cost:
@@ -85,8 +98,8 @@ def _seconds_to_fit(size: Size, plugin: Plugin) -> float:
     if plugin.delegates and all(each.name == plugin.name for each in plugin.delegates):  # the points of a grid
         return INNER_FOLDS * sum(_seconds_to_fit(size, each) for each in plugin.delegates)
     if plugin.learner_class.abilities.parametric:
-        return size.responses * (5e-4 + 2e-9 * size.cells * (size.columns + 20))
-    alone = size.responses * (0.1 + 3e-6 * size.cells)
+        return size.fits * (5e-4 + 2e-9 * size.cells * (size.columns + 20))
+    alone = size.fits * (0.1 + 3e-6 * size.cells)
     nested = sum(_seconds_to_fit(size, each) for each in plugin.delegates if each.delegates)
     return alone * max(len(plugin.delegates) / 2, 1) + nested
 

@@ -57,7 +57,8 @@ def open_contest(source: PlanSource | Edited, draws: int, frame: pd.DataFrame | 
     provenance = {each.name: getattr(study.overview, each.name) for each in fields(Provenance)}
     provenance["warnings"] = tuple(_warnings(study))
     overview = RankingOverview(**provenance, arms=study.overview.arms, draws=draws, folds=folds)
-    return Contest(overview, study, tuple(_as_judged(each, folds) for each in study.estimations))
+    ranked = (each for each in study.estimations if not each.estimator.has_a_model_of_its_own)
+    return Contest(overview, study, tuple(_as_judged(each, folds) for each in ranked))
 
 
 def _warnings(study: Study) -> Iterator[Note]:
@@ -66,6 +67,12 @@ def _warnings(study: Study) -> Iterator[Note]:
         if note.code not in _OF_A_RUN_ALONE and (note.code, note.subject) != (Code.UNUSED_SETTING, "data.fold_column"):
             yield note
     yield from (note for note in warnings_of(study.estimations) if note.code in _OF_A_MODEL)
+    for each in study.estimations:
+        if each.estimator.has_a_model_of_its_own:
+            message = (
+                f"{each.estimator.name} has no held-out predictions, so it is not ranked. Compare it by `simulate`."
+            )
+            yield Note(Code.UNSUPPORTED, message, each.title())
     for name, sample in study.samples.items():
         if sample.observed is not None:
             message = (

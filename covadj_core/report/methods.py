@@ -37,6 +37,7 @@ _MISSING = {
     "non_response": "participants without an outcome counted as having no event",
     "weighted": "adjusted analyses weighted participants by the inverse of their chance of having an outcome, assuming "
     "that outcomes were missing at random, and unadjusted ones used complete cases",
+    "sequential": "adjusted analyses used every visit that was attended, and unadjusted ones only those who were seen",
 }
 _ALL = 10**6
 

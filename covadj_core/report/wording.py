@@ -17,6 +17,8 @@ MISSING_OUTCOMES = {
     "complete_case": "Participants without this outcome are left out. That is unbiased if outcomes are missing "
     "completely at random within each arm, which the data cannot show.",
     "non_response": "Participants without this outcome count as having no event.",
+    "sequential": "Adjusted analyses use every visit that was attended. The unadjusted analysis compares only those "
+    "who were seen.",
     "weighted": "Participants with this outcome stand in for similar ones without it, weighted by the inverse of "
     "their chance of having it (a logistic regression on the analysis's terms in each arm, floored at "
     f"{FLOOR}). That assumes that outcomes are missing at random given those terms. The unadjusted analysis has none, "

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,9 +14,11 @@ from covadj_core.base.sample import Sample
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
 from covadj_core.estimators.registry import ESTIMATORS
-from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Evidence, Grouping, Predictions
+from covadj_core.inference.inputs import AUTO_VERSION, Baseline, Chain, Evidence, Grouping, Predictions
+from covadj_core.inference.visits.staying import with_chances
 from covadj_core.plan.schema import Plan
 from covadj_core.results.layout import names_of
+from covadj_core.results.participants import AFTER
 from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Estimation
@@ -38,9 +41,11 @@ def participants_table(ids: Sequence[str], evidence: Evidence) -> pd.DataFrame:
         ("observation", sample.with_gaps.T),
         ("term", baseline.terms),
         ("propensity", baseline.propensity),
+        ("by_visit", baseline.by_visit),
     ):
         columns |= {} if matrix is None else {f"{name}_{number}": each for number, each in enumerate(matrix.T, 1)}
     columns |= {f"subgroup_{number}": each.codes for number, each in enumerate(evidence.groupings, 1)}
+    columns |= {} if evidence.affected is None else {"affected": evidence.affected.astype(np.int64)}
     return pd.DataFrame(columns)
 
 
@@ -84,20 +89,43 @@ def read_audit(folder: Path, plan: Plan, outcome: str, analysis: str) -> Audited
     strata = people["stratum"].to_numpy() if "stratum" in people else None
     arm = people["arm_code"].to_numpy()
     sample = make_sample(endpoint, observations.T, np.arange(len(people)), arm, len(arms.labels), strata=strata)
-    repeats = _predictions(
-        _read(folder / files.predictions, "id", "arm", "response_name"), people["id"], sample, arms, record
-    )
+    table = _read(folder / files.predictions, "id", "arm", "response_name", "visit")
+    repeats = (_chains if "visit" in table else _predictions)(table, people["id"], sample, arms, record)
     groupings = tuple(
         Grouping(each["column"], tuple(each["levels_by_code"]), people[f"subgroup_{number}"].to_numpy(np.int64))
         for number, each in enumerate(record.get("subgroups", ()), 1)
     )
-    evidence = Evidence(sample, method, repeats, Baseline(terms, propensity), groupings)
+    affected = people["affected"].to_numpy() > 0 if "affected" in people else None
+    baseline = Baseline(terms, propensity, _numbered(people, "by_visit"))
+    evidence = with_chances(Evidence(sample, method, repeats, baseline, groupings, affected=affected))
     return Audited(
         Estimation(outcome, analysis, endpoint, estimator, method, fell_back_to=record.get("fell_back_to")),
         evidence,
         arms,
         people["id"],
     )
+
+
+def _chains(
+    table: pd.DataFrame, ids: pd.Series, sample: Sample, arms: ArmNames, record: dict[str, Any]
+) -> list[Predictions]:
+    """The weights and the completed responses are not read, but found again."""
+    assert sample.visits
+    by_repeat: list[dict[int, Chain]] = [{} for _ in range(record["repeats"])]
+    size = len(by_repeat) * len(sample.responses) * len(sample)
+    if len(table) != size * len(sample.visits.names):
+        raise MismatchError("the predictions do not have a row for each participant and visit")
+    for visit in range(len(sample.visits.names)):
+        rows = table.iloc[visit * size : (visit + 1) * size]
+        starts = _predictions(rows, ids, sample.at((visit,)), arms, record)
+        later = np.nan_to_num(rows[[f"{AFTER}{earlier + 1}" for earlier in range(visit)]].to_numpy(np.float64))
+        later = later.reshape(len(by_repeat), len(sample.responses), len(sample), visit)
+        for chains, start, own in zip(by_repeat, starts, later, strict=True):
+            chains[visit] = Chain(start.values, own.transpose(2, 0, 1))
+    return [
+        replace(start, values=np.mean([chains[visit].start for visit in sample.visits.target], axis=0), chains=chains)
+        for start, chains in zip(starts, by_repeat, strict=True)
+    ]
 
 
 def _predictions(

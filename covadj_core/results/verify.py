@@ -166,7 +166,9 @@ def _compare(path: Path, expected: pd.DataFrame, slack_of_adjusted: float) -> It
             place = ", ".join(
                 filter(
                     None,
-                    expected.iloc[row].filter(regex="^(hypothesis|outcome|analysis|contrast|arm|subgroup|stat_name)$"),
+                    expected.iloc[row].filter(
+                        regex="^(hypothesis|outcome|analysis|contrast|arm|subgroup|visit|stat_name)$"
+                    ),
                 )
             )
             yield (

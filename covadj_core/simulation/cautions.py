@@ -11,6 +11,7 @@ from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.covariates.design import Design
 from covadj_core.data.arms import read_arms
+from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.findings import Findings
 from covadj_core.notes import Note
@@ -23,7 +24,6 @@ from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.follow_up import check_follow_up
 from covadj_core.study.checks.plausibility import check_arm_leakage, check_outcome_leakage, check_repeated_people
 from covadj_core.study.randomization import departs
-from covadj_core.study.samples import is_missing
 from covadj_core.study.study import Estimation
 
 # By chance alone, columns explain about their number over the rows of an outcome's variance.
@@ -52,7 +52,7 @@ def check_data(
     if plan.data.id is None:
         check_repeated_people(table, study.prepared, None, findings)
     for name, values in observed.items():
-        rows = np.flatnonzero(~is_missing(values))
+        rows = np.flatnonzero(~endpoint_of(plan.outcomes[name]).is_missing(values))
         everybody = Sample(rows, np.zeros_like(rows), 1, values[:1, rows], ("gaussian",))
         check_outcome_leakage(name, everybody, study.prepared, findings)
     if observed and max(settings.sample_sizes) > len(table):

@@ -30,7 +30,7 @@ from covadj_core.study.family import members_of
 from covadj_core.study.lock import check_lock
 from covadj_core.study.outcomes import spread_over
 from covadj_core.study.planned_design import make_assigner, simulated_arms
-from covadj_core.study.samples import is_missing, make_sample, read_observations, with_rule_applied
+from covadj_core.study.samples import make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Estimation
 from covadj_core.study.subgroups import read_groupings
 
@@ -91,7 +91,7 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
             family is not None,
         )
     check_data(study, analyses, settings, observed, findings)
-    check_expected_data(plan.expect, len(table), of_members, findings)
+    check_expected_data(plan, len(table), of_members, findings)
     if plan.expect.lock and not findings.problems:
         check_expected_lock(plan.expect, check_lock(study, analyses, Findings()), findings)
     if findings.problems:
@@ -127,7 +127,7 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
             continue
         if (values := read_observations(key, endpoint := endpoint_of(outcome), table, None, findings)) is None:
             continue
-        if np.count_nonzero(known := ~is_missing(values)) < 2:
+        if np.count_nonzero(known := ~endpoint.is_missing(values)) < 2:
             findings.refuse(
                 Code.TOO_FEW, key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`."
             )
@@ -159,7 +159,7 @@ def _check_response(
 ) -> None:
     if isinstance(source, Resampling) and estimation.model:
         # Everybody under every arm, so that the learner sees the whole range of responses.
-        rows, arms = np.flatnonzero(~is_missing(source.observations)), len(source.effects)
+        rows, arms = np.flatnonzero(~estimation.endpoint.is_missing(source.observations)), len(source.effects)
         rows, arm = np.tile(rows, arms), np.repeat(np.arange(arms), len(rows))
         observations = source.draw(rows, arm, np.full(len(rows), 0.5))
         check_objections(

@@ -11,7 +11,7 @@ from covadj_core.base.seeds import derive_seed
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.fitting.folds import TOO_FEW
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.study.samples import is_missing, make_sample
+from covadj_core.study.samples import make_sample
 
 
 class Failure(NamedTuple):
@@ -52,7 +52,7 @@ def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: F
         if len(places) < 2 * arms:
             return Failure(TOO_FEW)
     observations = source.draw(rows, arm, luck)
-    missing = is_missing(observations)
+    missing = endpoint.is_missing(observations)
     seen, arm_seen = (observations[:, ~missing], arm[~missing]) if np.count_nonzero(missing) else (observations, arm)
     if min(np.bincount(arm_seen, minlength=arms).tolist()) < 2:
         return Failure(TOO_FEW)

@@ -10,6 +10,7 @@ from covadj_core.contract.learner import Learner
 from covadj_core.contract.registry import Plugin, UnavailableError, installed_names, load_plugin
 from covadj_core.endpoints import endpoint_of
 from covadj_core.estimators.estimator import Estimator, Refusals
+from covadj_core.estimators.over_visits import visit_refusals
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.findings import Findings
 from covadj_core.fitting.spec import ModelSpec
@@ -48,6 +49,12 @@ class ResolvedAnalysis:
     def terms_of(self, outcome: str) -> list[Term]:
         return [term for part in (*self.terms.values(), self.added_terms.get(outcome, ())) for term in part]
 
+    def fixed_terms_of(self, outcome: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+        """For an estimator without a learner: those with one slope, and those with a slope at each visit."""
+        terms = () if self.model else dict.fromkeys((*self.terms.get("terms", ()), *self.added_terms.get(outcome, ())))
+        by_visit = self.terms.get("by_visit", terms)
+        return tuple(each for each in terms if each not in by_visit), tuple(each for each in terms if each in by_visit)
+
     @property
     def propensity_terms(self) -> tuple[Term, ...]:
         return self.terms.get("propensity_covariates", ())
@@ -70,7 +77,11 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     refuse(estimator.refusals(analysis, folds, plan))
     refuse((each, estimator.unused_key(each)) for each in sorted(analysis.model_fields_set - keys_of(estimator)))
     for outcome, endpoint in endpoints.items():
+        refuse(visit_refusals(estimator, analysis, outcome, endpoint))
         refuse(estimator.outcome_refusals(analysis, outcome, endpoint))
+    variance = analysis.variance if "variance" in analysis.model_fields_set else estimator.variances[0]
+    if "variance" in estimator.keys and variance not in estimator.variances:
+        refuse([("variance", f"{estimator.name} has no such variance. Use {listing(estimator.variances, 'or')}.")])
     if name == UNADJUSTED and (analysis.estimator != UNADJUSTED or len(endpoints) < len(plan.outcomes)):
         findings.refuse(
             Code.INVALID_PLAN, key, "this name belongs to the plain comparison of every outcome. Choose another name."
@@ -80,10 +91,13 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
         "small_sample": analysis.small_sample or plan.inference.small_sample,
         "terms": plan.covariates.names if analysis.terms is None else analysis.terms,
         "folds": folds,
+        "variance": variance,
     }
     resolved = ResolvedAnalysis(_filled_in(analysis, estimator, found), estimator, tuple(endpoints))
     if "learner" in estimator.keys:
         resolved = _with_model(key, resolved, plan, findings)
+    elif estimator.has_a_model_of_its_own:
+        resolved = _with_fixed_terms(key, resolved, plan, findings)
     if resolved.model and resolved.model.grid and resolved.model.sees_own_outcome:
         refuse([("tune", _TUNED_ON_ITS_OWN_ROWS)])
     elif resolved.learner:
@@ -130,6 +144,22 @@ def _with_model(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Find
         terms=terms,
         added_terms=_added_terms(resolved.outcomes, plan, plugin.name, learner, findings),
     )
+
+
+def _with_fixed_terms(key: str, resolved: ResolvedAnalysis, plan: Plan, findings: Findings) -> ResolvedAnalysis:
+    analysis = resolved.settings
+    terms = {"terms": _parse(f"{key}.terms", analysis.terms or (), plan, findings)}
+    added = {
+        name: _parse(f"outcomes.{name}.forced", plan.outcomes[name].forced, plan, findings)
+        for name in resolved.outcomes
+    }
+    if analysis.by_visit is not None:
+        terms["by_visit"] = _parse(f"{key}.by_visit", analysis.by_visit, plan, findings)
+        known = {*terms["terms"], *(term for each in added.values() for term in each)}
+        if strangers := [term.name for term in terms["by_visit"] if term not in known]:
+            message = f"the model's terms lack {listing(strangers)}. Add that to `terms`, or remove it here."
+            findings.refuse(Code.INVALID_PLAN, f"{key}.by_visit", message)
+    return replace(resolved, terms=terms, added_terms={name: each for name, each in added.items() if each})
 
 
 def _added_terms(
@@ -189,12 +219,17 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
     return None
 
 
+def _is_adjusted(analysis: Analysis) -> bool:
+    estimator = ESTIMATORS.get(analysis.estimator)
+    return bool(analysis.learner or (estimator and "terms" in estimator.keys))
+
+
 def resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) -> dict[str, ResolvedAnalysis]:
     resolved = {name: resolve_analysis(name, plan, given_folds, findings) for name in plan.analyses}
     analyses = {name: analysis for name, analysis in resolved.items() if analysis}
     for name, outcome in plan.outcomes.items():
         if outcome.forced and not any(
-            each.learner and name in (each.outcomes or [name]) for each in plan.analyses.values()
+            _is_adjusted(each) and name in (each.outcomes or [name]) for each in plan.analyses.values()
         ):
             message = "no analysis of this outcome is adjusted, so these terms are not used. Add one, or remove them."
             findings.refuse(Code.INVALID_PLAN, f"outcomes.{name}.forced", message)

@@ -16,7 +16,7 @@ from covadj_core.findings import Findings
 from covadj_core.fitting.spec import ModelSpec
 from covadj_core.inference.inputs import Method
 from covadj_core.notes import Note
-from covadj_core.plan.schema import Plan
+from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.checks.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
@@ -38,6 +38,7 @@ def make_estimations(
         is_empty, warnings = designs[terms]
         margins = {str(contrast): margin for contrast, margin in endpoint.outcome.margin.items()}
         own = replace(method, measures=endpoint.measures(), margins=margins, alternative=plan.alternative_of(outcome))
+        fixed_terms, visit_terms = analysis.fixed_terms_of(outcome)
         estimation = Estimation(
             outcome,
             name,
@@ -50,8 +51,11 @@ def make_estimations(
             warnings,
             analysis.settings.fallback,
             has_subgroups=outcome in plan.subgrouped and name in plan.primary,
+            fixed_terms=fixed_terms,
+            visit_terms=visit_terms,
         )
-        yield _without_model(estimation) if is_empty else estimation
+        # Earlier visits predict the outcome even where no covariate does.
+        yield _without_model(estimation) if is_empty and not endpoint.outcome.visits else estimation
 
 
 def _judge_design(model: ModelSpec | None, prepared: Prepared) -> tuple[bool, tuple[Note, ...]]:
@@ -67,7 +71,7 @@ def _judge_design(model: ModelSpec | None, prepared: Prepared) -> tuple[bool, tu
 def _method(plan: Plan, analysis: ResolvedAnalysis, allocation: tuple[float, ...]) -> Method:
     settings = analysis.settings
     allows_for_design = analysis.estimator.allows_for_design and settings.variance != "delta"
-    return Method(
+    method = Method(
         propensity=settings.propensity,
         allocation=allocation if settings.propensity == "known" else (),
         scheme=plan.randomization.scheme if allows_for_design else "simple",
@@ -77,7 +81,13 @@ def _method(plan: Plan, analysis: ResolvedAnalysis, allocation: tuple[float, ...
         confidence=plan.inference.confidence,
         permutations=settings.permutations or 0,
         seed=plan.seed,
+        structures=settings.covariance if "covariance" in analysis.estimator.keys else (),
     )
+    if settings.dropout:
+        method = replace(method, assume=settings.dropout.assume, dropout_variance=settings.dropout.variance)
+    if settings.tipping:
+        method = replace(method, arm_shifts=settings.tipping.arm, control_shifts=settings.tipping.control)
+    return method
 
 
 def check_objections(estimation: Estimation, analysis: ResolvedAnalysis, sample: Sample, findings: Findings) -> None:
@@ -119,7 +129,9 @@ class EstimationChecker:
             )
         if estimation.propensity_terms and (self.counts is not None or not self._has_gaps(estimation.propensity_terms)):
             yield from check_propensity(estimation, sample, self.prepared, self.findings)
-        if responses.observed is not None and estimation.model is None:
+        if responses.visits and estimation.analysis == UNADJUSTED and not responses.visits.seen.all():
+            yield Note(Code.SEEN_ONLY, "this compares only those who were seen, so dropout may bias it")
+        if responses.observed is not None and estimation.model is None and not responses.visits:
             yield Note(
                 Code.NO_COVARIATES, "with no terms to predict who is missing, weighting gives the complete-case result"
             )

@@ -1,5 +1,7 @@
 """Read a plan and its data, gather every problem, and resolve the work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -71,7 +73,7 @@ def open_study(
     else:
         outcomes = read_by_arm(blinded, arms, design.strata, findings)
     analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(loaded))
-    check_expected_data(plan.expect, len(table), of_members(outcomes.observed, outcomes.members), findings)
+    check_expected_data(plan, len(table), of_members(outcomes.observed, outcomes.members), findings)
     if arms is None:
         raise findings.error()
 
@@ -162,7 +164,7 @@ def _checked_estimations(
         plan, study.prepared, arms.names, outcomes.samples, outcomes.responses, counts, study.population.ids, findings
     )
     estimations = [
-        checker.checked(estimation, analysis)
+        checker.checked(replace(estimation, affected=study.affected.get(name)), analysis)
         for name, analysis in analyses.items()
         for estimation in make_estimations(plan, study.prepared, arms.names, design.allocation, name, analysis)
         if estimation.outcome in outcomes.samples

@@ -21,6 +21,7 @@ _FATES = {
     "complete_case": "are left out",
     "non_response": "count as having no event",
     "weighted": "are represented by weights",
+    "sequential": "are represented by what was seen of them before",
 }
 
 
@@ -35,9 +36,9 @@ def sample_by_arm(
     findings: Findings,
 ) -> tuple[Sample, OutcomeCounts] | None:
     """`observations` and `table` hold the members of `arms`."""
-    missing, labels = is_missing(observations), arms.names.labels
+    missing, labels = endpoint.is_missing(observations), arms.names.labels
     observations = with_rule_applied(endpoint, observations)
-    known = ~is_missing(observations)
+    known = ~endpoint.is_missing(observations)
     if np.bincount(arms.codes[known], minlength=len(labels)).min() < 2:
         findings.refuse(
             Code.TOO_FEW,
@@ -46,6 +47,15 @@ def sample_by_arm(
             "Check the column, or leave the arm out with `treatment.arms`.",
         )
         return None
+    for visit, missed in zip(endpoint.outcome.visit_names, endpoint.missed_visits(observations), strict=False):
+        if np.bincount(arms.codes[~missed], minlength=len(labels)).min() < 2:
+            findings.refuse(
+                Code.TOO_FEW,
+                f"{key}.visits",
+                f"a variance needs 2 participants of each arm at visit {visit} (here "
+                f"{_by_arm(arms, arms.codes[~missed])}). Leave that visit out.",
+            )
+            return None
     for arm, label in enumerate(labels):
         endpoint.check_arm(observations, table, known & (arms.codes == arm), f"arm {label}", key, findings)
     sample = make_sample(endpoint, observations, arms.rows, arms.codes, len(labels), given_folds, strata)
@@ -73,15 +83,16 @@ def make_sample(
     places: Ints | None = None,
 ) -> Sample:
     """Every array is by participant, with those whose outcome is missing still in it."""
-    observed = None
+    observed, visits = None, endpoint.visits(observations, arm, arm_count)
     kept: Bools | slice = slice(None)
-    if np.count_nonzero(missing := is_missing(observations)):
+    if visits is None and np.count_nonzero(missing := endpoint.is_missing(observations)):
         if endpoint.outcome.missing == "weighted":
             observations, observed = np.where(missing, 0.0, observations), ~missing
         else:
             kept = ~missing
     observations = np.ascontiguousarray(observations[:, kept])
-    values, responses = endpoint.values(observations, arm[kept], arm_count), endpoint.responses(("",) * arm_count)
+    values, observed = visits.at_target() if visits else (endpoint.values(observations, arm[kept], arm_count), observed)
+    responses = endpoint.responses(("",) * arm_count)
     in_trial, strata = (None, None) if strata is None else np.unique(strata[kept], return_inverse=True)
     return Sample(
         rows=rows[kept],
@@ -97,11 +108,8 @@ def make_sample(
         observed=observed,
         observations=observations,
         compared=tuple(response.compared for response in responses),
+        visits=visits,
     )
-
-
-def is_missing(observations: Floats) -> Bools:
-    return np.isnan(observations[0] if len(observations) == 1 else observations.sum(axis=0))
 
 
 def read_observations(
@@ -111,7 +119,9 @@ def read_observations(
         return None
     rule = endpoint.outcome.missing
     if rule != "non_response" and (doubt := endpoint.doubt_of_gaps(observations)):
-        lacking = f"{counted(int(is_missing(observations).sum()), 'participant')} lack this outcome, and {doubt}."
+        lacking = (
+            f"{counted(int(endpoint.is_missing(observations).sum()), 'participant')} lack this outcome, and {doubt}."
+        )
         if rule == "error":
             findings.refuse(
                 Code.AMBIGUOUS_VALUES,
@@ -123,7 +133,14 @@ def read_observations(
             Code.MEANINGFUL_GAPS, key, f"{lacking} They were treated as missing, which would then bias every result."
         )
     if rule != "error":
-        _warn_of_many_missing(key, endpoint, is_missing(observations), findings)
+        _warn_of_many_missing(key, endpoint, endpoint.is_missing(observations), findings)
+        return observations
+    if endpoint.outcome.visit_names:
+        if lacking_any := int(endpoint.missed_visits(observations).any(axis=0).sum()):
+            message = (
+                f"{counted(lacking_any, 'participant')} missed a visit. To allow for that, set `missing: sequential`."
+            )
+            findings.refuse(Code.MISSING_OUTCOMES, key, message)
         return observations
     for column, missing in zip(endpoint.outcome.columns.values(), np.isnan(observations), strict=False):
         if missing.any():

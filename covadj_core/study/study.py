@@ -1,9 +1,10 @@
 """A plan that has passed every check, with its data read."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from covadj_core.base.arrays import Bools
 from covadj_core.base.sample import Sample
 from covadj_core.contract.registry import Plugin
 from covadj_core.covariates.prepare import Prepared
@@ -43,6 +44,12 @@ class Estimation:
     fell_back_to: str | None = None
     """Once that has happened. All but the name and the warnings is then that analysis's."""
     has_subgroups: bool = False
+    fixed_terms: tuple[Term, ...] = ()
+    """Those of an estimator without a learner, other than the next."""
+    visit_terms: tuple[Term, ...] = ()
+    """Those that have a slope at each visit."""
+    affected: Bools | None = field(default=None, compare=False)
+    """Who of the population passes `dropout.where`."""
 
     def rows(self, arm_count: int) -> list[Row]:
         return self.estimator.rows(self.method.measures, arm_count, self.endpoint.comparisons)

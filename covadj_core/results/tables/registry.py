@@ -13,6 +13,8 @@ _MODULES = (
     "covadj_core.results.tables.models",
     "covadj_core.results.tables.subgroups",
     "covadj_core.results.tables.hypotheses",
+    "covadj_core.results.tables.visits",
+    "covadj_core.results.tables.tipping",
 )
 
 TABLES: list[ResultTable] = [import_module(each).TABLE for each in _MODULES]

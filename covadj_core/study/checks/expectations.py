@@ -5,22 +5,23 @@ from collections.abc import Mapping
 from covadj_core.base.arrays import Floats
 from covadj_core.base.phrases import counted
 from covadj_core.codes import Code
+from covadj_core.endpoints import endpoint_of
 from covadj_core.findings import Findings
-from covadj_core.plan.schema import Expect
-from covadj_core.study.samples import is_missing
+from covadj_core.plan.schema import Expect, Plan
 from covadj_core.study.study import LockCheck
 
 _REPAIR = "Check that the data arrived whole. If they did, change this key."
 
 
-def check_expected_data(expect: Expect, population: int, observed: Mapping[str, Floats], findings: Findings) -> None:
+def check_expected_data(plan: Plan, population: int, observed: Mapping[str, Floats], findings: Findings) -> None:
     """`observed` is by outcome, with its gaps."""
+    expect = plan.expect
     if (counts := expect.participants) and not counts[0] <= population <= counts[-1]:
         expected = " to ".join(f"{count:,}" for count in counts)
         message = f"the population has {counted(population, 'participant')}, and the plan expects {expected}. {_REPAIR}"
         findings.refuse(Code.UNMET_EXPECTATION, "expect.participants", message)
     for name, values in observed.items():
-        gaps = is_missing(values)
+        gaps = endpoint_of(plan.outcomes[name]).is_missing(values)
         if expect.most_missing is not None and gaps.mean() > expect.most_missing:
             findings.refuse(
                 Code.UNMET_EXPECTATION,

@@ -152,6 +152,13 @@ def check_folds(
             f"for outcome {estimation.outcome}, one fold drew all of an arm's outcomes ({sizes}), which leaves nothing "
             f"to fit. The trial is too small to cross-fit this way: use `folds: 1` with a parametric learner.",
         )
+    elif sample.visits and not all(fewest_to_fit(sample, fold, model.folds) for fold in draws):
+        findings.refuse(
+            Code.TOO_FEW,
+            f"{key}.folds",
+            f"for outcome {estimation.outcome}, one fold drew all of an arm who attended some visit, which leaves "
+            "nothing to fit. Leave out a visit that few attended, or use more folds.",
+        )
     elif by_fold and cells.min() < 2:
         findings.refuse(
             Code.TOO_FEW,
