@@ -19,7 +19,7 @@ from covadj_core.findings import Findings
 from covadj_core.notes import Note
 from covadj_core.plan.lineage import columns_in, measured_sources, sources
 from covadj_core.plan.load import load_plan
-from covadj_core.plan.schema import Plan
+from covadj_core.plan.schema import Outcome, Plan
 from covadj_core.plan.source import Edited
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import ALTERNATIVES, describe_analysis, describe_design, describe_family
@@ -150,6 +150,8 @@ def _show_study(study: Study, shows_arms: bool) -> None:
     analyses = [(name, each.learner or "", describe_analysis(each)) for name, each in overview.plan.analyses.items()]
     print_table("Analyses", ["name", "learner", "method"], analyses, 3)
     for name, outcome in overview.plan.outcomes.items():
+        if outcome.visits:
+            say(f"{name}: {_visits(outcome)}.")
         for contrast, margin in outcome.margin.items():
             say(f"{name}: the {contrast} is tested against the margin {margin:g}.")
         if outcome.forced:
@@ -157,6 +159,13 @@ def _show_study(study: Study, shows_arms: bool) -> None:
         if outcome.alternative:
             say(f"{name}: tests are {ALTERNATIVES[outcome.alternative]}.")
     _show_tests(overview)
+
+
+def _visits(outcome: Outcome) -> str:
+    names = outcome.visit_names
+    target = [names[place] for place in outcome.target_visits]
+    result = f"at {target[0]}" if len(target) == 1 else f"for the average over {listing(target, most=len(target))}"
+    return f"the visits are {listing(names, most=len(names))}, in that order; the result and the counts are {result}"
 
 
 def _show_tests(overview: Overview) -> None:

@@ -33,9 +33,9 @@ def participants_of(
     if len(findings.problems) > before:
         return None
     by_visit = [name for name, file in visit_sources(plan).items() if file == 0]
-    # The visit is not read while the outcomes are sealed.
     columns = {name: name for name in by_visit if table.has(name) and table.has(visit)}
-    file = LongFile("data", table, table.row_numbers[rows][person], visit, columns if columns.keys() - {visit} else {})
+    is_sealed = len(by_visit) > 1 and columns.keys() <= {visit}
+    file = LongFile("data", table, table.row_numbers[rows][person], visit, {} if is_sealed else columns)
     rows.sort()
     return table.take(rows).without({*varying, *by_visit, IMPUTATION} - personal.keys()), ids[rows], file
 

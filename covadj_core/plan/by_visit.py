@@ -1,5 +1,7 @@
 """Which columns have a value at each visit, and which have one a participant. The plan alone decides."""
 
+from collections.abc import Iterable
+
 from covadj_core.plan.lineage import columns_in, sources
 from covadj_core.plan.schema import Outcome, Plan
 
@@ -12,7 +14,7 @@ def long_columns(outcome: Outcome) -> dict[str, str]:
 
 def personal_columns(plan: Plan) -> dict[str, list[str]]:
     """The columns that need one value a participant, by the key that names them."""
-    named = {
+    named: dict[str, Iterable[str | None]] = {
         "data.id": [plan.data.id],
         "data.fold_column": [plan.data.fold_column],
         "treatment.column": [plan.treatment.column],

@@ -22,16 +22,17 @@ def read_visits(single: Endpoint, outcome: Outcome, table: Table, key: str, find
 
     The columns are those that `single` reads, then the auxiliary ones.
     """
-    visits, stack = outcome.visit_names, table.stacks.get(outcome.visit_names)
+    visits, stack = outcome.visit_names, table.stacks.get(outcome.visit_names, table)
     long = [*filter(None, (outcome.column, outcome.exposure)), *(outcome.auxiliary or ())]
-    if long and (stack is None or not all(map(stack.has, long))):
+    if not all(name in stack.frame.columns for name in long):
         return None  # it was refused when the files were read
     if isinstance(outcome.visits, dict):
         own = _read_wide(single, tuple(outcome.visits.values()), table, stack, key, findings)
     else:
-        own = stack and single.read(stack, key, findings)
-    auxiliary = [stack and read_numbers(stack, name, f"{key}.auxiliary", findings) for name in outcome.auxiliary or ()]
-    if own is None or any(each is None for each in auxiliary):
+        own = single.read(stack, key, findings)
+    others = [read_numbers(stack, name, f"{key}.auxiliary", findings) for name in outcome.auxiliary or ()]
+    auxiliary = [each for each in others if each is not None]
+    if own is None or len(auxiliary) < len(others):
         return None
     values = np.vstack([own, *auxiliary]).reshape(-1, len(visits), len(table)).swapaxes(0, 1)
     if not _check_attendance(values, len(own), outcome, key, findings):
@@ -41,16 +42,16 @@ def read_visits(single: Endpoint, outcome: Outcome, table: Table, key: str, find
 
 
 def _read_wide(
-    single: Endpoint, columns: tuple[str, ...], table: Table, stack: Table | None, key: str, findings: Findings
+    single: Endpoint, columns: tuple[str, ...], table: Table, stack: Table, key: str, findings: Findings
 ) -> Floats | None:
     """By column, and by visit and participant."""
     if single.outcome.type == "binary":  # the only type that infers anything from its labels
         together = _end_to_end(table, columns, key, findings)
-        return together and _of_column(single, together.frame.columns[0]).read(together, key, findings)
+        return None if together is None else _of_column(single, together.frame.columns[0]).read(together, key, findings)
     found = []
     for place, column in enumerate(columns):
         own = table
-        if stack and (exposure := single.outcome.exposure):
+        if exposure := single.outcome.exposure:
             own = _beside(table, stack.take(np.arange(len(table)) + place * len(table)), exposure)
         found.append(_of_column(single, column).read(own, key, findings))
     read = [each for each in found if each is not None]
@@ -113,13 +114,13 @@ def _end_to_end(table: Table, columns: tuple[str, ...], key: str, findings: Find
 
 def _check_attendance(values: Floats, own: int, outcome: Outcome, key: str, findings: Findings) -> bool:
     """The first `own` columns make the outcome."""
-    visits, is_seen = np.array(outcome.visit_names), ~np.isnan(values)
-    if empty := visits[~is_seen[:, :own].all(axis=1).any(axis=1)].tolist():
+    visits = np.array(outcome.visit_names)
+    if empty := visits[np.isnan(values[:, :own].sum(axis=1)).all(axis=1)].tolist():
         message = f"nobody has this outcome at visit {listing(empty, 'or')}. Check the data, or remove that visit."
         findings.refuse(Code.TOO_FEW, f"{key}.visits", message)
         return False
     for place, column in enumerate(outcome.auxiliary or (), own):
-        if empty := visits[~is_seen[:, place].any(axis=1)].tolist():
+        if empty := visits[np.isnan(values[:, place]).all(axis=1)].tolist():
             message = f"nobody has {column} at visit {listing(empty, 'or')}, so it predicts nothing there. Check it."
             findings.warn(Code.UNUSED_SETTING, f"{key}.auxiliary", message)
     return True

@@ -18,18 +18,20 @@ from covadj_core.data.cells import means_missing
 from covadj_core.data.gap_words import reads_as_unknown
 from covadj_core.data.selection import Condition, conditions_in
 from covadj_core.data.table import Table
+from covadj_core.endpoints import endpoint_of
 from covadj_core.expressions.syntax import Call, Constant
 from covadj_core.findings import Findings
 from covadj_core.notes import Scope
+from covadj_core.plan.by_visit import visit_sources_of
 from covadj_core.plan.columns import join_keys
 from covadj_core.plan.lineage import measured_sources, sources
-from covadj_core.plan.schema import Join, Outcome, Plan
+from covadj_core.plan.schema import Data, Join, Outcome, Plan
 from covadj_core.study.analyses import ResolvedAnalysis
 
 COINCIDING_SHARE, BY_CHANCE = 0.75, 1e-3
 """Gaps coincide when this share of the fewer are shared, and chance would so seldom share that many."""
 LEVEL_OF_LEAVERS = 0.9
-_KEEPING = ("non_response", "weighted")
+_KEEPING = ("non_response", "weighted", "sequential")
 
 
 def check_follow_up(
@@ -43,9 +45,13 @@ def check_follow_up(
     members: Mapping[str, Bools] | None = None,
 ) -> None:
     """`rows` are the members of the population who are analysed. `observed` and `members` are theirs, by outcome."""
-    gaps = {name: np.isnan(values.sum(axis=0)) for name, values in observed.items()}
-    members = members or {}
-    kept = {name: _who_is_kept(plan.outcomes[name], lacking, members.get(name)) for name, lacking in gaps.items()}
+    gaps, kept = dict[str, Bools](), dict[str, Bools]()
+    for name, values in observed.items():
+        outcome = plan.outcomes[name]
+        endpoint = endpoint_of(outcome)
+        kept[name] = _who_is_kept(outcome, lacking := endpoint.is_missing(values), (members or {}).get(name))
+        by_visit = zip(outcome.visit_names, endpoint.missed_visits(values), strict=False)
+        gaps |= {f"{name} at visit {visit}": missed for visit, missed in by_visit} or {name: lacking}
     for covariate in covariates:
         own = _gaps_by_any_name(covariate, rows, gaps)
         users = [name for name in plan.outcomes if own.any() and _is_used(covariate.name, name, analyses)]
@@ -157,7 +163,19 @@ def _refuse_source(
 
 def _is_in_row(outcome: Outcome, join: Join, plan: Plan) -> bool:
     same_rows = (other for other in plan.data.join if _rows_of(other) == _rows_of(join))
-    return any(column in other.columns for other in same_rows for column in measured_sources(plan, outcome))
+    shares_row = any(column in other.columns for other in same_rows for column in measured_sources(plan, outcome))
+    return shares_row or _is_at_a_visit(outcome, join, plan)
+
+
+def _is_at_a_visit(outcome: Outcome, join: Join, plan: Plan) -> bool:
+    """Whether the join keeps one of the outcome's visits, in the outcome's own file."""
+    files: list[Data | Join] = [plan.data, *plan.data.join]
+    kept = set(map(_essence, conditions_in(join.where)))
+    for file in (files[number] for number in visit_sources_of(plan, outcome.column).values()):
+        visits = {(str(file.visit).casefold(), frozenset([label_key(each)])) for each in outcome.visit_names}
+        if (os.path.normpath(file.path or ""), file.sheet) == _rows_of(join)[:2] and kept & visits:
+            return True
+    return False
 
 
 def _rows_of(join: Join) -> tuple[object, ...]:
@@ -185,7 +203,8 @@ def _sign_of_follow_up(
             return f"{int(shared.sum()):,} of them lack the outcome {followed} too"
     # Those who left may count as having no event already, by a blank or by an imputation in the data.
     if outcome.type == "binary":
-        without_event = observed[user][0, is_kept] != 1
+        by_visit = observed[user].reshape(len(outcome.visit_names) or 1, -1, len(own))
+        without_event = by_visit[max(outcome.target_visits, default=0), 0, is_kept] != 1
         if without_event[own[is_kept]].all() and _coincide(own[is_kept], without_event):
             return "none of them has the event, as if they had left and counted as having none"
     return None

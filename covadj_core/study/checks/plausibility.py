@@ -7,6 +7,7 @@ import pandas as pd
 
 from covadj_core.base.arrays import Floats, Ints
 from covadj_core.base.labels import names_an_id
+from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.covariates.design import Design, count_columns
@@ -51,22 +52,33 @@ def check_repeated_people(table: Table, prepared: Prepared, arms: Arms | None, f
 
 def check_outcome_leakage(name: str, sample: Sample, prepared: Prepared, findings: Findings) -> None:
     """A change from baseline beside both of its parts, or a recoding of the outcome, explains all of it."""
-    some = np.flatnonzero(sample.with_outcome.any(axis=0))[:: len(sample) // 2000 + 1]
-    few_levels = (variable for variable in prepared.variables if len(variable.levels or ()) <= 10)
-    terms = tuple(Term(each.name, (Factor(each.covariate),)) for each in few_levels if not each.is_indicator)
-    y = (sample.responses if sample.observations is None else sample.observations)[0, some]
-    if 2 * count_columns(terms, prepared) > len(y) - 10 or np.ptp(y) == 0:
-        return
-    if not (design := Design(prepared, terms)).column_names:
-        return
-    explained = basis(design.encode(sample.rows[some])).T @ ((y - y.mean()) / y.std()) / len(y)
-    if explained @ explained > 0.999:
+    if sample.visits is None:
+        y = (sample.responses if sample.observations is None else sample.observations)[0]
+        measured = {"": np.where(sample.with_outcome.any(axis=0), y, np.nan)}
+    else:
+        measured = dict(zip(sample.visits.names, sample.visits.measured[:, 0], strict=True))
+    if leaked := [visit for visit, y in measured.items() if _is_reproduced(y, sample.rows, prepared)]:
+        when = f" at visit {listing(leaked)}" if sample.visits else ""
+        baseline = " If that visit is the baseline, remove it from `visits`." if sample.visits else ""
         findings.warn(
             Code.OUTCOME_LEAKAGE,
             f"outcomes.{name}",
-            "the covariates reproduce this outcome almost exactly (R² > 0.999). If one was measured after "
-            "randomization, remove it: it pulls every adjusted effect toward zero.",
+            f"the covariates reproduce this outcome{when} almost exactly (R² > 0.999). If one was measured after "
+            f"randomization, remove it: it pulls every adjusted effect toward zero.{baseline}",
         )
+
+
+def _is_reproduced(values: Floats, rows: Ints, prepared: Prepared) -> bool:
+    some = np.flatnonzero(~np.isnan(values))[:: len(values) // 2000 + 1]
+    few_levels = (variable for variable in prepared.variables if len(variable.levels or ()) <= 10)
+    terms = tuple(Term(each.name, (Factor(each.covariate),)) for each in few_levels if not each.is_indicator)
+    y = values[some]
+    if 2 * count_columns(terms, prepared) > len(y) - 10 or np.ptp(y) == 0:
+        return False
+    if not (design := Design(prepared, terms)).column_names:
+        return False
+    explained = basis(design.encode(rows[some])).T @ ((y - y.mean()) / y.std()) / len(y)
+    return bool(explained @ explained > 0.999)
 
 
 def check_arm_leakage(covariates: tuple[Covariate, ...], arms: Arms, findings: Findings, with_gaps: bool) -> None:
