@@ -21,6 +21,7 @@ def command(*words, cwd, status=0, **environment):
         env=os.environ | environment,
         capture_output=True,
         text=True,
+        timeout=900,  # so that a command that hangs fails its test
     )
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr

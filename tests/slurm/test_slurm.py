@@ -99,7 +99,8 @@ def test_the_portfolio_equals_its_local_run(cluster, folder):
     local, remote = copy_portfolio(folder / "local"), copy_portfolio(folder / "remote")
     build(local, "--cores", 2)
     eager = "--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 3
-    build(remote, "--workflow-profile", "profiles/slurm", *eager, **cluster.environment)
+    without_accounting = "--slurm-status-command", "squeue"
+    build(remote, "--workflow-profile", "profiles/slurm", *eager, *without_accounting, **cluster.environment)
     assert collected(remote).equals(collected(local))
     assert len(jobs_of(cluster, remote, "gums_fit", "COMPLETED")) == 1
 
