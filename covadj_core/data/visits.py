@@ -45,7 +45,8 @@ def with_visits(
     for visits, columns in wanted.items():
         needed = sources(plan.derive, columns)
         stack = _stacked(people, rows.values(), visits, needed)
-        stack = _with_derived(stack, columns, plan, deriver, findings)
+        for column in filter(plan.derive.__contains__, dict.fromkeys(columns)):
+            stack = _with_derived(stack, column, len(visits), plan, deriver, findings)
         stacks[visits] = stack.without(name for name in stack.frame.columns if not visit_sources_of(plan, name))
     return replace(people, stacks=stacks)
 
@@ -97,41 +98,52 @@ def _stacked(people: Table, files: Iterable[VisitRows], visits: tuple[str, ...],
     return replace(stack, frame=frame, columns=about, joined=joined)
 
 
-def _with_derived(stack: Table, columns: list[str], plan: Plan, deriver: Deriver, findings: Findings) -> Table:
-    for column in filter(plan.derive.__contains__, dict.fromkeys(columns)):
-        own = tuple(visit_sources_of(plan, column))
-        derived = deriver.with_columns(replace(stack, cited_by={"": own}), [column], findings)
-        if not derived.has(column):
-            continue
-        cells, is_known = derived.frame[column], has_value(derived, column)
-        unseen = ~np.any([has_value(without_gap_marks(stack, each, deriver.marks), each) for each in own], axis=0)
-        if (filled := unseen & is_known).any() and not _may_fill(column, filled, own, plan, findings):
+def _with_derived(stack: Table, column: str, visits: int, plan: Plan, deriver: Deriver, findings: Findings) -> Table:
+    own, key = tuple(visit_sources_of(plan, column)), f"derive.{column}"
+    derived = deriver.with_columns(replace(stack, cited_by={"": own}), [column], findings)
+    if not derived.has(column):
+        return stack
+    cells, is_known = derived.frame[column], has_value(derived, column)
+    has_row = np.any([stack.rows_in_file(each) > 0 for each in own], axis=0)
+    # A long file repeats a participant's own values in every row, and those do not show that anything was measured.
+    measured = [each for each in own if _varies(stack, each, visits)] or list(own)
+    unseen = ~np.any([has_value(without_gap_marks(stack, each, deriver.marks), each) for each in measured], axis=0)
+    # `and` and `or` can be decided without the visit's value, which seldom means that it was seen.
+    may_fill = any(_fills(parse(plan.derive[name])) for name in in_order_of_need(plan.derive, [column]))
+    if (filled := unseen & is_known).any():
+        _warn_of_filled(key, filled, measured, may_fill, findings)
+        if not may_fill:
             cells, is_known = cells.mask(filled), is_known & ~filled
-        # As with a file's own column, no label for a blank may reach a visit that has no row.
-        has_row = is_known | np.any([stack.rows_in_file(each) > 0 for each in own], axis=0)
-        stack = replace(
-            stack,
-            frame=stack.frame.assign(**{column: cells}),
-            joined={**stack.joined, column: (stack.source, stack.row_numbers * has_row)},
-            cited_by={**stack.cited_by, column: own},
+    if may_fill and (fixed := [each for each in own if each not in measured]) and (~has_row & ~is_known).any():
+        message = (
+            f"{listing(fixed)} came with each visit's row, and so cannot fill a visit that has none. If it should, "
+            "take it from a file with a row a participant, or list it under `covariates` if it is a baseline value."
         )
-    return stack
+        findings.warn(Code.MEANINGFUL_GAPS, key, message)
+    return replace(
+        stack,
+        frame=stack.frame.assign(**{column: cells}),
+        # As with a file's own column, no label for a blank may reach a visit that has no row.
+        joined={**stack.joined, column: (stack.source, stack.row_numbers * (has_row | is_known))},
+        cited_by={**stack.cited_by, column: own},
+    )
 
 
-def _may_fill(column: str, filled: Bools, own: tuple[str, ...], plan: Plan, findings: Findings) -> bool:
-    """`and` and `or` can be decided without the visit's value, which seldom means that it was seen."""
-    is_explicit = any(_fills(parse(plan.derive[name])) for name in in_order_of_need(plan.derive, [column]))
+def _varies(stack: Table, column: str, visits: int) -> bool:
+    """Between the rows that some participant has."""
+    codes = pd.factorize(stack.frame[column])[0].reshape(visits, -1)
+    has_row = stack.rows_in_file(column).reshape(visits, -1) > 0
+    return bool((has_row & (codes != codes.max(axis=0))).any())
+
+
+def _warn_of_filled(key: str, filled: Bools, measured: list[str], may_fill: bool, findings: Findings) -> None:
     fate = (
         "They count as seen, and not as dropout. If they were missed, let the expression be missing there."
-        if is_explicit
+        if may_fill
         else "They stay missed. To fill them, say so with `if_else` or `coalesce`."
     )
-    findings.warn(
-        Code.MEANINGFUL_GAPS,
-        f"derive.{column}",
-        f"this has a value at {counted(int(filled.sum()), 'visit')} without any {listing(own, 'or')}. {fate}",
-    )
-    return is_explicit
+    where = f"{counted(int(filled.sum()), 'visit')} without any {listing(measured, 'or')}"
+    findings.warn(Code.MEANINGFUL_GAPS, key, f"this has a value at {where}. {fate}")
 
 
 def _fills(node: Node) -> bool:

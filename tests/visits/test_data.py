@@ -311,3 +311,16 @@ def test_check_shows_the_rows_the_participants_and_the_visits(tmp_path, capsys, 
     assert "participants, with rows by visit 40" in shown
     assert "40 rows at other values of visit" in shown
     assert "the visits are 4, 8 and 12" in shown
+
+
+def test_a_value_that_every_row_repeats_shows_no_attendance_and_fills_no_absent_row():
+    values, _ = read(plan_of({"column": "d", "type": "binary"}, derive={"d": 'y > 20 or why == "other"'}))
+    assert np.isnan(values[1, 0, 10])
+    _, notes = read(plan_of({"column": "d"}, derive={"d": 'if_else(why == "AE", 0, y)'}))
+    assert "why came with each visit's row" in notes
+
+
+def test_an_outcomes_own_population_keeps_each_participants_visits():
+    long = pd.concat([LONG, LONG.assign(id=LONG["id"] - N, arm="third")])
+    plan = plan_of({"where": {"why": "other"}}, treatment={"column": "arm", "control": "ctl", "arms": ["ctl", "trt"]})
+    np.testing.assert_array_equal(open_study(plan, long).samples["o"].observations, Y[:, PEOPLE["why"] == "other"])
