@@ -20,6 +20,7 @@ from covadj_core.simulation.groups import groups_of
 
 MOST_CHUNKS = 2000
 SECONDS_A_CHUNK = 3
+SECONDS_A_MIXED_MODEL = 0.02
 
 
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
@@ -72,8 +73,9 @@ def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> c
         by_model[fingerprint((estimation.outcome, estimation.model or estimation.analysis))] = costs.replicate(
             size, estimation, plugin, experiment.population
         )
+    mixed = SECONDS_A_MIXED_MODEL * sum(bool(each.method.structures) for each in experiment.estimations)
     return costs.Cost(
-        sum(each.seconds for each in by_model.values()), sum(each.megabytes for each in by_model.values())
+        mixed + sum(each.seconds for each in by_model.values()), sum(each.megabytes for each in by_model.values())
     )
 
 

@@ -2,9 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PositiveFloat
+from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, Tag
 
-from covadj_core.plan.fields import Name, Section, Text, Word, several
+from covadj_core.plan.fields import MANY, ONE, Name, Section, Text, Word, several
+
+_BY_ARM = Discriminator(lambda value: MANY if isinstance(value, dict) else ONE)
+_Rates = Annotated[tuple[Annotated[float, Field(ge=0, lt=1)], ...], BeforeValidator(several), Field(min_length=1)]
+_LogOdds = Annotated[float, Field(ge=-10, le=10)]
 
 
 class ArmModel(Section):
@@ -13,6 +17,20 @@ class ArmModel(Section):
     slopes: dict[Word, float | dict[Text, float]] = Field({}, description="By term; for a factor, by level.")
     sd: float | None = Field(None, gt=0, description="Continuous: the standard deviation of the normal noise.")
     keep_events: float = Field(1.0, ge=0, le=1, description="Binary: the chance that each event is kept.")
+    correlation: float | None = Field(
+        None, ge=0, lt=1, description="Over visits: that of the noise at one visit and the next."
+    )
+
+
+class SimulatedDropout(Section):
+    rate: Annotated[Annotated[_Rates, Tag(ONE)] | Annotated[dict[Word, _Rates], Tag(MANY)], _BY_ARM] = Field(
+        description="The chance of leaving before each visit, among those still in. One number or a list by visit, "
+        "for all arms or by arm."
+    )
+    last_value: Annotated[Annotated[_LogOdds, Tag(ONE)] | Annotated[dict[Word, _LogOdds], Tag(MANY)], _BY_ARM] = Field(
+        0.0,
+        description="The log odds of leaving for each standard deviation of the last value, for all arms or by arm.",
+    )
 
 
 class Truth(Section):
@@ -25,6 +43,7 @@ class Truth(Section):
     ratio: PositiveFloat | dict[Word, PositiveFloat] | None = Field(
         None, description="In place of `effect`: the ratio of risks, of rates, of odds or of hazards, by the type."
     )
+    dropout: SimulatedDropout | None = Field(None, description="For outcomes with `visits`: who leaves, and when.")
 
     @property
     def given(self) -> list[str]:
@@ -33,7 +52,7 @@ class Truth(Section):
 
 
 class Scenario(Truth):
-    outcomes: dict[Name, Truth] = Field({}, description="Another effect or model for these outcomes.")
+    outcomes: dict[Name, Truth] = Field({}, description="Another effect, model or dropout for these outcomes.")
 
 
 class Simulation(Section):

@@ -11,14 +11,16 @@ from matplotlib.ticker import PercentFormatter
 from covadj_core.base.phrases import listing
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints.resampling import Resampling
+from covadj_core.endpoints.visits.resampling import AtEachVisit, onset
 from covadj_core.notes import Note
-from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.plan.schema import UNADJUSTED, Outcome
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
 from covadj_core.results.layout import SIMULATED_TESTS, SIMULATION
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.sample_size import POWERS
+from covadj_core.simulation.truth import dropout_in_words
 from covadj_core.simulation.views import TEST_HEADINGS, Panel, cells_of_tests, panels
 
 MOST_IN_LEGEND = 13
@@ -40,7 +42,12 @@ def render_simulation(
         scenario: {name: _describe(source, overview.arms.labels) for name, source in each.sources.items()}
         for scenario, each in experiments.items()
     }
-    assigner = next(iter(experiments.values())).assigner
+    over_visits = {name: outcome for name, outcome in overview.plan.outcomes.items() if outcome.visits}
+    dropouts = {
+        scenario: {name: dropout_in_words(each, name, overview.arms) for name in over_visits}
+        for scenario, each in experiments.items()
+    }
+    first = next(iter(experiments.values()))
     return render(
         "simulation.html.j2",
         overview,
@@ -51,7 +58,10 @@ def render_simulation(
         test_headings=TEST_HEADINGS,
         tests=list(cells_of_tests(tables[SIMULATED_TESTS])) if SIMULATED_TESTS in tables else [],
         sources=sources,
-        assigner=assigner,
+        dropouts=dropouts,
+        courses={name: _describe_course(outcome) for name, outcome in over_visits.items()},
+        assigner=first.assigner,
+        pool_size=first.pool_size,
         notices=warnings,
     )
 
@@ -61,14 +71,23 @@ def _describe(source: Source, arms: tuple[str, ...]) -> str:
         return "drawn from the plan's outcome model"
     if not source.effects.any():
         return "resampled from the data, with no effect"
-    scale = source.scale.removeprefix("log ")
-    values = source.effects if scale == source.scale else np.exp(source.effects)
+    stated = (source.at_one_visit if isinstance(source, AtEachVisit) else source).scale
+    scale = stated.removeprefix("log ")
+    values = source.effects if scale == stated else np.exp(source.effects)
     effects = (
         f"{value:.4g}".replace("-", "−") + f" in arm {arm}"
         for arm, value, effect in zip(arms, values, source.effects, strict=True)
         if effect
     )
     return f"resampled from the data, with the {scale} at {listing(effects)}"
+
+
+def _describe_course(outcome: Outcome) -> str:
+    names, count = outcome.visit_names, len(outcome.visit_names)
+    target = [names[visit] for visit in outcome.target_visits]
+    when = f"at visit {target[0]}" if len(target) == 1 else f"averaged over visits {listing(target, most=count)}"
+    shares = (f"{share:.0%} at visit {name}" for name, share in zip(names, onset(outcome), strict=True))
+    return f"{when}, had everybody stayed. Of any effect, the arms have {listing(shares, most=count)}"
 
 
 def _draw(panel: Panel, nominal: float, figure: Figure) -> None:

@@ -15,10 +15,11 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.findings import Findings
 from covadj_core.notes import Note
-from covadj_core.plan.schema import UNADJUSTED
+from covadj_core.plan.schema import UNADJUSTED, Analysis
 from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.experiment import Experiment
 from covadj_core.simulation.trials import draw_trial
+from covadj_core.simulation.truth import aims_elsewhere, may_be_biased
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.follow_up import check_follow_up
@@ -36,6 +37,7 @@ def check_data(
     analyses: dict[str, ResolvedAnalysis],
     settings: Simulation,
     observed: dict[str, Floats],
+    pool_size: int,
     findings: Findings,
 ) -> None:
     plan, table = study.plan, study.population.table
@@ -53,13 +55,17 @@ def check_data(
         check_repeated_people(table, study.prepared, None, findings)
     for name, values in observed.items():
         rows = np.flatnonzero(~endpoint_of(plan.outcomes[name]).is_missing(values))
-        everybody = Sample(rows, np.zeros_like(rows), 1, values[:1, rows], ("gaussian",))
+        outcome = plan.outcomes[name]
+        by_visit = values.reshape(len(outcome.visit_names) or 1, -1, len(table))
+        at_target = by_visit[max(outcome.target_visits, default=0)]
+        everybody = Sample(rows, np.zeros_like(rows), 1, at_target[:1, rows], ("gaussian",))
         check_outcome_leakage(name, everybody, study.prepared, findings)
-    if observed and max(settings.sample_sizes) > len(table):
+    if observed and max(settings.sample_sizes) > pool_size:
         findings.warn(
             Code.OPTIMISTIC_SIMULATION,
             "simulation.sample_sizes",
-            f"the data have {len(table):,} participants, so larger resampled trials repeat them. Learners then see "
+            f"the data have {pool_size:,} participants{' to draw' * (pool_size < len(table))}, so larger resampled "
+            "trials repeat them. Learners then see "
             "fewer different people than in a real trial, and the gain from adjustment is only a rough guide.",
         )
 
@@ -72,6 +78,7 @@ def with_cautions(
     for estimation in experiment.estimations:
         flattery = _flattery(estimation, experiment, study, analyses[estimation.analysis])
         cautions = [Note(Code.OPTIMISTIC_SIMULATION, text) for text in flattery]
+        cautions += _of_dropout(estimation, experiment, study.plan.analyses.get(estimation.analysis))
         if isinstance(sample := samples[estimation.outcome], Sample):
             for note in estimation.estimator.cautions(study.plan, estimation.method, estimation.model, sample):
                 depends_on_size = note.code == Code.SMALL_STRATA
@@ -82,15 +89,43 @@ def with_cautions(
     return replace(experiment, estimations=tuple(estimations))
 
 
+def _of_dropout(estimation: Estimation, experiment: Experiment, settings: Analysis | None) -> Iterator[Note]:
+    if may_be_biased(experiment, estimation):
+        yield Note(
+            Code.SEEN_ONLY,
+            "this compares only those who were seen, so dropout that depends on the last value may bias it; it gets no "
+            "sample size",
+        )
+    if any(aims_elsewhere(experiment, estimation, row.comparison) for row in experiment.rows(estimation)):
+        yield Note(
+            Code.UNUSED_SETTING,
+            f"where there is an effect, {estimation.method.assume} aims at another value than that of the complete "
+            "data, so it has a rejection rate, but no true value, bias, coverage or sample size",
+        )
+    if settings and settings.dropout and settings.dropout.where:
+        yield Note(
+            Code.UNUSED_SETTING,
+            "`dropout.where` describes real dropouts, so the simulation makes the assumption of every dropout, and "
+            "may take away more of the effect than the real analysis would",
+        )
+    if settings and settings.tipping:
+        yield Note(Code.UNUSED_SETTING, "`tipping` is not simulated: these results are those without any shift")
+
+
 def _flattery(
     estimation: Estimation, experiment: Experiment, study: BlindedStudy, analysis: ResolvedAnalysis
 ) -> Iterator[str]:
     source, model = experiment.sources[estimation.outcome], estimation.model
-    if not (isinstance(source, Resampling) and model and model.folds == 1 and analysis.learner):
+    if not isinstance(source, Resampling):
         return
-    columns = len(Design(study.prepared, model.candidates, model.forced).column_names)
-    rows = source.complete.shape[1]
-    if not analysis.learner.abilities.parametric:
+    if model and model.folds == 1 and analysis.learner:
+        design = Design(study.prepared, model.candidates, model.forced)
+    elif terms := (*estimation.fixed_terms, *estimation.visit_terms):
+        design = Design(study.prepared, terms)
+    else:
+        return
+    columns, rows = len(design.column_names), source.complete.shape[1]
+    if analysis.learner and not analysis.learner.abilities.parametric:
         yield "with no folds, this learner can memorize the copies of a resampled person, which overstates its power"
     elif columns / rows > NOTABLE_CHANCE_FIT:
         yield (

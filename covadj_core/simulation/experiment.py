@@ -13,6 +13,7 @@ from covadj_core.inference.inputs import Grouping
 from covadj_core.inference.measures import Row
 from covadj_core.notes import Note
 from covadj_core.plan.simulation import Simulation
+from covadj_core.simulation.dropout import Leaving
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
 from covadj_core.study.study import Estimation, Provenance, warnings_of
@@ -35,6 +36,14 @@ class Experiment:
     family: Family | None = None
     outcomes_apart: bool = False
     """Whether each outcome has chance of its own. Otherwise two that are modelled would have the same noise."""
+    dropouts: dict[str, Leaving] = field(default_factory=dict)
+    """By outcome, for those that lose anybody."""
+    pool: Ints | None = None
+    """The members of the population who can be drawn, unless all can."""
+
+    @property
+    def pool_size(self) -> int:
+        return self.population if self.pool is None else len(self.pool)
 
     def rows(self, estimation: Estimation) -> list[Row]:
         return estimation.rows(len(self.assigner.shares))

@@ -44,6 +44,7 @@ def _part_of(experiment: Experiment, numbers: list[int], has_tests: bool) -> Exp
         endpoints={name: experiment.endpoints[name] for name in outcomes},
         estimations=tuple(estimations),
         members={name: own for name, own in experiment.members.items() if name in outcomes},
+        dropouts={name: own for name, own in experiment.dropouts.items() if name in outcomes},
         groupings=experiment.groupings if has_tests else (),
         family=experiment.family if has_tests else None,
     )

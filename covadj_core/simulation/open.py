@@ -16,6 +16,7 @@ from covadj_core.plan.roles import Named, Role
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.simulation import Simulation
 from covadj_core.plan.source import Edited, PlanSource
+from covadj_core.simulation.attendance import who_can_be_drawn
 from covadj_core.simulation.cautions import check_data, warn_of_diluted_effects, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
 from covadj_core.simulation.outcomes import Source
@@ -71,7 +72,12 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
     for name, values in of_members.items():
         observed[name] = spread_over(values, study.members.get(name))
         resampled[name] = spread_over(with_rule_applied(endpoints[name], values), study.members.get(name))
-    maker = SourceMaker(study, arms, assigner.shares, resampled, findings)
+    if (drawn := who_can_be_drawn(endpoints, resampled, study.members, findings)) is not None:
+        resampled = {name: np.where(drawn, values, np.nan) for name, values in resampled.items()}
+        # With nobody left there is no truth to check an effect against, and that has been refused.
+        resampled = {name: each for name, each in resampled.items() if not endpoints[name].is_missing(each).all()}
+    maker = SourceMaker(study, arms, assigner.shares, resampled, findings, drawn)
+    pool = None if drawn is None else np.flatnonzero(drawn)
     experiments = {}
     for name, scenario in settings.scenarios.items():
         sources = maker.sources(name, scenario)
@@ -89,8 +95,10 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
             groupings,
             family,
             family is not None,
+            maker.dropouts(name, scenario, sources),
+            pool,
         )
-    check_data(study, analyses, settings, observed, findings)
+    check_data(study, analyses, settings, observed, len(table) if pool is None else len(pool), findings)
     check_expected_data(plan, len(table), of_members, findings)
     if plan.expect.lock and not findings.problems:
         check_expected_lock(plan.expect, check_lock(study, analyses, Findings()), findings)
@@ -113,6 +121,8 @@ def _is_resampled(plan: Plan, outcome: str) -> bool:
 def _needs(plan: Plan, named: Named) -> bool:
     if named.role == Role.OUTCOME and named.outcome:
         return _is_resampled(plan, named.outcome)
+    if named.role == Role.OUTCOME_FILTER and named.key.startswith("analyses."):
+        return False  # it describes real dropouts
     return named.role not in (Role.TREATMENT, Role.SPARE)
 
 
@@ -129,7 +139,9 @@ def _read_outcomes(study: BlindedStudy, findings: Findings) -> dict[str, Floats]
             continue
         if np.count_nonzero(known := ~endpoint.is_missing(values)) < 2:
             findings.refuse(
-                Code.TOO_FEW, key, f"column {outcome.column} has no outcomes to resample. Give the scenarios a `model`."
+                Code.TOO_FEW,
+                key,
+                f"column {outcome.value_columns[-1]} has no outcomes to resample. Give the scenarios a `model`.",
             )
             continue
         endpoint.check_arm(values, table, known, "the population", key, findings)

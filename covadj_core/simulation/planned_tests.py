@@ -14,7 +14,7 @@ from covadj_core.estimators.estimator import Estimated
 from covadj_core.inference.max_t import Shares
 from covadj_core.inference.measures import Row
 from covadj_core.simulation.experiment import Experiment
-from covadj_core.simulation.truth import null_is_true, true_value
+from covadj_core.simulation.truth import aims_elsewhere, null_is_true, true_value
 
 COLUMNS = (
     *("scenario", "n", "kind", "name", "outcome", "comparison", "contrast", "null"),
@@ -104,7 +104,7 @@ def _null(experiment: Experiment, test: Planned) -> str:
         is_even = isinstance(source, Resampling) and (
             source.are_alike(comparison) or source.survives_weighting(measure)
         )
-        return "true" if is_even else "unknown"
+        return "true" if is_even and not aims_elsewhere(experiment, estimation, comparison) else "unknown"
     if isnan(truth := true_value(experiment, estimation, test.row)):
         return "unknown"
     return str(null_is_true(truth, estimation.method.null_value(measure), estimation.method.alternative)).lower()

@@ -12,6 +12,7 @@ from covadj_core.base.arrays import Floats
 from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.codes import Code
 from covadj_core.covariates.prepare import Prepared
+from covadj_core.estimators.estimator import Estimated
 from covadj_core.inference.estimate import Estimate
 from covadj_core.simulation.analyser import Analysed, Analyser
 from covadj_core.simulation.experiment import Experiment
@@ -69,7 +70,7 @@ class Simulator:
             chunk.p_values[line] = p_values_of(self.experiment, self._planned, [each.tested for each in analysed])
         for number, (estimated, fit_warnings, _) in enumerate(analysed):
             rejects = self.experiment.estimations[number].method.rejects
-            for kind in fit_warnings:
+            for kind in fit_warnings | _of_mixed_model(estimated):
                 chunk.fit_warnings[number, kind] += 1
             for row, truth in enumerate(self._truths[number]):
                 if isinstance(estimated, Failure):
@@ -83,6 +84,13 @@ class Simulator:
                     flags = FAILED
                 values.append((found.estimate, found.std_error, flags))
         chunk.estimates[line], chunk.std_errors[line], chunk.flags[line] = zip(*values, strict=True)
+
+
+def _of_mixed_model(estimated: Estimated | Failure) -> set[str]:
+    """It has no folds to carry its warning."""
+    notes = () if isinstance(estimated, Failure) else estimated.estimates[0].warnings
+    fell_back = any(note.code == Code.COVARIANCE_FALLBACK for note in notes)
+    return {"the first `covariance` did not converge, and a later one stood in"} if fell_back else set()
 
 
 def _why_not_estimable(found: Estimate) -> str:

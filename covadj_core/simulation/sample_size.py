@@ -45,7 +45,7 @@ class Sizer:
             if estimation.endpoint.outcome.type == "time_to_event":
                 shares = self._event_shares(estimation.outcome)
                 needs["events"], per_participant["events"] = needs["n"] + np.log(shares), float(np.nanmean(shares))
-        quantile = stdtrit(max(self._experiment.population - 1, 1), (1 + LEVEL) / 2)
+        quantile = stdtrit(max(self._experiment.pool_size - 1, 1), (1 + LEVEL) / 2)
         for unit, logs in needs.items():
             of_pilot = self._pilot_variance(logs) if self._source(estimation) else 0.0
             for power in POWERS:
@@ -64,14 +64,14 @@ class Sizer:
 
     def _pilot_variance(self, logs: Floats) -> float:
         """Of their mean over pilots: the infinitesimal jackknife, without the term that is simulation noise."""
-        kept, pilot = np.flatnonzero(np.isfinite(logs)), self._experiment.population
+        kept, pilot = np.flatnonzero(np.isfinite(logs)), self._experiment.pool_size
         if len(kept) < 2:
             return nan
         centred = logs[kept] - logs[kept].mean()
         most = self._n / pilot * float(centred.var(ddof=1))  # if who was drawn explained all the variation
         if len(kept) < _FEWEST_REPLICATES:
             return most
-        weighted, own_terms = np.zeros(pilot), 0.0
+        weighted, own_terms = np.zeros(self._experiment.population), 0.0
         for value, replicate in zip(centred, kept, strict=True):
             members, copies = self._members[replicate]
             weighted[members] += value * copies

@@ -7,17 +7,20 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
 from covadj_core.base.labels import label_key
-from covadj_core.base.phrases import listing, suggestion
+from covadj_core.base.phrases import counted, listing, suggestion
 from covadj_core.base.sample import inverse_link
 from covadj_core.codes import Code
 from covadj_core.covariates.design import Design
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
+from covadj_core.endpoints.visits.endpoint import at_one_visit
+from covadj_core.endpoints.visits.resampling import onset
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
-from covadj_core.plan.simulation import ArmModel, Scenario, Truth
+from covadj_core.plan.simulation import ArmModel, Scenario, SimulatedDropout, Truth
 from covadj_core.plan.terms import Term, TermError, parse_term
-from covadj_core.simulation.outcomes import Modelled, Source
+from covadj_core.simulation.dropout import Leaving
+from covadj_core.simulation.outcomes import Modelled, ModelledOverVisits, Source
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.feasibility import check_terms
 
@@ -25,7 +28,9 @@ Value = TypeVar("Value")
 
 
 def truth_of(scenario: Scenario, outcome: str) -> Truth:
-    return scenario.outcomes.get(outcome, scenario)
+    """An outcome that has only a dropout of its own keeps the scenario's effect."""
+    own = scenario.outcomes.get(outcome)
+    return scenario if own is None or (own.dropout and not own.given) else own
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class SourceMaker:
     observed: dict[str, Floats]
     """The outcomes that could be read from the data."""
     findings: Findings
+    drawn: Bools | None = None
+    """Who of the population can be drawn, unless all can."""
 
     def sources(self, name: str, scenario: Scenario) -> dict[str, Source]:
         key, outcomes = f"simulation.scenarios.{name}", self.study.plan.outcomes
@@ -45,7 +52,7 @@ class SourceMaker:
                 f"{key}.outcomes",
                 f"the plan has no outcome {unknown}. {suggestion(unknown, outcomes)}",
             )
-        if scenario.outcomes.keys() >= outcomes.keys() and scenario.given:
+        if scenario.given and all(truth_of(scenario, outcome) is not scenario for outcome in outcomes):
             self.findings.refuse(
                 Code.INVALID_PLAN,
                 key,
@@ -53,7 +60,7 @@ class SourceMaker:
             )
         sources = {
             outcome: self._source(
-                f"{key}.outcomes.{outcome}" if outcome in scenario.outcomes else key,
+                f"{key}.outcomes.{outcome}" if truth_of(scenario, outcome) is not scenario else key,
                 outcome,
                 truth_of(scenario, outcome),
             )
@@ -61,15 +68,84 @@ class SourceMaker:
         }
         return {outcome: source for outcome, source in sources.items() if source}
 
+    def dropouts(self, name: str, scenario: Scenario, sources: dict[str, Source]) -> dict[str, Leaving]:
+        key, outcomes, found = f"simulation.scenarios.{name}", self.study.plan.outcomes, {}
+        own = {outcome: truth.dropout for outcome, truth in scenario.outcomes.items() if truth.dropout}
+        if scenario.dropout and own.keys() >= outcomes.keys():
+            message = "every outcome has its own dropout under `outcomes`, so this one is unused. Remove it."
+            self.findings.refuse(Code.INVALID_PLAN, f"{key}.dropout", message)
+        for outcome in outcomes:
+            own_key = f"{key}.outcomes.{outcome}.dropout" if outcome in own else f"{key}.dropout"
+            given = own.get(outcome, scenario.dropout)
+            if given and (leaving := self._leaving(own_key, outcome, given, sources.get(outcome))):
+                found[outcome] = leaving
+        return found
+
+    def _leaving(self, key: str, outcome: str, given: SimulatedDropout, source: Source | None) -> Leaving | None:
+        """None if it is refused, or if nobody leaves."""
+        settings = self.study.plan.outcomes[outcome]
+        if not (visits := settings.visit_names):
+            message = (
+                f"outcome {outcome} has no `visits` to drop out of. List them, or give `dropout` under `outcomes`, "
+                "to those that have visits."
+            )
+            self.findings.refuse(Code.UNSUPPORTED, key, message)
+            return None
+        rates = self._rates(f"{key}.rate", outcome, given, len(visits))
+        slopes = self._for_each_arm(f"{key}.last_value", given.last_value)
+        if rates is None or slopes is None:
+            return None
+        if any(slopes) and not rates[np.array(slopes) != 0, 1:].any():
+            message = (
+                f"nobody to whom this applies leaves after the first visit of {outcome}, and before it there is no "
+                "last value. Give a later visit a `rate`, or remove this key."
+            )
+            self.findings.refuse(Code.INVALID_PLAN, f"{key}.last_value", message)
+        elif rates.any() and settings.missing == "error":
+            message = f"a run would refuse the missed visits of outcome {outcome}. Give it `missing: sequential`."
+            self.findings.refuse(Code.INVALID_PLAN, key, message)
+        elif rates.any() and source and len(people := np.flatnonzero(self._people(outcome))):
+            return Leaving.calibrated(visits, rates, np.array(slopes), source, people)
+        return None
+
+    def _rates(self, key: str, outcome: str, given: SimulatedDropout, visits: int) -> Floats | None:
+        """By arm and visit."""
+        if (by_arm := self._for_each_arm(key, given.rate)) is None:
+            return None
+        if wrong := [len(rates) for rates in by_arm if len(rates) not in (1, visits)]:
+            message = (
+                f"this lists {wrong[0]} rates, and outcome {outcome} has {counted(visits, 'visit')}. Give one number, "
+                "or one for each visit; an outcome can have its own `dropout` under `outcomes`."
+            )
+            self.findings.refuse(Code.INVALID_PLAN, key, message)
+            return None
+        return np.array([np.broadcast_to(rates, visits) for rates in by_arm])
+
+    def _for_each_arm(self, key: str, given: Value | dict[str, Value]) -> list[Value] | None:
+        labels = self.arms.labels
+        return self._by_arm(key, given, labels) if isinstance(given, dict) else [given] * len(labels)
+
+    def _people(self, outcome: str) -> Bools:
+        """Who of the population can be drawn, and is in this outcome's."""
+        drawn = np.ones(len(self.study.population.table), dtype=bool) if self.drawn is None else self.drawn
+        return drawn & self.study.members.get(outcome, True)
+
     def _source(self, key: str, outcome: str, truth: Truth) -> Source | None:
         settings = self.study.plan.outcomes[outcome]
-        if truth.model is not None and not endpoint_of(settings).has_one_glm:
+        if truth.model is not None and not endpoint_of(at_one_visit(settings)).has_one_glm:
             self.findings.refuse(
                 Code.UNSUPPORTED,
                 f"{key}.model",
                 f"a model describes a continuous or binary outcome, and {outcome} is of type {settings.type}. "
                 "Give it an `effect` under `outcomes`, and its column in the data.",
             )
+            return None
+        if truth.model is not None and settings.auxiliary:
+            message = (
+                f"a model draws no `auxiliary` columns, and outcome {outcome} has some. Remove them, or give it an "
+                "`effect` under `outcomes`."
+            )
+            self.findings.refuse(Code.UNSUPPORTED, f"{key}.model", message)
             return None
         if len(truth.given) != 1:
             message = f"outcome {outcome} needs either an `effect` or a `model`, or else a `ratio`. Give one of them."
@@ -117,8 +193,13 @@ class SourceMaker:
         if (models := self._by_arm(key, given, self.arms.labels)) is None:
             return None
         before, means, members = len(self.findings.problems), [], self.study.members.get(outcome)
+        settings = self.study.plan.outcomes[outcome]
+        if self.drawn is not None and not (members := self._people(outcome)).any():
+            message = f"nobody who can be drawn passes the `where` of outcome {outcome}. Check it."
+            self.findings.refuse(Code.TOO_FEW, key, message)
+            return None
         for arm, model in zip(self.arms.labels, models, strict=True):
-            if fault := _fault_in(model, binary):
+            if fault := _fault_in(model, binary, bool(settings.visits)):
                 self.findings.refuse(Code.INVALID_PLAN, f"{key}.{arm}", f"for outcome {outcome}, {fault}")
                 continue
             linear = np.zeros(len(self.study.population.table))
@@ -127,7 +208,11 @@ class SourceMaker:
             means.append(_with_intercept(linear, model, binary, members))
         if len(self.findings.problems) > before:
             return None
-        return Modelled(np.array(means), None if binary else np.array([model.sd for model in models]), members)
+        parts = np.array(means), None if binary else np.array([model.sd for model in models]), members
+        if not settings.visits:
+            return Modelled(*parts)
+        correlations = np.array([model.correlation for model in models])
+        return ModelledOverVisits(*parts, onset=onset(settings), correlations=correlations)
 
     def _contribution(self, key: str, text: str, slope: float | dict[str, float]) -> Floats | float:
         study = self.study
@@ -175,7 +260,7 @@ class SourceMaker:
         return 0.0
 
 
-def _fault_in(model: ArmModel, binary: bool) -> str | None:
+def _fault_in(model: ArmModel, binary: bool, has_visits: bool) -> str | None:
     if (model.intercept is None) == (model.mean is None):
         return "a model needs either an `intercept` or a `mean`. Give one of them."
     if binary and model.mean is not None and not 0 < model.mean < 1:
@@ -184,6 +269,10 @@ def _fault_in(model: ArmModel, binary: bool) -> str | None:
         return "a binary outcome has no `sd`. Remove it, or give this outcome its own model under `outcomes`."
     if not binary and (model.sd is None or model.keep_events != 1):
         return "a continuous outcome needs `sd`, and has no `keep_events`. Correct it."
+    if has_visits and model.correlation is None:
+        return "a model over visits needs the `correlation` of one visit and the next. Give it, as in 0.6."
+    if not has_visits and model.correlation is not None:
+        return "there are no `visits` to correlate. Remove `correlation`, or give it its own model under `outcomes`."
     return None
 
 

@@ -17,7 +17,7 @@ from covadj_core.results.warning_cells import joined
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
 from covadj_core.simulation.replicates import COVERED, FAILED, REJECTED, Chunk
 from covadj_core.simulation.sample_size import POWERS, SIZES, Sizer
-from covadj_core.simulation.truth import null_is_true, true_value
+from covadj_core.simulation.truth import aims_elsewhere, may_be_biased, null_is_true, true_value
 from covadj_core.study.study import Estimation
 
 MOST_KINDS = 10
@@ -47,7 +47,8 @@ def summarize(
     all_flags = np.concatenate([chunk.flags for chunk in chunks])
     sizer, rivals = Sizer(experiment, n, len(all_flags)), dict[tuple[object, ...], dict[str, Flags]]()
     for place, (_, estimation, row) in enumerate(rows):
-        rivals.setdefault(_question(estimation, row), {})[estimation.analysis] = all_flags[:, place]
+        if not aims_elsewhere(experiment, estimation, row.comparison):
+            rivals.setdefault(_question(estimation, row), {})[estimation.analysis] = all_flags[:, place]
     for place, (number, estimation, row) in enumerate(rows):
         flags = all_flags[:, place]
         usable = flags & FAILED == 0
@@ -82,7 +83,8 @@ def summarize(
         if usable.sum() >= 2:
             record |= _measures(estimation, row, record, estimates, errors[usable], flags[usable])
             if distance := _distance_to_detect(estimation, row, record):
-                record.update(sizer.sizes(estimation, row, distance, record["empirical_se"], errors))
+                if not may_be_biased(experiment, estimation):  # the projection takes the estimate for unbiased
+                    record.update(sizer.sizes(estimation, row, distance, record["empirical_se"], errors))
                 record |= _paired_power(flags, rivals[_question(estimation, row)])
         yield record
 

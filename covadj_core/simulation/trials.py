@@ -29,7 +29,8 @@ class Trial(NamedTuple):
 def draw_rows(experiment: Experiment, n: int, replicate: int) -> tuple[np.random.Generator, Ints]:
     """The scenario's name is no part of the seed, so scenarios are compared on the same participants and arms."""
     random = np.random.Generator(np.random.PCG64([experiment.seed, n, replicate]))
-    return random, (random.random(n) * experiment.population).astype(np.int64)
+    rows = (random.random(n) * experiment.pool_size).astype(np.int64)
+    return random, rows if experiment.pool is None else experiment.pool[rows]
 
 
 def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
@@ -39,11 +40,15 @@ def draw_trial(experiment: Experiment, n: int, replicate: int) -> Trial:
     for name in experiment.sources:
         if experiment.outcomes_apart:
             luck = np.random.default_rng(derive_seed(experiment.seed, "outcome", name, n, replicate)).random(n)
-        samples[name] = _sample(experiment, name, rows, arm, luck)
+        leaving = experiment.dropouts.get(name)
+        luck_to_stay = leaving.luck(experiment.seed, n, replicate) if leaving else None
+        samples[name] = _sample(experiment, name, rows, arm, luck, luck_to_stay)
     return Trial(derive_seed(experiment.seed, "trial", n, replicate), samples)
 
 
-def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats) -> Sample | Failure:
+def _sample(
+    experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: Floats, luck_to_stay: Floats | None
+) -> Sample | Failure:
     source, endpoint, arms = experiment.sources[outcome], experiment.endpoints[outcome], len(experiment.assigner.shares)
     places = np.arange(len(rows)) if experiment.outcomes_apart else None
     if outcome in experiment.members:
@@ -52,6 +57,12 @@ def _sample(experiment: Experiment, outcome: str, rows: Ints, arm: Ints, luck: F
         if len(places) < 2 * arms:
             return Failure(TOO_FEW)
     observations = source.draw(rows, arm, luck)
+    if luck_to_stay is not None:
+        own_luck = luck_to_stay if places is None else luck_to_stay[:, places]
+        observations = experiment.dropouts[outcome].thin(observations, arm, own_luck)
+    for visit, missed in zip(endpoint.outcome.visit_names, endpoint.missed_visits(observations), strict=False):
+        if np.bincount(arm[~missed], minlength=arms).min() < 2:
+            return Failure(f"an arm has under 2 participants at visit {visit}")
     missing = endpoint.is_missing(observations)
     seen, arm_seen = (observations[:, ~missing], arm[~missing]) if np.count_nonzero(missing) else (observations, arm)
     if min(np.bincount(arm_seen, minlength=arms).tolist()) < 2:

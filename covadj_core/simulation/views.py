@@ -70,7 +70,8 @@ def panels(table: pd.DataFrame, plan: Plan) -> Iterator[Panel]:
     for (scenario, outcome, contrast, arm, _), rows in contrasts.groupby(
         ["scenario", "outcome", "contrast", "arm", "reference"], sort=False
     ):
-        truth, null, control = rows[["true_value", "null_value", "reference"]].iloc[0]
+        # An analysis that assumes something of dropouts may have no true value, where the others have one.
+        truth, (null, control) = rows["true_value"].max(), rows[["null_value", "reference"]].iloc[0]
         rate_name = "error rate" if null_is_true(truth, null, plan.alternative_of(outcome)) else "power"
         title = f"{scenario}: {outcome}, {formats.words(contrast)}, {arm} against {control}"
         yield Panel(

@@ -16,6 +16,7 @@ from covadj_core.endpoints.descriptives import Statistic
 from covadj_core.endpoints.endpoint import Endpoint, Response
 from covadj_core.endpoints.resampling import Resampling
 from covadj_core.endpoints.visits.reading import read_visits
+from covadj_core.endpoints.visits.resampling import AtEachVisit
 from covadj_core.findings import Findings
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import Analysis, Outcome
@@ -86,7 +87,12 @@ class OverVisits(Endpoint):
         return self.single.offered()
 
     def resampling(self, observations: Floats, effects: Floats, shares: Floats) -> Resampling:
-        raise NotImplementedError
+        single = self.single.resampling(self._at_target(observations)[-1], effects, shares)
+        return AtEachVisit(observations, effects, shares, self.outcome, single)
+
+    def resampling_by_ratio(self, observations: Floats, log_ratios: Floats, shares: Floats) -> Resampling | None:
+        single = self.single.resampling_by_ratio(self._at_target(observations)[-1], log_ratios, shares)
+        return single and AtEachVisit(observations, log_ratios, shares, self.outcome, single)
 
     def estimand(self) -> list[str]:
         names = [self.outcome.visit_names[each] for each in self.outcome.target_visits]
