@@ -61,32 +61,38 @@ def evaluate(patterns: Patterns, covariance: Floats) -> Point:
 
 
 def differentiate(patterns: Patterns, point: Point, structure: Structure, parameters: Floats) -> Derivatives:
-    precisions, root, slopes = point.precisions, point.root, structure.slopes(parameters)
+    precisions, slopes = point.precisions, structure.slopes(parameters)
+    sensitivities, shifts = through_coefficients(patterns, point, slopes)
+    flat = sensitivities.reshape(len(slopes), -1)
 
     # The diagonal blocks of V⁻¹, of V⁻¹XΦX′V⁻¹ and of V⁻¹rr′V⁻¹, each summed within patterns.
     total = patterns.counts[:, None, None] * precisions
-    fitted = precisions @ patterns.fitted_covariance(root @ root.T) @ precisions
+    fitted = precisions @ patterns.fitted_covariance(point.root @ point.root.T) @ precisions
     residual = precisions @ point.residuals_by_residuals @ precisions
 
     # (r′V⁻¹V_jV⁻¹r − tr PV_j) / 2
     score_by_cell = (residual + fitted - total).sum(axis=0) / 2
     score = np.tensordot(slopes, score_by_cell)
 
-    # What passes through the coefficients: X′V⁻¹V_jV⁻¹X and X′V⁻¹V_jV⁻¹r. One j at a time keeps the memory small.
-    sensitivities, shifts = np.empty((len(slopes), *root.shape)), np.empty((len(slopes), len(root)))
-    for j, slope in enumerate(slopes):
-        weights = (precisions.reshape(-1, len(slope)) @ slope).reshape(precisions.shape) @ precisions
-        sensitivities[j] = root.T @ patterns.design_by_design(weights) @ root
-        shifts[j] = patterns.design_by_residuals(weights, point.residuals_by_stand_ins) @ root
-    flat = sensitivities.reshape(len(slopes), -1)
-
     # tr(PV_jPV_k) / 2
     yardstick = paired_traces(slopes, precisions, total) / 2
     expected = yardstick - paired_traces(slopes, precisions, fitted) + flat @ flat.T / 2
+
     # r′V⁻¹V_jPV_kV⁻¹r, less the expected information, less the score in the direction of V's second derivative.
     quadratic = paired_traces(slopes, precisions, residual) - shifts @ shifts.T
     observed = quadratic - expected - structure.curvature(parameters, score_by_cell)
     return Derivatives(score, observed, expected, yardstick, slopes, sensitivities)
+
+
+def through_coefficients(patterns: Patterns, point: Point, slopes: Floats) -> tuple[Floats, Floats]:
+    """X′V⁻¹V_jV⁻¹X and X′V⁻¹V_jV⁻¹r for each j, with X scaled by the root of Φ."""
+    precisions, root = point.precisions, point.root
+    sensitivities, shifts = np.empty((len(slopes), *root.shape)), np.empty((len(slopes), len(root)))
+    for j, slope in enumerate(slopes):  # One at a time, to keep the memory small.
+        weights = (precisions.reshape(-1, len(slope)) @ slope).reshape(precisions.shape) @ precisions
+        sensitivities[j] = root.T @ patterns.design_by_design(weights) @ root
+        shifts[j] = patterns.design_by_residuals(weights, point.residuals_by_stand_ins) @ root
+    return sensitivities, shifts
 
 
 def paired_traces(slopes: Floats, first: Floats, second: Floats) -> Floats:
@@ -94,4 +100,6 @@ def paired_traces(slopes: Floats, first: Floats, second: Floats) -> Floats:
     summed = np.tensordot(first, second, (0, 0))
     kronecker = summed.swapaxes(1, 2).reshape(first[0].size, -1)
     flat = slopes.reshape(len(slopes), -1)
-    return flat @ kronecker @ flat.T
+    traces = flat @ kronecker @ flat.T
+    # Solvers read one triangle, which would turn a harmless asymmetry from rounding into a real error.
+    return (traces + traces.T) / 2

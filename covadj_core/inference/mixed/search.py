@@ -18,7 +18,7 @@ ARRIVED = 1e-12
 CLOSE = 1e-4
 # Beyond these three, rounding decides the result. None depends on the outcome's units.
 LEAST_INFORMATION = 1e-8  # in any direction, as a share of the yardstick
-LEAST_EIGENVALUE = 1e-6  # of the correlation matrix
+LEAST_EIGENVALUE = 1e-5  # of the correlation matrix
 LEAST_VARIANCE = 1e-10  # as a share of the largest
 
 UNSEEN = "it needs the variance of a visit that nobody had, or the correlation of visits that nobody had together"
@@ -40,9 +40,28 @@ class Maximum:
 
 
 def maximize(patterns: Patterns, structure: Structure, variances: Floats) -> Maximum:
-    """Start from independent visits with `variances`. Raises NotConverged with the reason."""
+    """The highest of the maxima reached from each start. If there is none, NotConverged has the first's reason."""
     require_identified(patterns, structure)
-    parameters = structure.start(np.maximum(variances, LEAST_VARIANCE**2))
+    maxima, reasons = [], []
+    for correlation in starting_correlations(len(variances)):
+        start = structure.start(np.maximum(variances, LEAST_VARIANCE**2), correlation)
+        try:
+            maxima.append(search_from(patterns, structure, start))
+        except NotConverged as reason:
+            reasons.append(str(reason))
+    if not maxima:
+        raise NotConverged(reasons[0])
+    # Mostly all reach the same maximum, and then rounding should not choose among them.
+    highest = max(maximum.point.log_likelihood for maximum in maxima)
+    return next(maximum for maximum in maxima if maximum.point.log_likelihood > highest - 1e-6)
+
+
+def starting_correlations(visits: int) -> list[float]:
+    """A structure that suits the data badly can have several maxima. So start at 0, and near each end of the range."""
+    return [0.0, 0.9, -0.9 / (visits - 1)] if visits > 1 else [0.0]
+
+
+def search_from(patterns: Patterns, structure: Structure, parameters: Floats) -> Maximum:
     require_variance(structure.matrix(parameters))
     point = evaluate(patterns, structure.matrix(parameters))
 
@@ -103,7 +122,7 @@ def invert(information: Floats, yardstick: Floats) -> Floats | None:
 
 def require_identified(patterns: Patterns, structure: Structure) -> None:
     """Judged at independent visits of equal variance, so from who was seen when, and not from the outcomes."""
-    parameters = structure.start(np.ones(patterns.design.visits))
+    parameters = structure.start(np.ones(patterns.design.visits), 0.0)
     found = differentiate(patterns, evaluate(patterns, structure.matrix(parameters)), structure, parameters)
     if not np.diag(found.yardstick).all():
         raise NotConverged(UNSEEN)

@@ -15,8 +15,8 @@ STRUCTURES = ("unstructured", *HOMOGENEOUS, *(f"heterogeneous_{name}" for name i
 
 
 class Structure(Protocol):
-    def start(self, variances: Floats) -> Floats:
-        """The parameters of independent visits, with about these variances."""
+    def start(self, variances: Floats, correlation: float) -> Floats:
+        """Parameters that give about these variances, and this correlation between neighbouring visits."""
 
     def matrix(self, parameters: Floats) -> Floats:
         """(visits, visits)"""
@@ -35,8 +35,10 @@ class Linear:
     cells: Floats  # (parameters, visits, visits), of 0 and 1
     fixed: Floats
 
-    def start(self, variances: Floats) -> Floats:
-        return np.tensordot(self.cells, np.diag(variances)) / self.cells.sum(axis=(1, 2))
+    def start(self, variances: Floats, correlation: float) -> Floats:
+        # Variances that share a parameter are pooled first, so that the result is positive definite.
+        pooled = np.diag(self.matrix(self._average(np.diag(variances))))
+        return self._average(correlation * np.sqrt(np.outer(pooled, pooled)) + (1 - correlation) * np.diag(pooled))
 
     def matrix(self, parameters: Floats) -> Floats:
         return self.fixed + np.tensordot(parameters, self.cells, 1)
@@ -47,6 +49,9 @@ class Linear:
     def curvature(self, parameters: Floats, weights: Floats) -> Floats:
         return np.zeros((len(parameters), len(parameters)))
 
+    def _average(self, matrix: Floats) -> Floats:
+        return np.tensordot(self.cells, matrix) / self.cells.sum(axis=(1, 2))
+
 
 @dataclass(frozen=True)
 class Autoregressive:
@@ -54,8 +59,8 @@ class Autoregressive:
 
     lags: Ints
 
-    def start(self, variances: Floats) -> Floats:
-        return np.zeros(1)
+    def start(self, variances: Floats, correlation: float) -> Floats:
+        return np.array([correlation])
 
     def matrix(self, parameters: Floats) -> Floats:
         return parameters[0] ** self.lags
@@ -75,9 +80,9 @@ class Scaled:
     applies: Floats  # (standard deviations, visits): 1 where that is the visit's
     correlation: Structure
 
-    def start(self, variances: Floats) -> Floats:
+    def start(self, variances: Floats, correlation: float) -> Floats:
         pooled = self.applies @ variances / self.applies.sum(axis=1)
-        return np.concatenate([np.log(pooled) / 2, self.correlation.start(variances)])
+        return np.concatenate([np.log(pooled) / 2, self.correlation.start(variances, correlation)])
 
     def matrix(self, parameters: Floats) -> Floats:
         scales, own = self._split(parameters)

@@ -8,6 +8,9 @@ from covadj_core.inference.mixed.patterns import Patterns
 from covadj_core.inference.mixed.search import Maximum
 
 VARIANCES = ("kenward_roger", "satterthwaite", "empirical")
+# The share of the true variance that the sandwich must be expected to show. The fit absorbs the rest: half of it
+# in an arm of two, and all of it in an arm of one.
+LEAST_RETAINED = 0.25
 
 
 def model_based(maximum: Maximum, weights: Floats) -> tuple[float, float]:
@@ -62,7 +65,7 @@ def sandwich(patterns: Patterns, maximum: Maximum, weights: Floats, residuals: F
     absorbed = np.vecdot(fitted, fitted)
 
     trace = own.sum() - absorbed.sum()
-    if trace < 1e-6 * own.sum():
-        raise NotEstimable("it rests on values that the model fits exactly, so it has no empirical variance")
+    if trace < LEAST_RETAINED * own.sum():
+        raise NotEstimable("it rests on too few participants for an empirical variance, as when an arm has one")
     trace_of_square = own @ own - 2 * own @ absorbed + np.sum((fitted.T @ fitted) ** 2)
     return float(np.sum(np.vecdot(weighted, residuals) ** 2)), float(trace**2 / trace_of_square)
