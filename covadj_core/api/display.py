@@ -6,6 +6,7 @@ import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY, Results
 from covadj_core.report.reading import file_notes
+from covadj_core.report.visit_wording import at_target, seen_at_target, seen_mark
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
@@ -46,10 +47,12 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
         decimals, margin = formats.decimals_for(rows["std_error"]), overview.plan.outcomes[outcome].margin.get(contrast)
         for row in rows.itertuples():
             record = {
-                "outcome": outcome,
+                "outcome": outcome + at_target(plan.outcomes[outcome]),
                 "contrast": contrast if margin is None else f"{contrast} (margin {margin:g})",
                 "arms": f"{row.arm} against {row.reference}",
-                "analysis": f"{row.analysis} (primary)" if row.role == PRIMARY else row.analysis,
+                "analysis": row.analysis
+                + seen_mark(plan, outcome, row.analysis)
+                + " (primary)" * (row.role == PRIMARY),
                 "estimate": formats.number(row.estimate, decimals),
                 f"{100 * inference.confidence:g}% interval": formats.interval(row.ci_lower, row.ci_upper, decimals),
                 tested: formats.p_value(row.p_value)
@@ -61,6 +64,8 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
 
 def _counts(overview: Overview) -> list[str]:
     """With how the files were read, such as a duration's unit."""
-    outcomes = overview.outcomes.items()
-    known = (f"{name}: {each.describe_known()} participants have this outcome." for name, each in outcomes)
+    known = (
+        f"{name}: {each.describe_known()} participants have this outcome{seen_at_target(overview.plan.outcomes[name])}."
+        for name, each in overview.outcomes.items()
+    )
     return [*known, *file_notes(overview)]

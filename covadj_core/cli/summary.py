@@ -1,6 +1,7 @@
 """The short table that ends a run."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from covadj_core.codes import Code
 from covadj_core.endpoints import endpoint_of
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
+from covadj_core.report import visit_wording
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
 from covadj_core.results.layout import ESTIMATES, SIMULATED_TESTS, SIMULATION
@@ -27,7 +29,8 @@ def print_summary(overview: Overview, report: Path, tables: Tables, notes: list[
     if left_out := overview.population - sum(overview.arm_sizes):
         say(f"{left_out:,} of {overview.population:,} participants are in none of the analysed arms.")
     for name, counts in overview.outcomes.items():
-        say(f"{name}: {counts.describe_known()} participants have this outcome.")
+        seen = visit_wording.seen_at_target(overview.plan.outcomes[name])
+        say(f"{name}: {counts.describe_known()} participants have this outcome{seen}.")
     print_warnings([*overview.warnings, *(note for note in notes if note.code == Code.FALLBACK_USED)])
     print_lock(overview.lock)
     if any(note.severity == "warning" for note in notes):
@@ -82,20 +85,30 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
         headings = ["analysis", "estimate", interval, tested, "variance reduction"]
         table = [
             [
-                row.analysis + " (primary)" * (row.role == PRIMARY) + (" !" if row.warnings else ""),
+                row.analysis
+                + visit_wording.seen_mark(plan, outcome, row.analysis)
+                + " (primary)" * (row.role == PRIMARY)
+                + (" !" if row.warnings else ""),
                 formats.number(row.estimate, decimals),
                 formats.interval(row.ci_lower, row.ci_upper, decimals),
                 formats.p_value(row.p_value),
-                "" if row.analysis == UNADJUSTED else formats.percent(formats.precision_gained(row)),
+                _reduction(row, plan),
             ]
             for row in primary_first(rows).itertuples()
         ]
         titles = {measure.name: measure.title for measure in endpoint_of(plan.outcomes[outcome]).measures()}
         margin = plan.outcomes[outcome].margin.get(contrast)
         note = "" if margin is None else f" (p-values are against the margin, {margin:g})"
+        what = outcome + visit_wording.at_target(plan.outcomes[outcome])
         print_table(
-            f"{'DUMMY ARMS. ' * dummy}{outcome}: {titles[contrast]}, {arm} against {control}{note}", headings, table
+            f"{'DUMMY ARMS. ' * dummy}{what}: {titles[contrast]}, {arm} against {control}{note}", headings, table
         )
+
+
+def _reduction(row: Any, plan: Plan) -> str:
+    if visit_wording.is_reference_based(plan.analyses[row.analysis]):
+        return formats.EMPTY
+    return "" if row.analysis == UNADJUSTED else formats.percent(formats.precision_gained(row))
 
 
 def _print_tests(tables: Tables, start: str) -> None:

@@ -24,6 +24,7 @@ from covadj_core.plan.schema import Data, FileSettings
 EXAMPLES = {
     **dict.fromkeys(("opt", "indo_rct", "licorice_gargle", "strep_tb"), "medicaldata"),
     **dict.fromkeys(("cgd0", "colon"), "survival"),
+    "BtheB": "HSAUR",
     "mistie_stand_in": None,
 }
 

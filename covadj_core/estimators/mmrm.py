@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from covadj_core.base.arrays import Floats
 from covadj_core.base.phrases import listing
 from covadj_core.endpoints.endpoint import Endpoint
-from covadj_core.estimators import over_visits
+from covadj_core.estimators import over_visits, wording
 from covadj_core.estimators.estimator import Estimated, Estimator, Refusals
 from covadj_core.inference.inputs import Evidence, Method
 from covadj_core.inference.measures import Row
@@ -16,7 +16,7 @@ from covadj_core.plan.schema import Analysis, Plan
 _VARIANCES = {
     "kenward_roger": "Kenward and Roger's variance and degrees of freedom",
     "satterthwaite": "the model's variance with Satterthwaite's degrees of freedom",
-    "empirical": "the sandwich variance",
+    "empirical": "the sandwich variance with Bell and McCaffrey's degrees of freedom",
 }
 
 
@@ -59,7 +59,7 @@ class Mmrm(Estimator):
 
     def describe(self, analysis: Analysis) -> list[str]:
         by_visit = "every term" if analysis.by_visit is None else listing(analysis.by_visit) or "no term"
-        structures = ", or else ".join(each.replace("_", " ") for each in analysis.covariance)
+        structures = ", or else ".join(wording.STRUCTURES[each] for each in analysis.covariance)
         return [
             "REML with a mean for each arm and visit",
             f"a slope at each visit for {by_visit}",
@@ -70,6 +70,10 @@ class Mmrm(Estimator):
 
     def in_a_sentence(self) -> str:
         return "a mixed model for repeated measures"
+
+    def caveat(self, analysis: Analysis) -> str:
+        clause = "whose estimate relies on the model where visits were missed"
+        return clause + ", and whose variance assumes that the model is right" * (analysis.variance != "empirical")
 
 
 ESTIMATOR = Mmrm()

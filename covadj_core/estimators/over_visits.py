@@ -44,7 +44,10 @@ def dropout_refusals(analysis: Analysis) -> Refusals:
 
 def describe_dropout(analysis: Analysis) -> list[str]:
     dropout = analysis.dropout
-    if not dropout or dropout.assume == AT_RANDOM:
-        return []
-    who = "some dropouts" if dropout.where else "dropouts"
-    return [f"{who} {dropout.assume.replace('_', ' ')}, with the {dropout.variance} variance"]
+    variance, phrases = dropout.variance if dropout else "anchored", []
+    if dropout and dropout.assume != AT_RANDOM:
+        who = "some dropouts" if dropout.where else "dropouts"
+        phrases.append(f"{who} assumed to {dropout.assume.replace('_', ' ')}, with the {variance} variance")
+    if analysis.tipping:
+        phrases.append(f"a tipping-point grid of shifts in the unseen values, with the {variance} variance")
+    return phrases

@@ -18,6 +18,13 @@ _VARIANCES = {
     "ye": "variance of Ye et al. (2023)",
     "delta": "model-based variance, which holds the covariates fixed",
 }
+STRUCTURES = {
+    "unstructured": "unstructured",
+    "toeplitz": "Toeplitz",
+    "autoregressive": "first-order autoregressive",
+    "compound_symmetry": "compound symmetric",
+}
+STRUCTURES |= {f"heterogeneous_{name}": f"heterogeneous {words}" for name, words in list(STRUCTURES.items())[1:]}
 
 
 def of_variance(analysis: Analysis) -> list[str]:

@@ -3,6 +3,7 @@
 from covadj_core.analysis.combine import Results
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
+from covadj_core.report import visit_wording
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.calibration import calibration
 from covadj_core.report.charts import pictures
@@ -10,9 +11,11 @@ from covadj_core.report.family import family_headings, family_rows, graph_pictur
 from covadj_core.report.methods import describe_methods
 from covadj_core.report.models import model_grids
 from covadj_core.report.outcomes import arm_values, comparisons, gather_notices
+from covadj_core.report.over_time import visits_panel
 from covadj_core.report.page import render
 from covadj_core.report.readers import described, for_readers, unadjusted_of
 from covadj_core.report.subgroups import subgroup_panels
+from covadj_core.report.tipping import tipping_warnings
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
 from covadj_core.study.study import Overview
@@ -36,15 +39,19 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
                 "tested": formats.p_value_heading(plan.alternative_of(name)).replace("-", "\u2011"),
                 "headline": described(unadjusted_of(name, results), overview.arms, only_headline=True),
                 "subgroups": subgroup_panels(name, overview, results),
-                "estimand": " ".join(endpoint.estimand()),
+                "estimand": visit_wording.estimand(name, plan, own),
+                "when": visit_wording.at_target(outcome),
+                "seen": visit_wording.seen_at_target(outcome),
+                "over_time": visits_panel(own, results),
                 "counts": overview.outcomes[name],
                 "comparisons": comparisons(name, overview, results, estimates, notices),
                 "arm_values": {measure.title: arm_values(name, measure, estimates) for measure in of_one_arm},
                 "pictures": pictures(own, overview.arms),
                 "calibration": calibration(own, plan),
-                "models": [grid for result in own for grid in model_grids(result, overview.arms)],
+                "models": [grid for result in own for grid in model_grids(result, overview.arms, outcome)],
             }
         )
+    mixed_models = list(visit_wording.of_mixed_models(results.conclusions, plan))
     return render(
         "report.html.j2",
         overview,
@@ -59,8 +66,10 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
             for each in results.conclusions
             if each.used != each.analysis
         ],
+        unconverged=[sentence for has_failed, sentence in mixed_models if has_failed],
+        mixed_models=[sentence for _, sentence in mixed_models],
         methods=methods,
-        subgroup_warnings=results.subgroup_warnings(),
+        other_warnings=[*results.visit_warnings(), *tipping_warnings(results), *results.subgroup_warnings()],
         family_headings=family_headings(plan.inference.confidence),
         family_rows=family_rows(results),
         graph=plan.multiplicity and graph_picture(plan.multiplicity, results),

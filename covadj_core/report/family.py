@@ -12,6 +12,7 @@ from covadj_core.analysis.combine import Results
 from covadj_core.plan.confirmatory import Multiplicity
 from covadj_core.report.figures import COLOURS, GREY, data_url, short
 from covadj_core.report.readers import comparison_title, with_interval
+from covadj_core.report.visit_wording import at_target
 from covadj_core.results import formats
 
 Edges = dict[tuple[str, str], float]
@@ -26,7 +27,8 @@ def family_rows(results: Results) -> list[list[str]]:
     rows = []
     for name, row, adjusted, rejected in results.decisions:
         key, found = row.key, row.found
-        test = f"{key.outcome}, {formats.words(key.contrast)}: {comparison_title(key.comparison, results.heading.arms)}"
+        what = key.outcome + at_target(results.heading.plan.outcomes[key.outcome])
+        test = f"{what}, {formats.words(key.contrast)}: {comparison_title(key.comparison, results.heading.arms)}"
         if key.contrast in results.heading.plan.outcomes[key.outcome].margin:
             test += f", against the margin {found.null_value:g}"
         estimate = with_interval(found, formats.decimals_for([found.std_error]))

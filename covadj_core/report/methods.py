@@ -13,7 +13,7 @@ from covadj_core.estimators.wording import lower
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
-from covadj_core.report import wording
+from covadj_core.report import visit_wording, wording
 from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.study import Overview
 
@@ -31,13 +31,16 @@ _REFERENCES = {
     "doi:10.1080/24754269.2023.2205802",
     "delta": "Ge M, et al. (2011). Covariate-adjusted difference in proportions from clinical trials using logistic "
     "regression and weighted risk differences. Drug Inf J 45, 481–493. doi:10.1177/009286151104500409",
+    "sequential": "Bang H, Robins JM (2005). Doubly robust estimation in missing data and causal inference models. "
+    "Biometrics 61, 962–973.",
 }
 _MISSING = {
     "complete_case": "participants without an outcome were left out",
     "non_response": "participants without an outcome counted as having no event",
     "weighted": "adjusted analyses weighted participants by the inverse of their chance of having an outcome, assuming "
     "that outcomes were missing at random, and unadjusted ones used complete cases",
-    "sequential": "adjusted analyses used every visit that was attended, and unadjusted ones only those who were seen",
+    "sequential": "adjusted analyses drew on the earlier visits of participants who were not seen then, and "
+    "unadjusted ones compared only those who were seen",
 }
 _ALL = 10**6
 
@@ -72,18 +75,22 @@ def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _C
         yield f"We derived {listing(plan.derive, most=_ALL)} as the plan states."
     yield from _outcomes(overview, cite)
     adjusted = [analysis for analysis in plan.analyses.values() if analysis.learner]
-    if used := _covariates_used(adjusted, plan):
+    if adjusted and (used := _covariates_used(adjusted, plan)):
         covariates = listing(used, most=_ALL)
         yield f"Covariate adjustment{cite('paper')} used working models of {covariates}, measured at baseline."
         if not all(map(wording.caveat, adjusted)):
             scope = "Except as noted, it" if any(map(wording.caveat, adjusted)) else "It"
-            yield f"{scope} is valid in large samples even if those models are wrong."
-        if any(each.missing.any() for each in overview.baseline if each.name in used):
-            yield (
-                "Without reference to arms or outcomes, missing covariates were replaced by the mean, with an "
-                "indicator, or formed a level of their own."
-            )
+            has_dropout = any(map(visit_wording.allows_dropout, plan.outcomes.values()))
+            condition = ", provided that nobody missed a visit" * has_dropout
+            yield f"{scope} is valid in large samples even if those models are wrong{condition}."
+    used = _covariates_used([*adjusted, *filter(visit_wording.has_own_model, plan.analyses.values())], plan)
+    if any(each.missing.any() for each in overview.baseline if each.name in used):
+        yield (
+            "Without reference to arms or outcomes, missing covariates were replaced by the mean, with an "
+            "indicator, or formed a level of their own."
+        )
     yield from _analyses(plan, cite)
+    yield from _dropout(plan, cite)
     for name, outcome in plan.outcomes.items():
         if outcome.forced:
             yield f"Every adjusted analysis of {name} included {listing(outcome.forced, most=_ALL)}."
@@ -120,7 +127,9 @@ def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
         margins = {str(contrast): margin for contrast, margin in outcome.margin.items()}
         measures = [_contrast(each, margins.get(each.name), cite) for each in contrasts]
         missing = f"; {_MISSING[outcome.missing]}" if any(overview.outcomes[name].missing) else ""
-        groups.setdefault(f"we report {listing(measures)}{missing}", []).append(name)
+        visits = f" (of visits {listing(outcome.visit_names, most=_ALL)})"
+        when = visit_wording.at_target(outcome) + visits * (len(outcome.target_visits) < len(outcome.visit_names))
+        groups.setdefault(f"we report {listing(measures)}{when}{missing}", []).append(name)
     yield from (f"For {listing(names, most=_ALL)}, {text}." for text, names in groups.items())
 
 
@@ -152,10 +161,35 @@ def _analyses(plan: Plan, cite: _Citations) -> Iterator[str]:
         yield "The unadjusted comparison is given for reference."
 
 
+def _dropout(plan: Plan, cite: _Citations) -> Iterator[str]:
+    """Analyses that assume the same share their sentences."""
+    groups: dict[str, dict[str, list[str]]] = {}
+    followed = {name: each for name, each in plan.outcomes.items() if visit_wording.allows_dropout(each)}
+    has_learner = False
+    for name, analysis in plan.analyses.items():
+        for outcome in (each for each in analysis.outcomes or () if each in followed):
+            has_learner |= bool(analysis.learner)
+            if not visit_wording.is_of_those_seen(analysis):
+                text = visit_wording.assumption(analysis, followed[outcome], plan)
+                groups.setdefault(text, {}).setdefault(name, []).append(outcome)
+    if has_learner:
+        yield f"{visit_wording.SEQUENTIAL}{cite('sequential')}."
+    for text, analyses in groups.items():
+        names = (
+            name + f" (for {listing(outcomes, most=_ALL)})" * (len(outcomes) < len(plan.outcomes))
+            for name, outcomes in analyses.items()
+        )
+        yield f"The assumption of {listing(names, most=_ALL)} was {lower(text)}"
+    if groups:
+        yield visit_wording.NOT_GUARANTEED
+
+
 def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
     estimator = ESTIMATORS[analysis.estimator]
     text = estimator.in_a_sentence()
-    if analysis.learner:
+    if visit_wording.has_own_model(analysis):
+        text += f" on {listing(analysis.terms or ['no covariates'], most=_ALL)}"
+    elif analysis.learner:
         terms = (
             ""
             if analysis.terms == plan.covariates.names

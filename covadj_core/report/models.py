@@ -8,6 +8,7 @@ from covadj_core.base.phrases import listing
 from covadj_core.contract.tuning import TUNED
 from covadj_core.data.arms import ArmNames
 from covadj_core.fitting.summaries import FitSummary
+from covadj_core.plan.schema import Outcome
 
 KEPT = "●"
 
@@ -25,20 +26,34 @@ class ModelGrid:
     shows_importance: bool
 
 
-def model_grids(result: Conclusion, arms: ArmNames) -> list[ModelGrid]:
-    """One for each response that has fits."""
-    return [
-        _grid(result, fits, f"{result.analysis}, for {name}" if len(result.responses) > 1 else result.analysis, arms)
-        for response, name in enumerate(result.responses)
-        if (fits := [fit for fit in result.fits if fit.response == response])
-    ]
+def model_grids(result: Conclusion, arms: ArmNames, outcome: Outcome) -> list[ModelGrid]:
+    """One for each response that has fits. Over visits, one for each regression that leads to the target."""
+    groups: dict[tuple[int, tuple[int, ...]], list[FitSummary]] = {}
+    for fit in result.fits:
+        if fit.link is None or fit.link[0] in outcome.target_visits:
+            groups.setdefault((fit.response, fit.link or ()), []).append(fit)
+    grids = []
+    for (response, link), fits in sorted(groups.items()):
+        title = result.analysis + f", for {result.responses[response]}" * (len(result.responses) > 1)
+        grids.append(_grid(result, fits, title + _link_name(link, outcome.visit_names), arms))
+    return grids
+
+
+def _link_name(link: tuple[int, ...], visits: tuple[str, ...]) -> str:
+    if not link:
+        return ""
+    visit, earlier = link
+    return f", visit {visits[visit]} from baseline" + f" and the visits up to {visits[earlier - 1]}" * bool(earlier)
 
 
 def _grid(result: Conclusion, fits: list[FitSummary], title: str, arms: ArmNames) -> ModelGrid:
     fits = sorted(fits, key=lambda fit: (arms.order.index(fit.arm or 0), fit.repeat, fit.fold))
     groups = [(_model_name(arm, arms), len(list(members))) for arm, members in groupby(fits, lambda fit: fit.arm)]
     shows_importance = all(fit.selected is None for fit in fits)
-    terms = [(term, [_cell(term, fit, shows_importance) for fit in fits]) for term in result.terms]
+    # The terms of earlier visits are known only from the fits that used them.
+    used = (term for fit in fits if fit.link for term in (*(fit.selected or ()), *fit.importance))
+    names = dict.fromkeys((*result.terms, *used))
+    terms = [(term, [_cell(term, fit, shows_importance) for fit in fits]) for term in names]
     facts = [("rows fitted", [f"{fit.rows:,}" for fit in fits])]
     if any(fit.parameters for fit in fits):
         facts.append(("parameters", [str(fit.parameters) for fit in fits]))

@@ -1,7 +1,7 @@
 """Arrange the estimates for the report: by outcome, then by comparison."""
 
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 import pandas as pd
@@ -13,6 +13,7 @@ from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED
 from covadj_core.report.forest import Line, forest_plot
 from covadj_core.report.readers import comparison_title
+from covadj_core.report.visit_wording import is_reference_based
 from covadj_core.report.wording import describe_margin
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
@@ -69,8 +70,12 @@ def comparisons(
         for title, rows in groups.items():
             decimals, table = formats.decimals_for(rows["std_error"]), []
             for row in rows.itertuples():
-                warnings = results.own_warnings(results.rows[row.Index])
-                table.append(_cells(row, decimals) | {"notices": [notices[name, each].number for each in warnings]})
+                own = results.rows[row.Index]
+                # A mixed model's n leaves out those never seen, whom a larger trial would have to recruit too.
+                followed = sum(overview.outcomes[name].analysed[arm] for arm in own.key.comparison.arms)
+                size, warnings = followed if outcome.visits else row.n, results.own_warnings(own)
+                cells = _cells(row, decimals, size, is_reference_based(overview.plan.analyses[own.used]))
+                table.append(cells | {"notices": [notices[name, each].number for each in warnings]})
             found.append(Panel(f"{measure.title}: {title}", measure.is_ratio, plot, plot_title, table, note))
             plot = None
     return found
@@ -83,8 +88,9 @@ def _line(row: Any) -> Line:
     return Line(row.analysis, "main" if row.role == PRIMARY else "other", *numbers)
 
 
-def _cells(row: Any, decimals: int) -> dict[str, Any]:
-    plain, reduction = row.analysis == UNADJUSTED, formats.precision_gained(row)
+def _cells(row: Any, decimals: int, size: int, has_other_estimand: bool) -> dict[str, Any]:
+    # An assumption that shrinks the effect shrinks its variance too, which saves nobody.
+    plain, reduction = row.analysis == UNADJUSTED, nan if has_other_estimand else formats.precision_gained(row)
     return {
         "analysis": row.analysis,
         "plain": plain,
@@ -95,7 +101,7 @@ def _cells(row: Any, decimals: int) -> dict[str, Any]:
         "std_error": formats.number(row.std_error, decimals + 1),
         "p_value": formats.p_value(row.p_value),
         "reduction": "" if plain else formats.percent(reduction),
-        "saved": "" if plain or isnan(reduction) else f"{row.n * reduction / (1 - reduction):z,.0f}".replace("-", "−"),
+        "saved": "" if plain or isnan(reduction) else f"{size * reduction / (1 - reduction):z,.0f}".replace("-", "−"),
     }
 
 

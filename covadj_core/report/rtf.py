@@ -15,13 +15,15 @@ _NO_SIDES = {"border_left": [[""]], "border_right": [[""]]}
 _LINES_A_PAGE = 26
 _MARGINS = [1, 1, 1, 1, 0.5, 0.5]
 _PAGE = r"Page \chpgn"
+_NEW_PAGE = r"{\*\newpage}"
+"""A mark that no user's text can hold, since that is escaped."""
+_BREAK = r"{\pard\fs2\par}\page{\pard\fs2\par}"
 
 
 def encode(table: StudyTable) -> bytes:
     frames, bodies = list(map(_frame, table.sections)), list(map(_body, table.sections))
     headers = [
-        [rtflite.RTFColumnHeader(text=_escaped(each.headings), text_format=[["b"]], **_layout(each))]
-        for each in table.sections
+        [rtflite.RTFColumnHeader(text=_headings(each), text_format=[["b"]], **_layout(each))] for each in table.sections
     ]
     is_single = len(frames) == 1
     document = rtflite.RTFDocument(
@@ -35,7 +37,23 @@ def encode(table: StudyTable) -> bytes:
             text=_escaped(table.footnotes), as_table=False, text_font_size=[[8]], **_AS_TYPED
         ),
     )
-    return document.rtf_encode().encode("ascii")
+    return _with_page_breaks(document.rtf_encode()).encode("ascii")
+
+
+def _headings(section: Section) -> list[str]:
+    first, *others = _escaped(section.headings)
+    return [_NEW_PAGE * section.starts_a_page + first, *others]
+
+
+def _with_page_breaks(text: str) -> str:
+    """rtflite counts each section's lines from 0, and a page that overflows has no headings."""
+    done, *marked = text.split(_NEW_PAGE)
+    for part in marked:
+        row = done.rindex(r"\trowd")
+        # Where a section runs on, rtflite has broken the page already.
+        is_at_top = done.rfind(r"\page", 0, row) > done.rfind(r"\row", 0, row)
+        done = done[:row] + ("" if is_at_top else _BREAK) + done[row:] + part
+    return done
 
 
 def _frame(section: Section) -> pl.DataFrame:

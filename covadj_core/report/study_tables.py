@@ -1,6 +1,7 @@
 """The tables of a study report, in the layout of ICH E3's section 14. This says what they hold, in plain text."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from covadj_core.analysis.combine import Results
@@ -11,16 +12,20 @@ from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.charts import SurvivalCurves
 from covadj_core.estimators.wording import lower
 from covadj_core.notes import Note
-from covadj_core.report import wording
+from covadj_core.report import visit_wording, wording
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.family import family_headings, family_rows
 from covadj_core.report.readers import comparison_title, described, for_readers, unadjusted_of, with_interval
 from covadj_core.report.subgroups import subgroup_panels
+from covadj_core.report.tipping import describe_shifts, tipping_grids, tipping_warnings
+from covadj_core.report.visits import assumptions, seen_cells, series_of
 from covadj_core.results import formats
 from covadj_core.study.dummy import DUMMY
 from covadj_core.study.study import Overview
 
 _INDENT = "\u00a0" * 4
+_ROOM = 16
+"""The rows that two sections can share a page with, if some of them wrap."""
 
 
 class Section(NamedTuple):
@@ -30,6 +35,7 @@ class Section(NamedTuple):
     """Relative. By default the first column is the widest."""
     groups: list[str] | None = None
     """Each row's heading, which is repeated after a page break."""
+    starts_a_page: bool = False
 
 
 class StudyTable(NamedTuple):
@@ -78,6 +84,11 @@ def _outcome(name: str, overview: Overview, results: Results) -> StudyTable:
     by_arm = described(unadjusted, arms)
     if any(counts.missing):
         by_arm.append(["Outcome missing", *(f"{counts.missing[arm]:,}" for arm in arms.order)])
+    if outcome.visits:
+        observed = (
+            [_INDENT * (place < len(unadjusted.described[0])) + row[0], *row[1:]] for place, row in enumerate(by_arm)
+        )
+        by_arm = [[f"Those seen{visit_wording.seen_at_target(outcome)}", *[""] * len(sizes)], *observed]
     level, compared = f"{100 * overview.plan.inference.confidence:g}% CI", []
     for each in shown:
         rows = [row.found for row in results.rows if row.key[:2] == (name, each.analysis)]
@@ -85,10 +96,10 @@ def _outcome(name: str, overview: Overview, results: Results) -> StudyTable:
             own = [found for found in rows if found.contrast == measure.name]
             decimals, title = (
                 formats.decimals_for(found.std_error for found in own),
-                f"{measure.title}, {each.analysis}",
+                f"{measure.title}, {each.analysis}{visit_wording.seen_mark(overview.plan, name, each.analysis)}",
             )
             if own and not measure.compares:
-                title = f"Adjusted {lower(title)}" if each.terms else title
+                title = f"Adjusted {lower(title)}" if each.terms or _own_terms(each, overview) else title
                 by_arm.append([f"{title} ({level})", *(with_interval(found, decimals) for found in own)])
             elif own:
                 compared.append([title, "", ""])
@@ -108,7 +119,62 @@ def _outcome(name: str, overview: Overview, results: Results) -> StudyTable:
     notes += ["Medians are Kaplan-Meier's, with log-log limits. NR is not reached."] * bool(
         isinstance(curves, SurvivalCurves)
     )
-    return StudyTable([overview.titles.outcomes[name]], sections, [*notes, *_warnings([name], overview, results)])
+    warnings = list(_warnings([name], overview, results))
+    if outcome.visits:
+        sections += _by_visit(name, shown, sizes, overview, results)
+        notes += _tipping_points(shown, overview)
+        analyses = [each.analysis for each in shown]
+        own_rows = [each for each in results.visit_rows if each[1].key.analysis in analyses]
+        narrowed = replace(results, conclusions=tuple(shown), visit_rows=own_rows)
+        warnings += _said([*narrowed.visit_warnings(name), *tipping_warnings(narrowed)])
+    return StudyTable([_title(name, overview)], sections, [*notes, *warnings])
+
+
+def _title(name: str, overview: Overview) -> str:
+    return overview.titles.outcomes[name] + visit_wording.at_target(overview.plan.outcomes[name])
+
+
+def _own_terms(conclusion: Conclusion, overview: Overview) -> tuple[str, ...]:
+    """Those of a model without a learner."""
+    analysis, outcome = overview.plan.analyses[conclusion.used], overview.plan.outcomes[conclusion.outcome]
+    terms = tuple(dict.fromkeys((*(analysis.terms or ()), *outcome.forced)))
+    return terms if visit_wording.has_own_model(analysis) else ()
+
+
+def _by_visit(
+    name: str, shown: list[Conclusion], sizes: list[int], overview: Overview, results: Results
+) -> list[Section]:
+    """These run over pages, so each row says all that it is of."""
+    plan, series, counts = overview.plan, series_of(name, results), shown[0].over_time
+    assert counts
+    level, visits = f"{100 * plan.inference.confidence:g}% CI", plan.outcomes[name].visit_names
+    seen = zip(visits, seen_cells(counts, overview.arms), strict=True)
+    by_arm, compared = [[f"Seen at visit {visit}, n (%)", *cells] for visit, cells in seen], []
+    for analysis in (each.analysis for each in shown):
+        label = analysis + visit_wording.seen_mark(plan, name, analysis)
+        for measure in dict.fromkeys(each.measure for each in series if not each.measure.compares):
+            of_arms = [each for each in series if each.measure == measure]
+            decimals = max(each.decimals for each in of_arms)
+            for place, visit in enumerate(visits):
+                cells = [with_interval(each.by_analysis[analysis][place], decimals) for each in of_arms]
+                by_arm.append([f"{measure.title} at visit {visit}, {label}", *cells])
+        for each in (each for each in series if each.measure.compares):
+            for visit, found in zip(visits, each.by_analysis[analysis], strict=True):
+                cells = [with_interval(found, each.decimals), formats.p_value(found.p_value)]
+                compared.append([f"{each.measure.title}, {label}", each.label, visit, *cells])
+    headings = ["Comparison by visit", "Arms", "Visit", f"Estimate ({level})"]
+    tested = formats.p_value_heading(plan.alternative_of(name))
+    return [
+        Section([f"By visit, with each estimate's {level}", *_arms(overview, sizes)], by_arm, starts_a_page=True),
+        Section([*headings, tested], compared, [2.2, 2, 0.6, 1.4, 0.8], starts_a_page=len(by_arm + compared) > _ROOM),
+    ]
+
+
+def _tipping_points(shown: list[Conclusion], overview: Overview) -> Iterator[str]:
+    for each in shown:
+        if grids := tipping_grids(each, overview.plan, overview.arms):
+            yield f"Tipping points of {each.analysis}. {describe_shifts(each, overview.plan)}"
+            yield from (f"{grid.title}, {each.analysis}. {grid.conclusion}" for grid in grids)
 
 
 def _subgroups(name: str, overview: Overview, results: Results) -> StudyTable:
@@ -124,9 +190,14 @@ def _subgroups(name: str, overview: Overview, results: Results) -> StudyTable:
         *panels[0].headings[-2:],
     ]
     sections = [Section(headings, rows, [1.8, *[1.0] * len(order), 1.6, 1.0], groups)]
-    notes = [*_methods(name, _shown(name, overview, results), overview), wording.describe_subgroups(overview.plan)]
+    notes = [
+        *_methods(name, _shown(name, overview, results), overview),
+        wording.describe_subgroups(overview.plan, name),
+    ]
+    if seen := visit_wording.seen_at_target(overview.plan.outcomes[name]):
+        notes.append(f"The counts are of those who were seen{seen}.")
     notes += (*_warnings([name], overview, results), *_said(results.subgroup_warnings(name)))
-    return StudyTable([f"{overview.titles.outcomes[name]}, by subgroup"], sections, notes)
+    return StudyTable([f"{_title(name, overview)}, by subgroup"], sections, notes)
 
 
 def _hypotheses(_: str, overview: Overview, results: Results) -> StudyTable:
@@ -138,17 +209,30 @@ def _hypotheses(_: str, overview: Overview, results: Results) -> StudyTable:
     notes += (
         f"The population of {name}: {own}." for name, own in overview.titles.populations.items() if name in outcomes
     )
+    tested = {each.row.key[:2] for each in results.decisions}
+    for each in results.conclusions:
+        if each.over_time and (each.outcome, each.analysis) in tested:
+            notes += (f"{each.outcome}, {analysis}: {text}" for analysis, text in assumptions([each], overview.plan))
+            notes += [visit_wording.NOT_GUARANTEED] * visit_wording.allows_dropout(overview.plan.outcomes[each.outcome])
     return StudyTable(["Tests of the hypotheses"], [section], [*notes, *_warnings(outcomes, overview, results)])
 
 
 def _methods(name: str, shown: list[Conclusion], overview: Overview) -> Iterator[str]:
     plan, outcome = overview.plan, overview.plan.outcomes[name]
-    yield " ".join(endpoint_of(outcome).estimand())
+    yield visit_wording.estimand(name, plan, shown)
     for each in shown:
         analysis = plan.analyses[each.used]
         terms = f" Learner: {analysis.learner}, on {listing(each.terms, most=30)}." * bool(each.terms)
-        yield f"{each.analysis}: {wording.describe_analysis(analysis)}{terms}"
-    if any(overview.outcomes[name].missing):
+        if own_terms := _own_terms(each, overview):
+            terms = f" Terms: {listing(own_terms, most=30)}."
+        elif each.over_time and analysis.learner:
+            predictors = listing((*each.terms, "the earlier visits"), most=30)
+            terms = f" Sequential regression with the learner {analysis.learner}, on {predictors}."
+        assumed = f" {assumptions([each], plan)[0].text}" if each.over_time else ""
+        yield f"{each.analysis}: {wording.describe_analysis(analysis)}{terms}{assumed}"
+    if visit_wording.allows_dropout(outcome):
+        yield visit_wording.NOT_GUARANTEED
+    elif any(overview.outcomes[name].missing):
         yield wording.MISSING_OUTCOMES[outcome.missing]
     for contrast, margin in outcome.margin.items():
         yield f"The {formats.words(contrast)} is tested against the margin {margin:g}.".replace("-", "−")

@@ -5,7 +5,8 @@ from typing import Any
 from covadj_core.base.phrases import listing
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.inference.missing import FLOOR
-from covadj_core.plan.schema import Analysis, Plan
+from covadj_core.plan.schema import Analysis, Outcome, Plan
+from covadj_core.report.visit_wording import allows_dropout, has_own_model, is_reference_based
 from covadj_core.study.study import Overview
 
 ALTERNATIVES = {
@@ -17,8 +18,8 @@ MISSING_OUTCOMES = {
     "complete_case": "Participants without this outcome are left out. That is unbiased if outcomes are missing "
     "completely at random within each arm, which the data cannot show.",
     "non_response": "Participants without this outcome count as having no event.",
-    "sequential": "Adjusted analyses use every visit that was attended. The unadjusted analysis compares only those "
-    "who were seen.",
+    "sequential": "Adjusted analyses draw on the earlier visits of those who were not seen then. The unadjusted "
+    "analysis compares only those who were seen.",
     "weighted": "Participants with this outcome stand in for similar ones without it, weighted by the inverse of "
     "their chance of having it (a logistic regression on the analysis's terms in each arm, floored at "
     f"{FLOOR}). That assumes that outcomes are missing at random given those terms. The unadjusted analysis has none, "
@@ -61,9 +62,11 @@ def describe_design(overview: Overview) -> str:
 
 def _allowance_for_design(overview: Overview) -> str:
     analyses = overview.plan.analyses
+    mixed = [name for name, each in analyses.items() if has_own_model(each)]
     plain = [name for name, each in analyses.items() if not ESTIMATORS[each.estimator].allows_for_design]
     by_model = [name for name, each in analyses.items() if each.learner and each.variance == "delta"]
-    sentences = [f"The variance of {listing(plain)} does not allow for that, which makes it conservative"]
+    modelless = listing(name for name in plain if name not in mixed)
+    sentences = [f"The variance of {modelless} does not allow for that, which makes it conservative"]
     pooled = overview.outcomes_without_strata
     allowing = [name for name, each in analyses.items() if set(each.outcomes or ()) - set(pooled.get(name, ()))]
     if pooled:
@@ -71,6 +74,8 @@ def _allowance_for_design(overview: Overview) -> str:
         sentences.append(f"Nor does that of {places}, since the strata were too small and were all pooled")
     if by_model:
         sentences.append(f"That of {listing(by_model)} allows for it only as far as the strata are in the model")
+    if mixed:
+        sentences.append(f"That of {listing(mixed)} takes no account of the strata, unless they are among its terms")
     if set(allowing) - {*plain, *by_model}:
         sentences.append("Every other variance allows for it")
     return ". ".join(sentences)
@@ -97,13 +102,46 @@ def describe_family(plan: Plan) -> str:
     )
 
 
-def describe_subgroups(plan: Plan) -> str:
+def describe_subgroups(plan: Plan, outcome: str | None = None) -> str:
+    """Those of one outcome, or of all."""
     assert plan.subgroups
+    ways: dict[str, list[str]] = {}
+    for name in [outcome] if outcome else plan.subgrouped:
+        for primary in plan.primary_of(name):
+            ways.setdefault(_within_a_level(plan.analyses[primary], plan.outcomes[name]), []).append(name)
+    how = "; it ".join(way + f" (for {listing(names)})" * (len(ways) > 1) for way, names in ways.items())
     return (
-        f"Within each level of {listing(plan.subgroups.by)}, the primary analysis reuses the whole trial's "
-        "predictions, with the level's own shares of the arms and the variance of simple randomization. The test of "
+        f"Within each level of {listing(plan.subgroups.by)}, the primary analysis {how}. The test of "
         "interaction is Wald's, or Welch's with t quantiles. No p-value of a subgroup is adjusted for multiplicity."
     )
+
+
+def _within_a_level(analysis: Analysis, outcome: Outcome) -> str:
+    if has_own_model(analysis):
+        return "fits its mixed model anew"
+    weights = " and weights" * bool(analysis.learner and allows_dropout(outcome))
+    return (
+        f"reuses the whole trial's predictions{weights}, with the level's own shares of the arms and the variance of "
+        "simple randomization"
+    )
+
+
+def describe_validity(plan: Plan) -> str:
+    """What the analyses estimate, and when their intervals hold."""
+    departing = listing(name for name, each in plan.analyses.items() if is_reference_based(each))
+    has_dropout = any(map(allows_dropout, plan.outcomes.values()))
+    sentences = [
+        f"Each analysis estimates the same marginal effect{f', except {departing}' * bool(departing)}.",
+        f"{'Where nobody misses a visit, adjustment' if has_dropout else 'Adjustment'} changes its precision, and the "
+        "interval stays valid in large samples even if the model is wrong.",
+    ]
+    for name, analysis in plan.analyses.items():
+        if clause := caveat(analysis):
+            reason = f", {clause}" if has_own_model(analysis) else ": see its warning"
+            sentences.append(f"That does not hold for {name}{reason}.")
+    if has_dropout:
+        sentences.append("With dropout, each analysis is valid only under its assumption about those who left.")
+    return " ".join(sentences)
 
 
 def describe_analysis(analysis: Analysis) -> str:

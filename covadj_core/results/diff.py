@@ -19,7 +19,12 @@ from covadj_core.study.locked_plan import completed
 
 _SIDES = "in the first", "in the second"
 _KEY = ["outcome", "analysis", "contrast", "arm", "reference"]
-_OTHER_TABLES = {"subgroups.csv": [*_KEY, "subgroup", "level"], "hypotheses.csv": ["hypothesis"]}
+_OTHER_TABLES = {
+    "subgroups.csv": [*_KEY, "subgroup", "level"],
+    "hypotheses.csv": ["hypothesis"],
+    "visits.csv": [*_KEY, "comparison", "visit"],
+    "tipping.csv": [*_KEY, "comparison", "arm_shift", "control_shift"],
+}
 _COMPARED = ("estimate", "std_error", "ci_lower", "ci_upper", "p_value", "n")
 
 
@@ -69,7 +74,8 @@ def _in_other_tables(first: Published, second: Published) -> Iterator[str]:
     for name, keys in _OTHER_TABLES.items():
         if all(name in each.manifest["files"] for each in (first, second)):
             old, new = (
-                each.table(name).set_index(keys).filter(regex="^estimate$|p_value$") for each in (first, second)
+                each.table(name).set_index(keys).filter(regex="^estimate$|^std_error$|p_value$")
+                for each in (first, second)
             )
             before, after = (each.replace("", "nan").astype(float).to_numpy() for each in old.align(new))
             if changed := int((~np.isclose(before, after, TOLERANCE, 0, equal_nan=True)).any(axis=1).sum()):

@@ -52,7 +52,7 @@ def ard_table(results: Results) -> pd.DataFrame:
     # A method's text has a column of its own, so that programs can go on reading `stat` as numbers.
     for row, place in estimates:
         records.append(_statistic(row, place, "method", "Method", nan) | {"error": "", "stat_text": _method(row)})
-    records += (*_events(results), *_subgroups(results), *_hypotheses(results))
+    records += (*_events(results), *_subgroups(results), *_hypotheses(results), *_visits(results))
     return pd.DataFrame(records, columns=_COLUMNS)
 
 
@@ -113,6 +113,13 @@ def _hypotheses(results: Results) -> Iterator[Record]:
         place = _place(row, results.heading.plan, "hypothesis", each.hypothesis)
         yield _statistic(row, place, ADJUSTED_P, "Adjusted p-value", each.adjusted_p_value)
         yield _statistic(row, place, "rejected", "Rejected", float(each.rejected))
+
+
+def _visits(results: Results) -> Iterator[Record]:
+    plan = results.heading.plan
+    for visit, each in results.visit_rows:
+        row = record_of(each, results)
+        yield from _statistics(row, _place(row, plan, "visit", visit), plan)
 
 
 def _method(row: dict[str, Any]) -> str:
