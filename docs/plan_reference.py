@@ -10,10 +10,10 @@ from pydantic.fields import FieldInfo
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.estimators.registry import ESTIMATORS
-from covadj_core.plan import confirmatory, schema
+from covadj_core.plan import confirmatory, schema, simulation, visits
 
 PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md", "notes.md")]
-SECTIONS = vars(confirmatory) | vars(schema)
+SECTIONS = vars(confirmatory) | vars(simulation) | vars(visits) | vars(schema)
 
 
 def with_tables(page: str) -> str:

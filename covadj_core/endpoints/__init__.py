@@ -20,6 +20,6 @@ _BY_TYPE: dict[str, type[Endpoint]] = {
 
 
 def endpoint_of(outcome: Outcome, comparisons: tuple[Comparison, ...] = ()) -> Endpoint:
-    if outcome.visits and outcome.type != "time_to_event":  # whose own check refuses the key
+    if outcome.visits is not None and outcome.type != "time_to_event":  # whose own check refuses the key
         return OverVisits(outcome, comparisons, single=endpoint_of(at_one_visit(outcome)))
     return _BY_TYPE[outcome.type](outcome, comparisons)

@@ -94,8 +94,8 @@ class Flag(NamedTuple):
         findings.refuse(
             Code.AMBIGUOUS_VALUES,
             self.key,
-            f"column {self.column} marks only the event, {self.named}, and has a gap for "
-            f"{counted(int(gaps.sum()), 'participant')}. If a gap means {self.others_mean}, set {repair}. If it means "
+            f"column {self.column} marks only the event, {self.named}, and has "
+            f"{counted(int(gaps.sum()), 'gap')}. If a gap means {self.others_mean}, set {repair}. If it means "
             f"unknown, name the label that would mean {self.others_mean}, as in `{self.others_key}: [N]`.",
         )
         return True

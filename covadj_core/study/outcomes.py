@@ -19,7 +19,6 @@ from covadj_core.plan.schema import Plan
 from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.samples import (
-    is_missing,
     make_sample,
     read_given_folds,
     read_observations,
@@ -90,7 +89,7 @@ def read_blind(study: BlindedStudy, arms: Arms, strata: Ints | None, findings: F
             key, replace(endpoint, comparisons=()), completed, own_table, found.rows[kept], own
         ):
             found.responses[name] = pooled
-            found.counts[name] = _pooled_counts(endpoint, pooled, is_missing(observations))
+            found.counts[name] = _pooled_counts(endpoint, pooled, endpoint.is_missing(observations))
             found.samples[name] = _design_alone(endpoint, arms, folds, strata)
     findings.join(own, doubt_of(arms), certain=("event",))
     return found
@@ -151,7 +150,7 @@ def _endpoints(study: BlindedStudy, arms: Arms | None) -> dict[str, Endpoint]:
 def _pooled_sample(
     key: str, endpoint: Endpoint, observations: Floats, table: Table, rows: Ints, findings: Findings
 ) -> Sample | None:
-    known = ~is_missing(observations)
+    known = ~endpoint.is_missing(observations)
     if known.sum() < 4:
         findings.refuse(
             Code.TOO_FEW,

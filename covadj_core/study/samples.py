@@ -158,12 +158,13 @@ def read_observations(
 
 def _warn_of_many_missing(key: str, endpoint: Endpoint, missing: Bools, findings: Findings) -> None:
     if missing.mean() >= MANY_MISSING:
+        how = "with `dropout` or `tipping`" if endpoint.outcome.visits else "under another rule"
         findings.warn(
             Code.MANY_MISSING,
             key,
             f"only {(~missing).sum():,} of {len(missing):,} participants have this outcome, and the other "
             f"{missing.mean():.0%} {_FATES[endpoint.outcome.missing]}. The result rests on that rule. Check that the "
-            "data arrived whole, and add a sensitivity analysis under another rule.",
+            f"data arrived whole, and add a sensitivity analysis {how}.",
             Scope(key.removeprefix("outcomes.")),
         )
 

@@ -72,6 +72,8 @@ def _fault_of_fallback(name: str, plan: Plan) -> str | None:
         return (
             f"only one of {name} and {other} has an interval, so their rows differ. Name an analysis of the same kind."
         )
+    if (analysis.dropout, analysis.tipping) != (fallback.dropout, fallback.tipping):
+        return f"{name} and {other} differ in `dropout` or `tipping`, and so in what they estimate. Give both the same."
     chain = [name]
     while (following := plan.analyses[chain[-1]].fallback) in plan.analyses.keys() - set(chain):
         chain.append(str(following))
