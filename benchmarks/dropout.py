@@ -10,18 +10,20 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.analysis.evidence import apply_estimator
 from covadj_core.analysis.runner import compute
 from covadj_core.analysis.task import THREADS, Given
 from covadj_core.analysis.work import Work, sample_of
+from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.visits import staying
 from covadj_core.study.open import open_study
 from covadj_core.study.samples import make_sample
 from covadj_core.study.study import Study
@@ -80,7 +82,7 @@ def study_of(kind: str, learner: str, model: str) -> Study:
     columns = {f"x{number}": each for number, each in enumerate(COVARIATES)}
     visits = {number: f"y{number}" for number in range(1, VISITS + 1)}
     analyses: dict[str, Any] = {"sequential": {"estimator": "aipw", "learner": learner, "model": model}}
-    if kind != "binary":
+    if kind in ("linear", "nonlinear"):
         analyses["mmrm"] = {"estimator": "mmrm"}
     outcome = {"type": "binary" if kind == "binary" else "continuous", "visits": visits, "missing": "sequential"}
     plan = {
@@ -116,11 +118,12 @@ def variations(evidence: Evidence, true_chances: np.ndarray) -> dict[str, Eviden
     """The same fits with one thing changed, to show what coverage rests on."""
     if not evidence.chances:
         return {}
-    of_arms = evidence.sample.visits.seen @ evidence.sample.membership.T / evidence.sample.arm_sizes
+    with patch.object(staying, "own_pull", lambda *_: 0.0):
+        in_sample = staying.with_chances(evidence)
     return {
-        "  with normal quantiles": replace(evidence, method=replace(evidence.method, small_sample="none")),
+        "  with in-sample chances": in_sample,
+        "  and normal quantiles": replace(in_sample, method=replace(evidence.method, small_sample="none")),
         "  with the true chances": replace(evidence, chances={VISITS - 1: true_chances}),
-        "  with the arms' rates": replace(evidence, chances={VISITS - 1: of_arms[:, evidence.sample.arm]}),
     }
 
 

@@ -47,7 +47,7 @@ class Code(StrEnum):
     DOUBTFUL_JOIN = "doubtful_join", "A join matched by codes whose labels differ."
     SIMILAR_LABELS = "similar_labels", "Labels are spelt almost alike."
     POSSIBLE_GAP = "possible_gap", "A value that may mark a gap was read as data."
-    MEANINGFUL_GAPS = "meaningful_gaps", "Gaps that may have a meaning were treated as missing, or missed visits were filled."
+    MEANINGFUL_GAPS = "meaningful_gaps", "Gaps that may have a meaning were taken as missing, or visits were filled."
     OUTLIERS = "outliers", "Some values lie far from the rest."
     MIXED_UNITS = "mixed_units", "A column's unit or scale varies between rows."
     MANY_LEVELS = "many_levels", "A categorical covariate has nearly a level for each participant."

@@ -56,7 +56,14 @@ def chance_of_staying(x, y, arm, t, last):
             columns = columns[:, columns.std(axis=0) > 1e-12]
             standard = (columns - columns.mean(axis=0)) / columns.std(axis=0)
             model = LogisticRegression(C=1 / 4, solver="newton-cholesky", tol=1e-13).fit(standard, stayed)
-            chance[at_risk] = model.predict_proba(standard)[:, 1]
+            design, fitted = sm.add_constant(standard), model.predict_proba(standard)[:, 1]
+            coefficients, left_out = np.r_[model.intercept_, model.coef_[0]], []
+            for own, others in enumerate(~np.eye(len(design), dtype=bool)):
+                curvature = design[others].T @ (design * (fitted * (1 - fitted))[:, None])[others]
+                curvature += np.diag([0] + [4] * standard.shape[1])
+                step = np.linalg.solve(curvature, -design[own] * (stayed[own] - fitted[own]))
+                left_out.append(1 / (1 + np.exp(-design[own] @ (coefficients + step))))
+            chance[at_risk] = left_out
     return chance
 
 

@@ -105,8 +105,9 @@ def _why_empty(
 
 
 def _arms_within(sample: Sample, members: Bools) -> Ints:
-    """Those with enough outcomes for a variance, at the target and at every visit."""
-    fewest = np.minimum(sample.with_outcome @ members, (sample.with_each_outcome @ members).min(axis=0))
+    """Those with enough outcomes for a variance, at the target and at every visit before it."""
+    by_visit = sample.with_each_outcome[: max(sample.visits.target) + 1 if sample.visits else 1] @ members
+    fewest = np.minimum(sample.with_outcome @ members, by_visit.min(axis=0))
     return np.flatnonzero(fewest >= 2)
 
 

@@ -1,6 +1,7 @@
 """What is remembered of each fit once its predictions are made, and the warnings that follow from it."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import sqrt
 
@@ -88,10 +89,17 @@ def summary_of(fit: Fit, terms: Terms, split: Split, response: int, arm: int | N
     )
 
 
+def _as_counted(summary: FitSummary) -> Iterable[FitWarning]:
+    """Each link of a chain has other terms, so warnings that name them would be too many to read."""
+    if summary.link is None:
+        return summary.warnings
+    return dict.fromkeys(FitWarning.of(each.code, each.kind) for each in summary.warnings)
+
+
 def fit_warnings(summaries: list[FitSummary], model: str, must_be_sparse: bool) -> list[Note]:
     """For the fits of one arm, or of all arms at once. `model` names them."""
     total, notes = len(summaries), []
-    for warning, count in Counter(warning for summary in summaries for warning in summary.warnings).items():
+    for warning, count in Counter(warning for summary in summaries for warning in _as_counted(summary)).items():
         notes.append(Note(warning.code, f"{warning}" if total == 1 else f"{warning} ({count} of {total} fits)", model))
     if not any(summary.adjusts for summary in summaries):
         notes.append(Note(Code.CONSTANT_PREDICTIONS, _CONSTANT, model))

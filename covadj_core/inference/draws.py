@@ -119,7 +119,7 @@ class Draw(NamedTuple):
         """The one with which `auto` holds each tail."""
         if measure.of_risks:
             (response,) = measure.responses
-            raw = self.sample.outcome_summary.raw[response]
+            raw = self._risks_before_adjustment(response)
             if not isinstance(measure, Contrast):
                 return jeffreys_pivot(wald, raw[comparison.arm])
             adjusted = self.found.means[response]
@@ -127,6 +127,14 @@ class Draw(NamedTuple):
         if not measure.compares or (measure.is_ratio and not measure.is_ratio_of_means):
             return wald
         return hall_pivot(wald, self.sample, self.found.residuals, measure, gradient, comparison)
+
+    def _risks_before_adjustment(self, response: int) -> list[float]:
+        """By arm. Where dropout is allowed for, the risks of those who were seen may be far from these."""
+        seen, state = self.sample.outcome_summary.raw[response], self.found.state
+        if self.sample.observed is None:
+            return seen
+        of_everybody = (state.weights @ state.responses[response] / state.weights.sum(axis=1)).tolist()
+        return [risk if 0 < own < 1 and 0 < risk < 1 else own for risk, own in zip(of_everybody, seen, strict=True)]
 
     def with_variance(
         self,

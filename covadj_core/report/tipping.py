@@ -139,7 +139,8 @@ def describe_shifts(conclusion: Conclusion, plan: Plan) -> str:
     when = "a visit of the average" if len(outcome.target_visits) > 1 else "that visit"
     return (
         f"The result is that{visit_wording.at_target(outcome)}. Each shift is added to the "
-        f"{_SHIFTED.get(outcome.type, 'mean')} that the analysis assumes for those who were not seen at {when}. "
+        f"{'rate' if outcome.exposure else _SHIFTED.get(outcome.type, 'mean')} that the analysis assumes for those who "
+        f"were not seen at {when}. "
         f"{visit_wording.VARIANCES[dropout.variance if dropout else 'anchored']} "
         "No test here is adjusted for multiplicity."
     )

@@ -6,7 +6,6 @@ from covadj_core.analysis.conclude import Conclusion
 from covadj_core.base.phrases import listing
 from covadj_core.data.selection import conditions_in
 from covadj_core.endpoints import endpoint_of
-from covadj_core.endpoints.visits.endpoint import at_one_visit
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.estimators.wording import STRUCTURES
 from covadj_core.inference.visits.assumptions import AT_RANDOM
@@ -73,10 +72,9 @@ def seen_mark(plan: Plan, outcome: str, analysis: str) -> str:
 def estimand(name: str, plan: Plan, shown: Iterable[Conclusion]) -> str:
     """That of these analyses."""
     outcome = plan.outcomes[name]
+    sentences = endpoint_of(outcome).estimand()
     if not outcome.visits:
-        return " ".join(endpoint_of(outcome).estimand())
-    # One visit's column is no name for them all.
-    sentences = endpoint_of(at_one_visit(outcome).model_copy(update={"column": outcome.column or name})).estimand()
+        return " ".join(sentences)
     if isinstance(outcome.visits, dict):
         columns = (f"{column} (visit {visit})" for visit, column in outcome.visits.items())
         sentences.append(f"Its columns are {listing(columns, most=_ALL)}.")

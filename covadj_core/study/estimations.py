@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from covadj_core.base.comparison import CONTROL
 from covadj_core.base.sample import Sample
+from covadj_core.base.visits import Visits
 from covadj_core.codes import Code
 from covadj_core.contract.guard import GuardedLearner
 from covadj_core.covariates.design import Design
@@ -16,7 +18,7 @@ from covadj_core.findings import Findings
 from covadj_core.fitting.spec import ModelSpec
 from covadj_core.inference.inputs import Method
 from covadj_core.notes import Note
-from covadj_core.plan.schema import UNADJUSTED, Plan
+from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.checks.feasibility import NEARLY_COLLINEAR, check_folds, check_propensity, nearly_collinear
@@ -129,8 +131,8 @@ class EstimationChecker:
             )
         if estimation.propensity_terms and (self.counts is not None or not self._has_gaps(estimation.propensity_terms)):
             yield from check_propensity(estimation, sample, self.prepared, self.findings)
-        if responses.visits and estimation.analysis == UNADJUSTED and not responses.visits.seen.all():
-            yield Note(Code.SEEN_ONLY, "this compares only those who were seen, so dropout may bias it")
+        if responses.visits:
+            yield from self._check_visits(estimation, responses, responses.visits)
         if responses.observed is not None and estimation.model is None and not responses.visits:
             yield Note(
                 Code.NO_COVARIATES, "with no terms to predict who is missing, weighting gives the complete-case result"
@@ -148,6 +150,18 @@ class EstimationChecker:
                 "delta needs a term to model. Use influence.",
             )
         yield from estimation.estimator.cautions(self.plan, estimation.method, estimation.model, sample)
+
+    def _check_visits(self, estimation: Estimation, sample: Sample, visits: Visits) -> Iterator[Note]:
+        if "terms" not in estimation.estimator.keys and not visits.seen.all():
+            yield Note(Code.SEEN_ONLY, "this compares only those who were seen, so dropout may bias it")
+        if estimation.affected is None:
+            return
+        leavers = estimation.affected[sample.rows] & (visits.last_seen < max(visits.target))
+        is_blind = self.counts is None
+        if not (leavers & (is_blind | (sample.arm != CONTROL))).any():
+            who = "nobody" if is_blind else "nobody outside the control"
+            message = f"{who} passes `dropout.where` and left before the target, so the assumption changes nothing"
+            yield Note(Code.UNUSED_SETTING, f"{message}; check the filter")
 
     def _has_gaps(self, terms: tuple[Term, ...]) -> bool:
         """If they do, a model of the arm could show dropout by arm."""

@@ -21,7 +21,6 @@ _FATES = {
     "complete_case": "are left out",
     "non_response": "count as having no event",
     "weighted": "are represented by weights",
-    "sequential": "are represented by what was seen of them before",
 }
 
 
@@ -43,8 +42,8 @@ def sample_by_arm(
         findings.refuse(
             Code.TOO_FEW,
             key,
-            f"a variance needs 2 participants with an outcome in each arm (here {_by_arm(arms, arms.codes[known])}). "
-            "Check the column, or leave the arm out with `treatment.arms`.",
+            f"a variance needs 2 participants with an outcome{_when(endpoint)} in each arm (here "
+            f"{_by_arm(arms, arms.codes[known])}). Check the column, or leave the arm out with `treatment.arms`.",
         )
         return None
     for visit, missed in zip(endpoint.outcome.visit_names, endpoint.missed_visits(observations), strict=False):
@@ -157,16 +156,24 @@ def read_observations(
 
 
 def _warn_of_many_missing(key: str, endpoint: Endpoint, missing: Bools, findings: Findings) -> None:
-    if missing.mean() >= MANY_MISSING:
-        how = "with `dropout` or `tipping`" if endpoint.outcome.visits else "under another rule"
-        findings.warn(
-            Code.MANY_MISSING,
-            key,
-            f"only {(~missing).sum():,} of {len(missing):,} participants have this outcome, and the other "
-            f"{missing.mean():.0%} {_FATES[endpoint.outcome.missing]}. The result rests on that rule. Check that the "
-            f"data arrived whole, and add a sensitivity analysis {how}.",
-            Scope(key.removeprefix("outcomes.")),
+    if missing.mean() < MANY_MISSING:
+        return
+    start = f"only {(~missing).sum():,} of {len(missing):,} participants have this outcome{_when(endpoint)}"
+    if endpoint.outcome.missing == "sequential":
+        message = (
+            f"{start}. The result rests on what is assumed of the other {missing.mean():.0%}. Check that the data "
+            "arrived whole, and report a sensitivity analysis, with `dropout` or `tipping`, beside the main one."
         )
+    else:
+        message = (
+            f"{start}, and the other {missing.mean():.0%} {_FATES[endpoint.outcome.missing]}. The result rests on that "
+            "rule. Check that the data arrived whole, and add a sensitivity analysis under another rule."
+        )
+    findings.warn(Code.MANY_MISSING, key, message, Scope(key.removeprefix("outcomes.")))
+
+
+def _when(endpoint: Endpoint) -> str:
+    return " at every target visit" if len(endpoint.outcome.target_visits) > 1 else ""
 
 
 def read_given_folds(table: Table, column: str, findings: Findings) -> Ints | None:

@@ -141,7 +141,7 @@ def test_a_column_a_visit_has_no_one_column():
     outcome = {"type": "continuous", "visits": {visit: f"y{visit}" for visit in VISITS}}
     found = analyze(visit_plan(MIXED, data={"id": "id"}, outcomes={"pain": outcome}), wide.reset_index())
     estimand = table_of(found, "outcome", "pain").footnotes[0]
-    assert "The mean of pain" in estimand
+    assert "The mean of the outcome" in estimand
     assert "y2 (visit 2), y4 (visit 4) and y8 (visit 8)" in estimand
     assert "stayed" not in estimand
 

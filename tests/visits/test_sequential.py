@@ -163,10 +163,11 @@ def test_only_a_learner_that_declares_it_gets_fractions_as_binomial(monkeypatch,
 
 def test_a_risk_is_held_within_its_range_with_a_warning():
     outcomes = {"cured": over_visits("cured", "binary")}
-    result = analyze(visit_plan(aipw(folds=2, tipping={"arm": [0.1, 5]}), outcomes=outcomes), TRIAL)
-    mild, wild = result.tipping.itertuples()
+    result = analyze(visit_plan(aipw(folds=2, tipping={"arm": [0.1, 0.6, 5]}), outcomes=outcomes), TRIAL)
+    mild, strong, wild = result.tipping.itertuples()
     assert wild.estimate == pytest.approx(1 - row(result.estimates, "cured", contrast="mean", arm="ctl").estimate)
-    assert ["held at the limit" in each.warnings for each in (mild, wild)] == [False, True]
+    assert ["held at the limit" in each.warnings for each in (mild, strong, wild)] == [False, False, True]
+    assert ["may describe no trial" in each.warnings for each in (mild, strong)] == [False, True]
 
 
 def test_large_weights_are_warned_of():

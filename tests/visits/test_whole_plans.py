@@ -149,3 +149,33 @@ def test_the_workflow_locks_rehearses_caches_and_equals_analyze(tmp_path):
     command("covadj", "run", plan, "--set", "analyses.jump.tipping={arm: [1]}", cwd=tmp_path)
     assert sorted((results / "cache" / "fit").iterdir()) == fits
     assert "mmrm has no held-out predictions" in command("covadj", "compare", plan, "--draws", 2, cwd=tmp_path)
+
+
+def test_an_assumption_that_reaches_no_dropout_and_a_plain_comparison_by_any_name_are_warned_of():
+    stayed = TRIAL.id.isin(TRIAL.query("visit == 8").dropna().id)
+    analyses = {"a": MMRM | {"dropout": JUMP | {"where": {"reason": "none"}}}, "plain": {"estimator": "unadjusted"}}
+    estimates = analyze(visit_plan(analyses=analyses), TRIAL.assign(reason=TRIAL.reason.mask(stayed, "none"))).estimates
+    assert "the assumption changes nothing" in row(estimates).warnings
+    assert "only those who were seen" in row(estimates, analysis="plain").warnings
+
+
+def test_a_site_that_missed_the_last_visit_leaves_the_differences_under_any_assumption():
+    gone = TRIAL.query("visit == 8 and score.isna()").id[:6]
+    trial = TRIAL.assign(site=TRIAL.site.mask(TRIAL.id.isin(gone), "tiny"))
+    result = analyze(visit_plan(analyses={"a": MMRM, "jump": MMRM | {"dropout": JUMP}}), trial)
+    assert result.estimates.query("analysis != 'unadjusted' and contrast == 'mean'").estimate.isna().all()
+    stayed = trial.query("visit == 8 and arm == 'trt'").score.notna().mean()
+    assert row(result.estimates, analysis="jump").estimate == pytest.approx(stayed * row(result.estimates).estimate)
+
+
+def test_a_visit_after_the_target_costs_no_subgroup_its_estimate():
+    trial = TRIAL.assign(score=TRIAL.score.mask((TRIAL.site == "west") & (TRIAL.visit == 8)))
+    plan = visit_plan(aipw(folds=2), outcomes={"score": over_visits(target=4)}, primary="a", subgroups={"by": "site"})
+    assert analyze(plan, trial).subgroups.std_error.notna().all()
+
+
+def test_beside_an_exposure_a_shift_is_a_rate():
+    outcomes = {"attacks": EVERY_TYPE["attacks"] | {"contrasts": "difference"}}
+    tipping = analyze(visit_plan(aipw(folds=2, tipping={"arm": [0, 0.01]}), outcomes=outcomes), TRIAL).tipping
+    unseen = TRIAL.query("visit == 8 and arm == 'trt'").attacks.isna().mean()
+    assert np.diff(tipping.query("arm == 'trt'").estimate) == pytest.approx([0.01 * unseen])

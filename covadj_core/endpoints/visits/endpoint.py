@@ -1,12 +1,11 @@
 """Any endpoint but a time to event, over visits. Its observations are those of each visit in turn."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.base.phrases import listing
 from covadj_core.base.sample import Sample
 from covadj_core.base.visits import Visits
 from covadj_core.codes import Code
@@ -95,9 +94,9 @@ class OverVisits(Endpoint):
         return single and AtEachVisit(observations, log_ratios, shares, self.outcome, single)
 
     def estimand(self) -> list[str]:
-        names = [self.outcome.visit_names[each] for each in self.outcome.target_visits]
-        when = f"at visit {names[0]}" if len(names) == 1 else f"of the average over visits {listing(names, most=50)}"
-        return [*self.single.estimand(), f"The result is that {when}, had everybody stayed in the trial."]
+        """Of any one visit. What it says of dropouts depends on the analysis, and so is left to the report."""
+        outcome = self.single.outcome.model_copy(update={"column": self.outcome.column or "the outcome"})
+        return replace(self.single, outcome=outcome).estimand()
 
     def refusals(self, analysis: Analysis, name: str) -> Iterator[tuple[str, str]]:
         if analysis.tipping and self.outcome.levels:

@@ -63,14 +63,34 @@ def _proportion(sample: Sample, marked: Bools | Floats) -> tuple[Floats, Floats]
 
 
 def shifted(values: ArmValues, sample: Sample, target: Target, shifts: tuple[float, float]) -> ArmValues:
-    """μ_a + δ_a P_a(not seen), for the first response. A count's exposure stays as it is."""
+    """μ_a + δ_a P_a(not seen), for the first response. Beside an exposure, which stays, δ is a rate."""
     assert sample.visits
     unseen, of_unseen = _proportion(sample, 1 - sample.visits.seen[list(target)].mean(axis=0))
     amounts = np.where(np.arange(sample.arm_count) == CONTROL, shifts[1], shifts[0])
     means, shares = values.means.copy(), values.shares.copy()
-    means[0] += amounts * unseen
-    shares[0] += amounts[:, None] * of_unseen
+    exposure, of_exposure = _exposure(values)
+    means[0] += amounts * unseen * exposure
+    shares[0] += amounts[:, None] * (exposure[:, None] * of_unseen + unseen[:, None] * of_exposure)
     return ArmValues(means, shares)
+
+
+def _exposure(values: ArmValues) -> tuple[Floats, Floats]:
+    """Its mean by arm, with its shares. An outcome that can be shifted has no other second response."""
+    if len(values.means) > 1:
+        return values.means[1], values.shares[1]
+    return np.ones_like(values.means[0]), np.zeros_like(values.shares[0])
+
+
+def doubts_of_shifts(means: Floats, sample: Sample, row: Row, shifts: tuple[float, float]) -> tuple[Note, ...]:
+    """An arm's mean can stay in its range although that of its unseen values cannot."""
+    (lowest, highest), doubts = RANGES[sample.families[0]], []
+    own = means[0] / means[1] if len(means) > 1 else means[0]
+    for arm in row.comparison.arms:
+        amount = shifts[1] if arm == CONTROL else shifts[0]
+        if amount and (own[arm] + amount < lowest or own[arm] + amount > highest):
+            message = f"added to the mean in {ARM}, this shift passes the possible values, so it may describe no trial"
+            doubts.append(Note(Code.OUT_OF_RANGE, message, arm=arm))
+    return tuple(doubts)
 
 
 def restated(course: Course, evidence: Evidence, row: Row, target: Target, moved: ArmValues) -> tuple[Quantity, Floats]:
@@ -82,7 +102,7 @@ def restated(course: Course, evidence: Evidence, row: Row, target: Target, moved
         return at_random, shares
     means, doubts = _within_range(moved.means, course.values(target).means, evidence.sample, comparison.arms)
     if np.isnan(means[:, comparison.arms]).any() or not measure.is_defined(means.tolist(), comparison):
-        reason = not_estimable("the assumption about dropouts needs the arms' means, within the range of this contrast")
+        reason = not_estimable("under this assumption, a mean has no estimate or lies outside this contrast's range")
         return Quantity(warnings=(*doubts, reason)), np.full(len(shares), np.nan)
     value, gradient = measure.evaluate(means.tolist(), comparison)
     variance = at_random.variance

@@ -8,7 +8,14 @@ from covadj_core.base.arrays import Floats
 from covadj_core.inference.estimate import Estimate, estimate_of
 from covadj_core.inference.inputs import Evidence
 from covadj_core.inference.measures import Row
-from covadj_core.inference.visits.assumptions import AT_RANDOM, NO_SHIFTS, restated, shifted, under_assumption
+from covadj_core.inference.visits.assumptions import (
+    AT_RANDOM,
+    NO_SHIFTS,
+    doubts_of_shifts,
+    restated,
+    shifted,
+    under_assumption,
+)
 from covadj_core.inference.visits.course import ArmValues, Course, Target
 
 
@@ -31,6 +38,8 @@ class AtTarget:
                 quantities = [course.quantity(row, target) for course in self._courses]
             n = sum(sizes[arm] for arm in row.comparison.arms)
             estimates.append(estimate_of(row, n, quantities, evidence.method))
+            if shifts != NO_SHIFTS:
+                estimates[-1].warnings += doubts_of_shifts(self.means(), evidence.sample, row, shifts)
         return estimates
 
     def shares(self, row: Row) -> Floats:

@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 
 from covadj_core.base.arrays import Floats
+from covadj_core.base.comparison import CONTROL
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.inference.draws import not_estimable
@@ -14,10 +15,8 @@ from covadj_core.inference.mixed.fit import MixedFit, NotConverged, NotEstimable
 from covadj_core.inference.visits.course import ArmValues, Course, Target
 from covadj_core.notes import Note
 
-_ALIASED = not_estimable(
-    "a term cannot be told from the arm, or has no slope at some visit, as when nobody of a site attended it; "
-    "merge levels, or leave the term out of `by_visit`"
-)
+_REPAIR = "if few or none of some level attended a visit, merge levels, or leave the term out of `by_visit`"
+_NO_MEANS = not_estimable(f"a ratio needs the arms' own means; {_REPAIR}")
 
 
 class Mixed(Course):
@@ -41,11 +40,19 @@ class Mixed(Course):
             self._warnings = (Note(Code.NOT_CONVERGED, message),)
 
     def values(self, target: Target) -> ArmValues:
+        """Where the arms' own means have no estimate, their differences from the control serve a difference as well."""
+        own = self._values(target, 0.0)
+        return self._values(target, 1.0) if np.isnan(own.means).all() else own
+
+    def _values(self, target: Target, less_control: float) -> ArmValues:
         arms, n = self._sample.arm_count, len(self._sample)
         means, shares = np.full(arms, nan), np.full((arms, n), nan)
         for arm in range(arms) if self._fit else ():
             assert self._fit
-            weights = self._weights({arm: 1.0}, target)
+            weights = self._weights({arm: 1.0}, target) - self._weights({CONTROL: less_control}, target)
+            if not weights.any():
+                means[arm], shares[arm] = 0, 0
+                continue
             try:
                 means[arm], shares[arm] = self._fit.combine(weights).estimate, self._fit.shares(weights)
             except NotEstimable:
@@ -73,17 +80,17 @@ class Mixed(Course):
             return Quantity(warnings=self._warnings), None
         log_ratio, gradient = None, comparison.weights
         if measure.is_ratio:
-            means = self.values(target).means
+            means = self._values(target, 0.0).means
             if np.isnan(means[:, comparison.arms]).any():
-                return Quantity(warnings=(*self._warnings, _ALIASED)), None
+                return Quantity(warnings=(*self._warnings, _NO_MEANS)), None
             if not measure.is_defined(means.tolist(), comparison):
                 return Quantity(warnings=(*self._warnings, not_estimable(measure.requirement))), None
             log_ratio, gradient = measure.evaluate(means.tolist(), comparison)
         weights = self._weights(gradient, target)
         try:
             found = self._fit.combine(weights)
-        except NotEstimable:
-            return Quantity(warnings=(*self._warnings, _ALIASED)), None
+        except NotEstimable as reason:
+            return Quantity(warnings=(*self._warnings, not_estimable(f"{reason}; {_REPAIR}"))), None
         value = found.estimate if log_ratio is None else log_ratio
         return Quantity(value, found.variance, 1.0, found.degrees_of_freedom, self._warnings), weights
 

@@ -36,32 +36,47 @@ def chances_of(sample: Sample, terms: Floats, target: int) -> Floats:
             members = may_leave & (sample.arm == arm)
             if stays[members].any() and not stays[members].all():
                 x = np.column_stack([terms[members], visits.history(visit, members).x[members]])
-                chances[visit, members] = ridge_logistic(x, stays[members])
+                chances[visit, members] = _without_oneself(x, stays[members])
     return chances.cumprod(axis=0)
 
 
-def ridge_logistic(x: Floats, y: Bools) -> Floats:
-    """The fitted probabilities, by Newton's method on standardized columns. The intercept is not shrunk."""
+def _without_oneself(x: Floats, y: Bools) -> Floats:
+    """Each participant's chance, from a logistic ridge on standardized columns that leaves them out.
+
+    Their own staying would raise it. The weights would then be too small, and so would the variance.
+    """
     x = x[:, np.ptp(x, axis=0) > 0]
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     if x.shape[1] > len(x):  # a rotation changes no ridge fit
         left, singular, _ = np.linalg.svd(x, full_matrices=False)
         x = left * singular
     design = np.column_stack([np.ones(len(x)), x])
-    penalties = np.r_[0, np.full(x.shape[1], PENALTY)]
+    linear, information = _ridge_logistic(design, y)
+    return expit(linear - own_pull(design, information, y, expit(linear)))
+
+
+def own_pull(design: Floats, information: Floats, y: Bools, fitted: Floats) -> Floats:
+    """How far each row moves its own log odds: the Newton step that would take it out of the fit."""
+    reach = (design * np.linalg.solve(information, design.T).T).sum(axis=1)
+    return reach * (y - fitted) / (1 - reach * fitted * (1 - fitted))
+
+
+def _ridge_logistic(design: Floats, y: Bools) -> tuple[Floats, Floats]:
+    """The log odds and the penalized information, by Newton's method. The intercept comes first, and is not shrunk."""
+    penalties = np.r_[0, np.full(design.shape[1] - 1, PENALTY)]
 
     def loss(coefficients: Floats) -> float:
         linear = design @ coefficients
         return float(np.logaddexp(0, linear).sum() - linear @ y + penalties @ coefficients**2 / 2)
 
-    coefficients = np.r_[logit(y.mean()), np.zeros(x.shape[1])]
+    coefficients = np.r_[logit(y.mean()), np.zeros(design.shape[1] - 1)]
     for _ in range(_MOST_STEPS):
-        fitted = expit(design @ coefficients)
+        fitted = expit(linear := design @ coefficients)
         score = design.T @ (y - fitted) - penalties * coefficients
         information = (design.T * (fitted * (1 - fitted))) @ design + np.diag(penalties)
         step = np.linalg.solve(information, score)
         if step @ score < 1e-18:
-            return fitted
+            return linear, information
         while step @ score > 1e-6 and loss(coefficients + step) > loss(coefficients):
             step /= 2
         coefficients += step
