@@ -37,6 +37,7 @@ class Code(StrEnum):
     STILL_BLIND = "still_blind", "The plan is blinded, and this would use the real arms."
     UNMET_EXPECTATION = "unmet_expectation", "The data or the lock are not as `expect` says."
     UNACCEPTED_WARNING = "unaccepted_warning", "A strict run met a warning that `expect.warnings` does not list."
+    INVALID_LOOK = "invalid_look", "An earlier look cannot be followed, or this run would change one."
     INVALID_USAGE = "invalid_usage", "The arguments of a command, a function or a module are wrong."
 
     # Warnings
@@ -102,6 +103,10 @@ class Code(StrEnum):
     FALLBACK_USED = "fallback_used", "A learner failed, so the rows are those of the fallback."
     COVARIANCE_FALLBACK = "covariance_fallback", "A mixed model used a later structure, since one did not converge."
     SEEN_ONLY = "seen_only", "The plain comparison over visits leaves out those who were not seen."
+    INTERIM_LOOK = "interim_look", "Only looks.csv allows for the interim looks."
+    DOUBTFUL_LOOK = "doubtful_look", "A look gained nothing, stands alone, or is too small for its normal bound."
+    CHANGED_PARTICIPANTS = "changed_participants", "Participants of the last look have changed or vanished."
+    UNDERPOWERED = "underpowered", "`max_information` is less than the planned effect and power need."
     RANKED_WITH_WEIGHTS = "ranked_with_weights", "A ranking by variance ignores the bias that weights remove."
     FAILED_REPLICATES = "failed_replicates", "Some simulated trials could not be analysed."
     REPLICATES_WARNED = "replicates_warned", "The fits of some simulated trials gave a warning."

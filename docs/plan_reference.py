@@ -12,7 +12,7 @@ from covadj_core.codes import Code
 from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.plan import confirmatory, schema, simulation, visits
 
-PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md", "notes.md")]
+PAGES = [Path(__file__).with_name(name) for name in ("plan.md", "simulation.md", "interim.md", "notes.md")]
 SECTIONS = vars(confirmatory) | vars(simulation) | vars(visits) | vars(schema)
 
 

@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 from covadj_core.analysis.conclude import Conclusion
 from covadj_core.analysis.hypotheses import Family
+from covadj_core.analysis.interim import Looked, add_look
 from covadj_core.base.comparison import Comparison
 from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.data.arms import ArmNames
+from covadj_core.estimators.registry import is_conditional
 from covadj_core.inference.estimate import Estimate
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
-from covadj_core.study.family import members_of
-from covadj_core.study.study import Overview
+from covadj_core.study.family import Member, members_of
+from covadj_core.study.interim import History, tested_row
+from covadj_core.study.study import Study
 
 PRIMARY, SENSITIVITY = "primary", "sensitivity"
 _HARMFUL = Note(
@@ -33,10 +36,17 @@ class Heading:
     dummy: bool
     warnings: tuple[Note, ...] = ()
     """Those of the whole plan."""
+    history: History | None = None
 
     @classmethod
-    def of(cls, overview: Overview) -> "Heading":
-        return cls(overview.plan, overview.arms, overview.dummy, overview.warnings)
+    def of(cls, study: Study) -> "Heading":
+        overview = study.overview
+        return cls(overview.plan, overview.arms, overview.dummy, overview.warnings, study.history)
+
+    @cached_property
+    def needing_shares(self) -> tuple[Member, ...]:
+        looked_at = tested_row(self.plan, self.arms)
+        return (looked_at,) if looked_at else self.family.needing_shares if self.family else ()
 
     @cached_property
     def family(self) -> Family | None:
@@ -82,6 +92,7 @@ class Results:
     decisions: list[Decision]
     visit_rows: list[tuple[str, ResultRow]]
     """Each with its visit, in the order of visits.csv."""
+    looked: Looked | None
 
     def own_warnings(self, row: ResultRow) -> list[Note]:
         """Worded to stand apart from the row."""
@@ -131,7 +142,8 @@ class Results:
             Note(note.code, str(note), f"outcome {outcome}, {listing(analyses)}")
             for (outcome, note), analyses in self.analyses_by_warning().items()
         )
-        return [*self.heading.warnings, *of_rows, *self.visit_warnings(), *self.subgroup_warnings()]
+        of_look = self.looked.warnings if self.looked else ()
+        return [*self.heading.warnings, *of_look, *of_rows, *self.visit_warnings(), *self.subgroup_warnings()]
 
 
 def combine(heading: Heading, *conclusions: Conclusion) -> Results:
@@ -142,7 +154,17 @@ def combine(heading: Heading, *conclusions: Conclusion) -> Results:
         for visit, estimates in each.over_time.by_visit.items() if each.over_time else ():
             by_visit.setdefault((each.outcome, visit), []).append((each, estimates))
     visit_rows = [(visit, row) for (_, visit), parts in by_visit.items() for row in _rows(heading, parts)]
-    return Results(heading, conclusions, rows, decisions, visit_rows)
+    return Results(heading, conclusions, rows, decisions, visit_rows, _looked(heading, conclusions, rows))
+
+
+def _looked(heading: Heading, conclusions: tuple[Conclusion, ...], rows: list[ResultRow]) -> Looked | None:
+    if heading.plan.interim is None:
+        return None
+    assert heading.history
+    (member,) = heading.needing_shares
+    found = next(row.found for row in rows if row.key == RowKey(*member[1:]))
+    shares = next(each.shares[member.name] for each in conclusions if each.shares)
+    return add_look(heading.plan, heading.history, found, shares)
 
 
 def _rows(heading: Heading, parts: list[tuple[Conclusion, list[Estimate]]]) -> list[ResultRow]:
@@ -158,7 +180,8 @@ def _rows(heading: Heading, parts: list[tuple[Conclusion, list[Estimate]]]) -> l
         for found in in_order_shown(estimates, heading.arms):
             key = RowKey(each.outcome, each.analysis, found.contrast, found.comparison)
             plain = errors.get(key._replace(analysis=UNADJUSTED), nan)
-            reduction = 1 - (found.std_error / plain) ** 2 if plain > 0 else nan
+            is_comparable = plain > 0 and not is_conditional(heading.plan, each.used, found.contrast)
+            reduction = 1 - (found.std_error / plain) ** 2 if is_comparable else nan
             warnings = (*found.warnings, _HARMFUL) if reduction < -1 else found.warnings
             rows.append(ResultRow(key, each.used, found, reduction, role, warnings))
     return rows

@@ -41,7 +41,7 @@ class Conclusion:
     """The same, if the outcome has events."""
     subgroups: list[Subgroups]
     shares: dict[str, Shares]
-    """By hypothesis of a `max_t` family. Nothing else here is about any one participant."""
+    """By hypothesis of a `max_t` family, or of the interim looks. Nothing else here is about any one participant."""
     over_time: OverTime | None
 
 

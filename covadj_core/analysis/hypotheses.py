@@ -31,9 +31,9 @@ class Family:
         method = Method(confidence=plan.inference.confidence, alternative=alternative, seed=plan.seed)
         return cls(plan.multiplicity, tuple(members), method)
 
-    def needing_shares(self, outcome: str, analysis: str) -> tuple[Member, ...]:
-        own = (each for each in self.members if (each.outcome, each.analysis) == (outcome, analysis))
-        return tuple(own) if self.settings.method == "max_t" else ()
+    @property
+    def needing_shares(self) -> tuple[Member, ...]:
+        return self.members if self.settings.method == "max_t" else ()
 
     def adjusted(
         self, p_values: Mapping[str, float], shares: Mapping[str, Shares], roughly: bool = False

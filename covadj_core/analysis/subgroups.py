@@ -95,7 +95,7 @@ def _why_empty(
     needed = row.comparison.arms if estimation.method.assume == AT_RANDOM else (CONTROL, *row.comparison.arms)
     if not np.isin(needed, _arms_within(sample, members)).all():
         return _TOO_FEW_AT_A_VISIT
-    if isnan(whole.small_sample_factor):
+    if isnan(whole.small_sample_factor) and not estimation.estimator.compares_within_strata:
         return _NO_FACTOR
     if isinstance(row.measure, Smooth) and row.measure.horizon:
         compared = members & np.isin(sample.arm, row.comparison.arms)
@@ -119,9 +119,10 @@ def _within(estimation: Estimation, evidence: Evidence, row: Row, whole: Estimat
     own_pair = None if isinstance(row.measure, Smooth) else row.comparison.pair
     responses = np.flatnonzero([pair in (None, own_pair) for pair in sample.compared])
     endpoint = replace(estimation.endpoint, comparisons=(_for_one_contrast(comparison, row),))
-    level = make_sample(
-        endpoint, sample.with_gaps[:, people], sample.rows[people], arms.searchsorted(sample.arm[people]), len(arms)
-    )
+    arm, strata = arms.searchsorted(sample.arm[people]), sample.stratum[people] if sample.is_stratified else None
+    level = make_sample(endpoint, sample.with_gaps[:, people], sample.rows[people], arm, len(arms), strata=strata)
+    if estimation.estimator.compares_within_strata:
+        level = replace(level, strata=np.unique(sample.stratum[people], return_inverse=True)[1])
     no_slopes = np.zeros(len(arms), dtype=np.int64)
     cells, repeats = np.ix_(responses, arms, people), []
     for each in evidence.repeats:

@@ -11,7 +11,7 @@ from covadj_core.analysis.combine import Heading, combine
 from covadj_core.analysis.conclude import conclude
 from covadj_core.analysis.evidence import apply_estimator, gather_evidence
 from covadj_core.analysis.fallback import estimation_used, own_unless_failed
-from covadj_core.analysis.hypotheses import Family, shares_of
+from covadj_core.analysis.hypotheses import shares_of
 from covadj_core.analysis.over_time import over_time
 from covadj_core.analysis.subgroups import estimate_subgroups, with_groupings
 from covadj_core.analysis.task import THREADS, Given, Place, Task, listed
@@ -26,6 +26,7 @@ from covadj_core.fitting.spec import ModelSpec
 from covadj_core.fitting.steps import fit_fold, join_folds, predict_fold
 from covadj_core.inference.visits.assumptions import needs_earlier_visits
 from covadj_core.plan.terms import Term
+from covadj_core.study.family import Member
 from covadj_core.study.study import Estimation
 
 COVARIATES, IDS, GROUPINGS = Given("covariates"), Given("ids"), Given("groupings")
@@ -50,9 +51,11 @@ class Part(NamedTuple):
     def subgroups(self) -> Task:
         return Task(estimate_subgroups, self.used, self.evidence, self.estimated)
 
-    def shares(self, family: Family | None) -> Task:
-        members = family.needing_shares(self.estimation.outcome, self.estimation.analysis) if family else ()
-        return Task(shares_of, members, self.used, self.evidence)
+    def shares(self, members: Sequence[Member]) -> Task:
+        """Of those that are its own."""
+        place = self.estimation.outcome, self.estimation.analysis
+        own = tuple(each for each in members if (each.outcome, each.analysis) == place)
+        return Task(shares_of, own, self.used, self.evidence)
 
 
 class Work:
@@ -75,10 +78,10 @@ class Work:
 
     def results(self, heading: Heading) -> Task:
         """The last task, which sees every estimation."""
-        conclusions = (self._conclusion(part, heading.arms, heading.family) for part in self.parts)
+        conclusions = (self._conclusion(part, heading.arms, heading.needing_shares) for part in self.parts)
         return Task(combine, heading, *conclusions, stage="report")
 
-    def _conclusion(self, part: Part, arms: ArmNames, family: Family | None) -> Task:
+    def _conclusion(self, part: Part, arms: ArmNames, needing_shares: Sequence[Member]) -> Task:
         inputs = (
             part.used,
             arms,
@@ -87,7 +90,7 @@ class Work:
             part.design,
             part.folds,
             part.subgroups,
-            part.shares(family),
+            part.shares(needing_shares),
             Task(over_time, part.used, part.evidence),
         )
         return Task(conclude, *inputs, stage="estimate", place=Place(part.estimation.outcome, part.estimation.analysis))

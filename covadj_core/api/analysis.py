@@ -1,5 +1,7 @@
 """The whole analysis in one process."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from covadj_core.analysis.combine import Heading
@@ -12,12 +14,21 @@ from covadj_core.base.runtime import one_thread
 from covadj_core.errors import InputError
 from covadj_core.pipeline.saving import Workings
 from covadj_core.plan.source import PlanSource
+from covadj_core.results.earlier_look import as_a_look
 from covadj_core.results.tables import estimates
 from covadj_core.study.open import open_study
 from covadj_core.study.study import Study
 
 
-def analyze(plan: PlanSource, data: Any = None, *, dummy: bool = False, unblind: bool = False) -> Result:
+def analyze(
+    plan: PlanSource,
+    data: Any = None,
+    *,
+    dummy: bool = False,
+    unblind: bool = False,
+    after: str | PathLike[str] | None = None,
+    final: bool = False,
+) -> Result:
     """Run a plan and write nothing. The numbers are those of `covadj run`.
 
     Args:
@@ -25,16 +36,21 @@ def analyze(plan: PlanSource, data: Any = None, *, dummy: bool = False, unblind:
         data: A pandas or polars DataFrame that stands in for `data.path`.
         dummy: Draw the arms at random, and never read the real ones.
         unblind: Read the real arms of a plan that has `blinded: true`. It must be a file that matches its lock.
+        after: With `interim`, the folder of the last look.
+        final: With `interim`, whether this look is the last.
 
     Raises:
         InputError: The plan or the data has faults; nothing was fitted.
         LearnerError: A learner failed, or returned unusable predictions.
     """
-    if not (isinstance(dummy, bool) and isinstance(unblind, bool)):
-        raise InputError("dummy and unblind: give True or False.")
+    if not all(isinstance(each, bool) for each in (dummy, unblind, final)):
+        raise InputError("dummy, unblind and final: give True or False.")
+    if not (after is None or (after and isinstance(after, str | PathLike))):
+        raise InputError("after: give the folder of the last look, as written by Result.save() or `covadj run`.")
     # Libraries change the filters of warnings as they work, and on several threads they would not change them back.
     with captured_warnings():
-        return _analyze(open_study(plan, data, dummy=dummy, in_process=True, unblind=unblind))
+        study = open_study(plan, data, dummy=dummy, in_process=True, unblind=unblind)
+        return _analyze(as_a_look(study, None if after is None else Path(after), final))
 
 
 def _analyze(study: Study) -> Result:
@@ -46,6 +62,6 @@ def _analyze(study: Study) -> Result:
     known |= zip(modellers, compute(modellers, known), strict=True)
     of_parts = (Task(listed, part.used, part.evidence) for part in work.parts)
     with one_thread():  # as in the workflow, so that sums add up in the same order
-        results, *evidence = compute([work.results(Heading.of(study.overview)), *of_parts], known)
+        results, *evidence = compute([work.results(Heading.of(study)), *of_parts], known)
     workings = Workings(study.overview, study.ids, study.prepared, results, evidence)
     return Result(estimates.TABLE.of(results), study.prepared.sha256, _workings=workings)

@@ -5,10 +5,13 @@ from html import escape
 import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY, Results
+from covadj_core.estimators.registry import is_conditional
+from covadj_core.report import look_wording
 from covadj_core.report.reading import file_notes
 from covadj_core.report.visit_wording import at_target, seen_at_target, seen_mark
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
+from covadj_core.results.tables.looks import looks_table
 from covadj_core.study.study import Overview
 
 
@@ -35,7 +38,11 @@ def _tables(results: Results, overview: Overview) -> list[pd.DataFrame]:
         }
         for each in results.decisions
     ]
-    return [_contrasts(results, overview), *[pd.DataFrame(decisions)] * bool(decisions)]
+    tables = [_contrasts(results, overview), *[pd.DataFrame(decisions)] * bool(decisions)]
+    if results.looked:
+        headings, rows = look_wording.cells(looks_table(results), overview.plan)
+        tables.append(pd.DataFrame(rows, columns=headings))
+    return tables
 
 
 def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
@@ -46,9 +53,10 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
     for (outcome, contrast), rows in contrasts.groupby(["outcome", "contrast"], sort=False):
         decimals, margin = formats.decimals_for(rows["std_error"]), overview.plan.outcomes[outcome].margin.get(contrast)
         for row in rows.itertuples():
+            name = "conditional " * is_conditional(plan, row.analysis, contrast) + contrast
             record = {
                 "outcome": outcome + at_target(plan.outcomes[outcome]),
-                "contrast": contrast if margin is None else f"{contrast} (margin {margin:g})",
+                "contrast": name if margin is None else f"{name} (margin {margin:g})",
                 "arms": f"{row.arm} against {row.reference}",
                 "analysis": row.analysis
                 + seen_mark(plan, outcome, row.analysis)

@@ -21,6 +21,7 @@ from covadj_core.plan.lineage import columns_in, measured_sources, sources
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Outcome, Plan
 from covadj_core.plan.source import Edited
+from covadj_core.report import look_wording
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import ALTERNATIVES, describe_analysis, describe_design, describe_family
 from covadj_core.results.formats import total
@@ -176,6 +177,8 @@ def _show_tests(overview: Overview) -> None:
         )
     for column, levels in overview.subgroups.items():
         say(f"Subgroups of {listing(plan.subgrouped)} by {column}: {listing(levels, most=len(levels))}.\n")
+    if plan.interim:
+        say(f"{look_wording.design(plan)}\n")
     if plan.multiplicity:
         members = members_of(plan, arms)
         rows = (

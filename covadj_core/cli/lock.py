@@ -36,7 +36,8 @@ def main(arguments: Namespace) -> None:
         message = "the plan names no primary analysis, so one could still be picked by its result. Name one."
         findings.warn(Code.NO_PRIMARY, "primary", message)
     print_warnings(findings.warnings)
-    say(f"{'Unchanged' if earlier else 'Wrote'}: {path}, for {counted(lock['population'], 'participant')}.")
+    whom = "every look" if lock["population"] is None else counted(lock["population"], "participant")
+    say(f"{'Unchanged' if earlier else 'Wrote'}: {path}, for {whom}.")
     say(f"Digest: {(earlier or lock)['digest']}", "bold")
     say(
         "Quote the digest in the statistical analysis plan. Anybody can make a lock at any time, so it proves its date "

@@ -40,6 +40,7 @@ class Output(BaseModel):
     estimates: Records | None = Field(None, description="run: estimates.csv. A number that is not finite is null.")
     subgroups: Records | None = Field(None, description="run: subgroups.csv, if the plan has subgroups.")
     hypotheses: Records | None = Field(None, description="run: hypotheses.csv, if the plan has a family of tests.")
+    looks: Records | None = Field(None, description="run: looks.csv, if the plan has interim looks.")
     simulated_tests: Records | None = Field(None, description="simulate: simulated_tests.csv, if the plan has either.")
     simulation: Records | None = Field(None, description="simulate: simulation.csv.")
     comparison: Records | None = Field(None, description="compare: comparison.csv.")

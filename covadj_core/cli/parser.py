@@ -25,6 +25,8 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--unblind", action="store_true", help="read the real arms of a blinded plan that matches its lock"
     )
+    run.add_argument("--after", type=Path, metavar="DIR", help="with `interim`: the folder of the last look")
+    run.add_argument("--final", action="store_true", help="with `interim`: this is the last look")
     simulate = _add_workflow_command(commands, "simulate", "measure error rates and power by simulation", "simulation")
     simulate.set_defaults(out=Path("simulation"))
     simulate.add_argument("--chunk-size", type=_positive, metavar="N", help="replicates a job; it changes no result")

@@ -21,6 +21,11 @@ class Covariate:
     levels: tuple[str, ...] | None = None
     """The labels of a categorical covariate; the empty one marks gaps."""
 
+    def as_read(self) -> list[float] | list[str]:
+        """By participant. Unlike a position, a label does not depend on who else is there."""
+        values = self.values.tolist()
+        return values if self.levels is None else [self.levels[int(each)] for each in values]
+
 
 def read_covariates(table: Table, declared: Covariates, findings: Findings) -> tuple[Covariate, ...]:
     """Those that can be read; the others are refused."""

@@ -64,12 +64,24 @@ class Endpoint(ABC):
         """By response and participant."""
         return observations
 
+    def values_in_strata(self, observations: Floats, arm: Ints, arm_count: int, strata: Ints | None) -> Floats:
+        """The same, for a type whose responses may depend on the strata of the randomization."""
+        return self.values(observations, arm, arm_count)
+
+    def to_resample(self, observations: Floats, strata: Ints | None) -> Floats:
+        """The population's observations, with whatever else `resampling` must know of each member."""
+        return observations
+
     def visits(self, observations: Floats, arm: Ints, arm_count: int) -> Visits | None:
         return None
 
     def is_missing(self, observations: Floats) -> Bools:
         """By participant."""
         return np.isnan(observations[0] if len(observations) == 1 else observations.sum(axis=0))
+
+    def has_changed(self, before: Floats, now: Floats) -> Bools:
+        """By participant: whether something that was known at an earlier look is now otherwise."""
+        return np.logical_or.reduce(~np.isnan(before) & ~np.isclose(before, now, rtol=1e-9, atol=0))
 
     def missed_visits(self, observations: Floats) -> Bools:
         """By visit and participant. An outcome without visits counts as one."""

@@ -12,6 +12,7 @@ from covadj_core.pipeline.stages.report import report_writers
 from covadj_core.pipeline.store.attempt import Attempt
 from covadj_core.pipeline.store.files import replacing, write_text
 from covadj_core.pipeline.store.folder import ANALYSIS, REHEARSAL, Folder
+from covadj_core.pipeline.store.looks import refuse_other_look
 from covadj_core.pipeline.store.publishing import complete_publishing
 from covadj_core.pipeline.store.superseding import with_history
 from covadj_core.results.layout import MANIFEST, names_of
@@ -35,6 +36,7 @@ def save_results(root: Path, workings: Workings) -> None:
     with Attempt(folder, REHEARSAL if workings.overview.dummy else ANALYSIS) as attempt:
         attempt.claim()
         complete_publishing(folder)
+        refuse_other_look(workings.overview, folder)
         try:
             _write(folder.incoming.root, workings._replace(overview=with_history(workings.overview, folder)))
         finally:

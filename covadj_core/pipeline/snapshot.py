@@ -16,6 +16,7 @@ from covadj_core.pipeline.planner import Label, Planner
 from covadj_core.pipeline.stages import estimate, report, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.store.looks import refuse_other_look
 from covadj_core.pipeline.store.superseding import with_history
 from covadj_core.results.layout import names_of
 from covadj_core.results.tables.registry import published_by
@@ -23,6 +24,7 @@ from covadj_core.study.study import Study
 
 
 def write_snapshot(study: Study, cache: Path) -> Graph:
+    refuse_other_look(study.overview, Folder(cache.parent))
     overview = with_history(study.overview, Folder(cache.parent))
     return _Snapshot(replace(study, overview=overview), Planner(cache)).write()
 
@@ -45,7 +47,7 @@ class _Snapshot:
         for outcome, sample in study.samples.items():
             planner.substitute(sample_of(outcome), Task(load, planner.store("sample", sample)))
         self._identify_designs()
-        results = work.results(Heading.of(study.overview))
+        results = work.results(Heading.of(study))
         for task in in_order([results]):
             if task.place:
                 files = (

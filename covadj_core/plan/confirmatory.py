@@ -1,11 +1,12 @@
-"""The keys of comparisons, subgroups and a family of tests."""
+"""The keys of comparisons, subgroups, a family of tests and interim looks."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from covadj_core.plan.fields import Contrast, Contrasts, Name, Section, Word, Words
+from covadj_core.plan.fields import Contrast, Contrasts, Name, Section, Word, Words, several
 
 
 def _fraction(value: Any) -> Any:
@@ -51,12 +52,15 @@ class Subgroups(Section):
     outcomes: Words | None = Field(None, min_length=1, description="The outcomes to analyse so. Default: all.")
 
 
-class Hypothesis(Section):
+class TestedRow(Section):
     outcome: Name = Field(description="The test is that of this outcome's primary analysis.")
     comparison: Word | None = Field(
         None, description="Needed if there are several. Without `treatment.comparisons`, an arm's label."
     )
     contrast: Contrast | None = Field(None, description="Needed if there are several.")
+
+
+class Hypothesis(TestedRow):
     weight: Share | None = Field(None, description="`graph`: its share of the level, such as 0.5 or 1/3. Default: 0.")
     passes_to: dict[Name, Share] = Field({}, description="`graph`: where its weight goes once it is rejected.")
 
@@ -67,3 +71,26 @@ class Multiplicity(Section):
     )
     hypotheses: dict[Name, Hypothesis] = Field(min_length=1, description="The tests of the family, by name.")
     order: Words = Field((), description="`fixed_sequence`: every hypothesis, in the order of testing.")
+
+
+def _rising_to_one(fractions: tuple[float, ...]) -> tuple[float, ...]:
+    if fractions[-1] != 1 or any(later < earlier + 0.01 - 1e-9 for earlier, later in pairwise((0, *fractions))):
+        raise ValueError("give fractions that rise by 0.01 or more and end with 1, as in [0.5, 0.75, 1]")
+    return fractions
+
+
+Fractions = Annotated[tuple[Share, ...], BeforeValidator(several), Field(min_length=1), AfterValidator(_rising_to_one)]
+
+
+class Interim(TestedRow):
+    max_information: float | None = Field(
+        None, gt=0, description="1 ÷ the variance to be reached. Default: what `effect` and `power` need."
+    )
+    spending: Literal["obrien_fleming", "pocock"] = Field(
+        "obrien_fleming", description="Lan and DeMets's function for spending the level."
+    )
+    looks: Fractions | None = Field(
+        None, description="The planned fractions of the information. A real look may come at any fraction."
+    )
+    effect: float | None = Field(None, description="The contrast's true value, on its natural scale, for `power`.")
+    power: float | None = Field(None, ge=0.5, le=0.9999, description="The wanted chance of rejecting at some look.")

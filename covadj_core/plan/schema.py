@@ -13,7 +13,7 @@ from pydantic import (
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import suggestion
 from covadj_core.codes import Code
-from covadj_core.plan.confirmatory import Multiplicity, NamedComparison, Subgroups
+from covadj_core.plan.confirmatory import Interim, Multiplicity, NamedComparison, Subgroups
 from covadj_core.plan.fields import (
     Contrast,
     Contrasts,
@@ -142,7 +142,15 @@ class Outcome(Section):
         description='Time to event: the labels of `status` that mark censoring; [""] if a blank does. '
         "Default: the one other label.",
     )
-    horizon: float | None = Field(None, gt=0, description="Time to event: the time for survival and restricted mean.")
+    competing: Labels | None = Field(
+        None, description="Time to event: the labels of `status` that mark events which preclude this one."
+    )
+    stratified: bool | None = Field(
+        None, description="Time to event: whether the hazard ratio compares the arms within `randomization.strata`."
+    )
+    horizon: float | None = Field(
+        None, gt=0, description="Time to event: the time for survival, restricted mean and cumulative incidence."
+    )
     contrasts: Contrasts = Field(
         ("difference",),
         description="How each arm is compared with the control. Default: difference; for an ordinal outcome, "
@@ -315,6 +323,7 @@ class Plan(Section):
     )
     subgroups: Subgroups | None = Field(None, description="The primary analysis within the levels of baseline columns.")
     multiplicity: Multiplicity | None = Field(None, description="A family of tests, and how its error is held.")
+    interim: Interim | None = Field(None, description="Looks at the growing trial, which may stop it early.")
     simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
 
     @property

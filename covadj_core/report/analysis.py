@@ -3,11 +3,12 @@
 from covadj_core.analysis.combine import Results
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.endpoints import endpoint_of
-from covadj_core.report import visit_wording
+from covadj_core.report import look_wording, visit_wording
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.calibration import calibration
 from covadj_core.report.charts import pictures
 from covadj_core.report.family import family_headings, family_rows, graph_picture
+from covadj_core.report.looks import looks_picture
 from covadj_core.report.methods import describe_methods
 from covadj_core.report.models import model_grids
 from covadj_core.report.outcomes import arm_values, comparisons, gather_notices
@@ -18,6 +19,7 @@ from covadj_core.report.subgroups import subgroup_panels
 from covadj_core.report.tipping import tipping_warnings
 from covadj_core.results import formats
 from covadj_core.results.tables.estimates import estimates_table
+from covadj_core.results.tables.looks import looks_table
 from covadj_core.study.study import Overview
 
 MOST_OUTCOMES_OPEN = 6
@@ -69,8 +71,24 @@ def render_report(overview: Overview, prepared: Prepared, results: Results) -> s
         unconverged=[sentence for has_failed, sentence in mixed_models if has_failed],
         mixed_models=[sentence for _, sentence in mixed_models],
         methods=methods,
-        other_warnings=[*results.visit_warnings(), *tipping_warnings(results), *results.subgroup_warnings()],
+        looks=_looks(results) if results.looked else None,
+        other_warnings=[
+            *(results.looked.warnings if results.looked else ()),
+            *results.visit_warnings(),
+            *tipping_warnings(results),
+            *results.subgroup_warnings(),
+        ],
         family_headings=family_headings(plan.inference.confidence),
         family_rows=family_rows(results),
         graph=plan.multiplicity and graph_picture(plan.multiplicity, results),
     )
+
+
+def _looks(results: Results) -> dict[str, object]:
+    table = looks_table(results)
+    return {
+        "decision": look_wording.decision(table, results.heading.dummy),
+        "design": look_wording.design(results.heading.plan),
+        "picture": looks_picture(results, table),
+        "caution": look_wording.NOT_ALLOWED_FOR,
+    }

@@ -8,12 +8,12 @@ from covadj_core.base.comparison import Comparison
 from covadj_core.base.phrases import listing
 from covadj_core.base.versions import core_versions
 from covadj_core.endpoints import endpoint_of
-from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.estimators.registry import ESTIMATORS, is_conditional, within_strata
 from covadj_core.estimators.wording import lower
 from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
-from covadj_core.report import visit_wording, wording
+from covadj_core.report import look_wording, visit_wording, wording
 from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.study import Overview
 
@@ -31,6 +31,8 @@ _REFERENCES = {
     "doi:10.1080/24754269.2023.2205802",
     "delta": "Ge M, et al. (2011). Covariate-adjusted difference in proportions from clinical trials using logistic "
     "regression and weighted risk differences. Drug Inf J 45, 481–493. doi:10.1177/009286151104500409",
+    "looks": "Van Lancker K, Betz J, Rosenblum M (2022). Combining covariate adjustment with group sequential, "
+    "information adaptive designs to improve randomized trial efficiency. arXiv:2201.12921.",
     "sequential": "Bang H, Robins JM (2005). Doubly robust estimation in missing data and causal inference models. "
     "Biometrics 61, 962–973.",
 }
@@ -70,7 +72,11 @@ def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _C
         yield "DUMMY RUN: the arms were drawn at random."
     compared = listing((" with ".join(arms.of(each)) for each in comparisons), most=_ALL)
     compared = compared or f"{listing(arms.shown[1:], most=_ALL)} with {arms.labels[0]}"
-    yield f"We compared {compared}, by marginal effects."
+    stratified = listing(within_strata(plan), most=_ALL)
+    common = f", and in {stratified} by effects common to the strata" * bool(stratified)
+    yield f"We compared {compared}, by marginal effects{common}."
+    if conditional := listing((name for name, each in plan.outcomes.items() if each.stratified), most=_ALL):
+        yield f"The hazard ratio of {conditional} was instead conditional on the strata of the randomization."
     if plan.derive:
         yield f"We derived {listing(plan.derive, most=_ALL)} as the plan states."
     yield from _outcomes(overview, cite)
@@ -102,6 +108,10 @@ def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _C
         f"Intervals were two-sided at {100 * plan.inference.confidence:g}%. Tests were "
         f"{wording.describe_tests(plan)}{'' if plan.multiplicity else ', without adjustment for multiplicity'}."
     )
+    if plan.interim:
+        yield look_wording.design(plan)
+        yield f"Their estimates were combined to have independent increments{cite('looks')}."
+        yield look_wording.NOT_ALLOWED_FOR
     if plan.multiplicity:
         yield f"{wording.describe_family(plan)} No interval, and no other p-value, was adjusted for multiplicity."
     if plan.subgroups:
@@ -125,12 +135,20 @@ def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
     for name, outcome in overview.plan.outcomes.items():
         contrasts = (each for each in endpoint_of(outcome).measures() if each.compares)
         margins = {str(contrast): margin for contrast, margin in outcome.margin.items()}
-        measures = [_contrast(each, margins.get(each.name), cite) for each in contrasts]
+        measures = [
+            _contrast(each, margins.get(each.name), cite) + _conditional_in(overview.plan, name, each)
+            for each in contrasts
+        ]
         missing = f"; {_MISSING[outcome.missing]}" if any(overview.outcomes[name].missing) else ""
         visits = f" (of visits {listing(outcome.visit_names, most=_ALL)})"
         when = visit_wording.at_target(outcome) + visits * (len(outcome.target_visits) < len(outcome.visit_names))
         groups.setdefault(f"we report {listing(measures)}{when}{missing}", []).append(name)
     yield from (f"For {listing(names, most=_ALL)}, {text}." for text, names in groups.items())
+
+
+def _conditional_in(plan: Plan, outcome: str, measure: Measure) -> str:
+    names = [name for name in within_strata(plan, outcome) if is_conditional(plan, name, measure.name)]
+    return f" (in {listing(names, most=_ALL)}, the conditional one instead)" * bool(names)
 
 
 def _contrast(measure: Measure, margin: float | None, cite: _Citations) -> str:

@@ -10,9 +10,10 @@ from covadj_core.base.phrases import listing
 from covadj_core.base.versions import core_versions
 from covadj_core.endpoints import endpoint_of
 from covadj_core.endpoints.charts import SurvivalCurves
+from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.estimators.wording import lower
 from covadj_core.notes import Note
-from covadj_core.report import visit_wording, wording
+from covadj_core.report import look_wording, visit_wording, wording
 from covadj_core.report.baseline import baseline_rows
 from covadj_core.report.family import family_headings, family_rows
 from covadj_core.report.readers import comparison_title, described, for_readers, unadjusted_of, with_interval
@@ -20,6 +21,7 @@ from covadj_core.report.subgroups import subgroup_panels
 from covadj_core.report.tipping import describe_shifts, tipping_grids, tipping_warnings
 from covadj_core.report.visits import assumptions, seen_cells, series_of
 from covadj_core.results import formats
+from covadj_core.results.tables.looks import looks_table
 from covadj_core.study.dummy import DUMMY
 from covadj_core.study.study import Overview
 
@@ -46,8 +48,9 @@ class StudyTable(NamedTuple):
 
 def build(kind: str, outcome: str, overview: Overview, results: Results) -> StudyTable:
     overview, results = for_readers(overview, results)
-    builder = {"baseline": _baseline, "outcome": _outcome, "subgroups": _subgroups, "hypotheses": _hypotheses}[kind]
-    titles, sections, footnotes = builder(outcome, overview, results)
+    builders = {"baseline": _baseline, "outcome": _outcome, "subgroups": _subgroups}
+    builders |= {"hypotheses": _hypotheses, "looks": _looks}
+    titles, sections, footnotes = builders[kind](outcome, overview, results)
     population = overview.titles.populations.get(outcome, overview.titles.population) or "All participants"
     lock = f"; lock {overview.lock.digest[:12]}" if overview.lock else ""
     source = f"Source: {overview.source.name}; covadj {core_versions()['covadj']}{lock}."
@@ -92,7 +95,8 @@ def _outcome(name: str, overview: Overview, results: Results) -> StudyTable:
     level, compared = f"{100 * overview.plan.inference.confidence:g}% CI", []
     for each in shown:
         rows = [row.found for row in results.rows if row.key[:2] == (name, each.analysis)]
-        for measure in endpoint_of(outcome).measures():
+        estimator = ESTIMATORS[overview.plan.analyses[each.used].estimator]
+        for measure in map(estimator.as_estimated, endpoint_of(outcome).measures()):
             own = [found for found in rows if found.contrast == measure.name]
             decimals, title = (
                 formats.decimals_for(found.std_error for found in own),
@@ -117,7 +121,7 @@ def _outcome(name: str, overview: Overview, results: Results) -> StudyTable:
     ]
     notes = [*_methods(name, shown, overview), "No p-value here is adjusted for multiplicity."]
     notes += ["Medians are Kaplan-Meier's, with log-log limits. NR is not reached."] * bool(
-        isinstance(curves, SurvivalCurves)
+        isinstance(curves, SurvivalCurves) and not curves.of_incidence
     )
     warnings = list(_warnings([name], overview, results))
     if outcome.visits:
@@ -198,6 +202,15 @@ def _subgroups(name: str, overview: Overview, results: Results) -> StudyTable:
         notes.append(f"The counts are of those who were seen{seen}.")
     notes += (*_warnings([name], overview, results), *_said(results.subgroup_warnings(name)))
     return StudyTable([f"{_title(name, overview)}, by subgroup"], sections, notes)
+
+
+def _looks(_: str, overview: Overview, results: Results) -> StudyTable:
+    assert results.looked and overview.plan.interim
+    table, plan = looks_table(results), overview.plan
+    section = Section(*look_wording.cells(table, plan), [0.5, 0.6, 1, 0.9, 1.6, 0.7, 0.7, 0.9, 1.1])
+    notes = [look_wording.design(plan), look_wording.decision(table, overview.dummy), *_said(results.looked.warnings)]
+    notes += _warnings([overview.plan.interim.outcome], overview, results)
+    return StudyTable(["Interim looks"], [section], notes)
 
 
 def _hypotheses(_: str, overview: Overview, results: Results) -> StudyTable:

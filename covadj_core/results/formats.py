@@ -8,6 +8,7 @@ import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY
 from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.inference.measures import Measure
 
 EMPTY = "–"
 
@@ -48,6 +49,14 @@ def words(name: str) -> str:
 def precision_gained(row: Any) -> float:
     """A row's variance reduction, unless it has no interval: overfitting then inflates it."""
     return row.variance_reduction if ESTIMATORS[row.estimator].has_interval else nan
+
+
+def by_measure(rows: pd.DataFrame, measures: Iterable[Measure]) -> dict[Measure, pd.DataFrame]:
+    """One outcome's rows. A conditional contrast stands apart from the marginal one of its name."""
+    named, places = {each.name: each for each in measures}, dict[Measure, list[int]]()
+    for place, row in enumerate(rows.itertuples()):
+        places.setdefault(ESTIMATORS[row.estimator].as_estimated(named[row.contrast]), []).append(place)
+    return {measure: rows.iloc[own] for measure, own in places.items()}
 
 
 def primary_first(rows: pd.DataFrame) -> pd.DataFrame:

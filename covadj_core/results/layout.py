@@ -18,8 +18,11 @@ WITHOUT_ESTIMATES = (SIMULATION, COMPARISON)
 """Each marks a folder that holds no analysis."""
 SIMULATED_TESTS = "simulated_tests.csv"
 PREDICTIONS, AUDIT, TABLES = "predictions", "audit", "tables"
-STUDY_TABLE = re.compile(r"(baseline|hypotheses|(outcome|subgroups)-.+)\.rtf")
+STUDY_TABLE = re.compile(r"(baseline|hypotheses|looks|(outcome|subgroups)-.+)\.rtf")
 """Any other file in tables/ is the user's."""
+LOOKS = "looks"
+HISTORY, LOOKED_AT = f"{LOOKS}/history.json", f"{LOOKS}/participants.csv"
+"""What the next interim look needs."""
 INCOMING = ".publishing"
 """Where new results wait until all of them are written."""
 

@@ -8,7 +8,7 @@ from covadj_core.base.versions import core_versions, source_digest
 from covadj_core.data.table import Source
 from covadj_core.notes import Note
 from covadj_core.results.layout import MANIFEST_FORMAT, MANIFEST_VERSION
-from covadj_core.study.study import LockCheck, Overview, Provenance
+from covadj_core.study.study import LockCheck, LookPlace, Overview, Provenance
 
 _UNSEALED = "0" * 64
 
@@ -45,6 +45,7 @@ def manifest_text(
             "lock": lock_record(overview.lock),
             "superseded": overview.superseded,
         }
+        manifest |= {"look": look_record(overview.look)} if overview.look else {}
     text = json.dumps(manifest | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
     return text.replace(_UNSEALED, sha256(text.encode()).hexdigest(), 1)
 
@@ -60,6 +61,10 @@ def _file(source: Source) -> dict[str, object]:
 
 def data_record(overview: Provenance) -> dict[str, object]:
     return _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]}
+
+
+def look_record(look: LookPlace | None) -> dict[str, object] | None:
+    return {"number": look.number, "after": look.after, "final": look.is_final} if look else None
 
 
 def lock_record(lock: LockCheck | None) -> dict[str, object] | None:

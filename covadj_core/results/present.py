@@ -5,6 +5,8 @@ from pathlib import Path
 from covadj_core.base.runtime import import_late
 from covadj_core.results.layout import (
     AUDIT,
+    HISTORY,
+    LOOKED_AT,
     PREDICTIONS,
     REPORT,
     SIMULATED_TESTS,
@@ -25,7 +27,9 @@ def study_tables_in(folder: Path) -> list[str]:
 
 def result_files(folder: Path) -> dict[str, Path]:
     """Whatever lies where results would, but for the manifest, by published name."""
-    paths = [folder / name for name in (*table_files(), REPORT, SIMULATED_TESTS, *WITHOUT_ESTIMATES)]
+    paths = [
+        folder / name for name in (*table_files(), REPORT, SIMULATED_TESTS, HISTORY, LOOKED_AT, *WITHOUT_ESTIMATES)
+    ]
     paths += (folder / name for name in study_tables_in(folder))
     paths += (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")))
     return {path.relative_to(folder).as_posix(): path for path in paths if path.is_file()}

@@ -10,17 +10,21 @@ import numpy as np
 import pandas as pd
 
 from covadj_core.analysis.combine import Heading
+from covadj_core.analysis.interim import Looked
 from covadj_core.analysis.runner import compute
 from covadj_core.analysis.task import Node
 from covadj_core.analysis.work import Work
 from covadj_core.inference.inputs import Evidence
+from covadj_core.inference.interim.looks import Look, Seen
 from covadj_core.inference.max_t import ACCURACY
 from covadj_core.plan.schema import Plan
 from covadj_core.results.audit import Audited, MismatchError, read_audit
 from covadj_core.results.csv_files import with_inert_text
+from covadj_core.results.history import read_history
 from covadj_core.results.layout import (
     ARD,
     ESTIMATES,
+    HISTORY,
     INCOMING,
     MANIFEST,
     WITHOUT_ESTIMATES,
@@ -32,6 +36,7 @@ from covadj_core.results.older_formats import as_in_format
 from covadj_core.results.present import result_files
 from covadj_core.results.tables.ard import ADJUSTED_P
 from covadj_core.results.tables.registry import tables_of
+from covadj_core.study.interim import History
 
 TOLERANCE = 1e-7
 """Relative. Another processor sums in another order."""
@@ -99,10 +104,14 @@ def _recompute(folder: Path, plan: Plan, verdict: Verdict) -> None:
     if not audited:
         return
     work = Work([each.estimation for each in audited], plan.seed)
+    stored = read_history(folder) if plan.interim else None
     evidence: dict[Node, object] = dict(
-        zip((part.evidence for part in work.parts), _matched(audited, plan), strict=True)
+        zip((part.evidence for part in work.parts), _matched(audited, plan, stored), strict=True)
     )
-    (results,) = compute([work.results(Heading(plan, audited[-1].arms, manifest["dummy"]))], evidence)
+    earlier = stored and replace(stored, seen=stored.seen[:-1], looks=stored.looks[:-1])
+    (results,) = compute([work.results(Heading(plan, audited[-1].arms, manifest["dummy"], (), earlier))], evidence)
+    if stored and results.looked and not _is_same_look(stored, results.looked):
+        verdict.differences.append(f"{HISTORY}: its last look does not follow from the predictions.")
     verdict.recomputed = len(results.rows)
     for table in tables_of(plan):
         # A table that came after these results is not in their manifest.
@@ -115,11 +124,30 @@ def _is_max_t(plan: Plan) -> bool:
     return plan.multiplicity is not None and plan.multiplicity.method == "max_t"
 
 
-def _matched(audited: list[Audited], plan: Plan) -> list[Evidence]:
-    """So that a row means the same participant in every outcome, where that matters."""
-    if not _is_max_t(plan):
+def _is_same_look(stored: History, looked: Looked) -> bool:
+    """As far as the next look will use it."""
+
+    def numbers(seen: Seen, look: Look) -> list[float]:
+        shares = np.nan_to_num(seen.shares)[np.argsort(seen.people)] / seen.std_error
+        return [
+            seen.value / seen.std_error,
+            np.log(seen.std_error),
+            look.fraction,
+            look.bound,
+            look.alpha_spent,
+            *shares,
+        ]
+
+    found, expected = (numbers(each.seen[-1], each.looks[-1]) for each in (stored, looked))
+    is_close = np.allclose(found, expected, TOLERANCE, TOLERANCE, equal_nan=True)
+    return is_close and stored.looks[-1].decision == looked.looks[-1].decision
+
+
+def _matched(audited: list[Audited], plan: Plan, history: History | None) -> list[Evidence]:
+    """So that a row means the same participant in every outcome and at every look, where that matters."""
+    if not (history or _is_max_t(plan)):
         return [each.evidence for each in audited]
-    everybody = pd.Index(pd.concat([each.ids for each in audited]).unique())
+    everybody = pd.Index(history.ids if history else pd.concat([each.ids for each in audited]).unique())
     samples = (replace(each.evidence.sample, rows=everybody.get_indexer(each.ids)) for each in audited)
     return [replace(each.evidence, sample=sample) for each, sample in zip(audited, samples, strict=True)]
 
@@ -167,7 +195,7 @@ def _compare(path: Path, expected: pd.DataFrame, slack_of_adjusted: float) -> It
                 filter(
                     None,
                     expected.iloc[row].filter(
-                        regex="^(hypothesis|outcome|analysis|contrast|arm|subgroup|visit|stat_name)$"
+                        regex="^(look|hypothesis|outcome|analysis|contrast|arm|subgroup|visit|stat_name)$"
                     ),
                 )
             )

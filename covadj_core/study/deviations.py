@@ -63,6 +63,8 @@ def _in_software(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
 
 
 def _in_data(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    if locked["population"] is None or now["population"] is None:  # as with interim looks
+        return
     if locked["population"] != now["population"]:
         yield (
             f"population: {locked['population']:,} participants in the lock, and {now['population']:,} now, "

@@ -10,7 +10,7 @@ from covadj_core.base.phrases import listing, suggestion
 from covadj_core.codes import Code
 from covadj_core.data.arms import ArmNames
 from covadj_core.findings import Findings
-from covadj_core.plan.confirmatory import Hypothesis, Multiplicity
+from covadj_core.plan.confirmatory import Multiplicity, TestedRow
 from covadj_core.plan.schema import Plan
 from covadj_core.study.comparisons import comparisons_of
 
@@ -84,23 +84,9 @@ def _faults_of_tests(plan: Plan, findings: Findings) -> Faults:
     by_sides: dict[bool, str] = {}
     for name, each in plan.multiplicity.hypotheses.items():
         key = f"hypotheses.{name}"
-        if each.outcome not in plan.outcomes:
-            if not findings.has_refused("outcomes", each.outcome):
-                yield (
-                    f"{key}.outcome",
-                    f"the plan has no outcome {each.outcome}. {suggestion(each.outcome, plan.outcomes)}",
-                )
-            continue
-        by_sides[plan.alternative_of(each.outcome) == "two_sided"] = name
-        if not plan.primary_of(each.outcome):
-            yield key, f"outcome {each.outcome} has no primary analysis to test. Name one in `primary`."
-        contrasts = plan.outcomes[each.outcome].contrasts
-        if (contrast := _contrast(each, plan)) is None:
-            yield f"{key}.contrast", f"name one of the contrasts of outcome {each.outcome}: {listing(contrasts, 'or')}."
-        elif named := plan.treatment.comparisons:
-            made = [other for other in named if named[other].has(contrast)]
-            if each.comparison not in made and (each.comparison or len(made) != 1):
-                yield f"{key}.comparison", f"name one of the comparisons by {contrast}: {listing(made, 'or')}."
+        yield from faults_of_row(key, each, plan, findings)
+        if each.outcome in plan.outcomes:
+            by_sides[plan.alternative_of(each.outcome) == "two_sided"] = name
     if len(by_sides) > 1:
         yield (
             "hypotheses",
@@ -109,7 +95,23 @@ def _faults_of_tests(plan: Plan, findings: Findings) -> Faults:
         )
 
 
-def _contrast(hypothesis: Hypothesis, plan: Plan) -> str | None:
+def faults_of_row(key: str, row: TestedRow, plan: Plan, findings: Findings) -> Faults:
+    if row.outcome not in plan.outcomes:
+        if not findings.has_refused("outcomes", row.outcome):
+            yield f"{key}.outcome", f"the plan has no outcome {row.outcome}. {suggestion(row.outcome, plan.outcomes)}"
+        return
+    if not plan.primary_of(row.outcome):
+        yield key, f"outcome {row.outcome} has no primary analysis to test. Name one in `primary`."
+    contrasts = plan.outcomes[row.outcome].contrasts
+    if (contrast := contrast_of(row, plan)) is None:
+        yield f"{key}.contrast", f"name one of the contrasts of outcome {row.outcome}: {listing(contrasts, 'or')}."
+    elif named := plan.treatment.comparisons:
+        made = [other for other in named if named[other].has(contrast)]
+        if row.comparison not in made and (row.comparison or len(made) != 1):
+            yield f"{key}.comparison", f"name one of the comparisons by {contrast}: {listing(made, 'or')}."
+
+
+def contrast_of(hypothesis: TestedRow, plan: Plan) -> str | None:
     asked = [each for each in plan.outcomes[hypothesis.outcome].contrasts if hypothesis.contrast in (None, each)]
     named = plan.treatment.comparisons.get(hypothesis.comparison or "")
     made = [each for each in asked if named is None or named.has(each)] or asked
@@ -120,19 +122,23 @@ def members_of(plan: Plan, arms: ArmNames, findings: Findings | None = None) -> 
     """In the order of testing, or else the plan's. With `findings`, those that name no row are refused."""
     if (family := plan.multiplicity) is None or (findings and findings.problems):
         return []
-    comparisons = comparisons_of(plan.treatment, arms) or tuple(against_control(len(arms.labels)))
-    by_name: Mapping[str, Comparison] = {arms.name_of(each): each for each in comparisons}
     members, findings = dict[tuple[object, ...], Member](), findings or Findings()
     for name in family.order or family.hypotheses:
-        each, key = family.hypotheses[name], f"multiplicity.hypotheses.{name}"
-        contrast, same = str(_contrast(each, plan)), str if plan.treatment.comparisons else label_key
-        made = [own for own in by_name if by_name[own].has(contrast)]
-        found = [own for own in made if each.comparison is None or same(own) == same(each.comparison)]
-        if len(found) != 1:
-            message = f"name one of the arms that are compared with the control: {listing(made, 'or')}."
-            findings.refuse(Code.UNKNOWN_LABEL, f"{key}.comparison", message)
-            continue
-        member = Member(name, each.outcome, plan.primary_of(each.outcome)[0], contrast, by_name[found[0]])
-        if (twin := members.setdefault(member[1:], member)) is not member:
+        key = f"multiplicity.hypotheses.{name}"
+        member = member_of(name, key, family.hypotheses[name], plan, arms, findings)
+        if member and (twin := members.setdefault(member[1:], member)) is not member:
             findings.refuse(Code.INVALID_PLAN, key, f"this is the same test as {twin.name}. Keep one.")
     return list(members.values())
+
+
+def member_of(name: str, key: str, row: TestedRow, plan: Plan, arms: ArmNames, findings: Findings) -> Member | None:
+    comparisons = comparisons_of(plan.treatment, arms) or tuple(against_control(len(arms.labels)))
+    by_name: Mapping[str, Comparison] = {arms.name_of(each): each for each in comparisons}
+    contrast, same = str(contrast_of(row, plan)), str if plan.treatment.comparisons else label_key
+    made = [own for own in by_name if by_name[own].has(contrast)]
+    found = [own for own in made if row.comparison is None or same(own) == same(row.comparison)]
+    if len(found) != 1:
+        message = f"name one of the arms that are compared with the control: {listing(made, 'or')}."
+        findings.refuse(Code.UNKNOWN_LABEL, f"{key}.comparison", message)
+        return None
+    return Member(name, row.outcome, plan.primary_of(row.outcome)[0], contrast, by_name[found[0]])

@@ -60,7 +60,7 @@ def _refuse_what_no_arms_could_mend(
     check_follow_up(plan, table, study.covariates, analyses, np.arange(len(table)), {}, own)
     findings.join(own, _OUTSIDE_THE_ARMS if plan.treatment.arms else None)
     for name, analysis in analyses.items():
-        if analysis.model and 2 * analysis.model.folds > len(table):
+        if analysis.model and 2 * analysis.model.folds > len(table) and not plan.interim:
             findings.refuse(
                 Code.TOO_FEW,
                 f"analyses.{name}.folds",
@@ -128,7 +128,7 @@ def check_lock(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findi
 
 def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], version: int) -> Lock:
     """A lock is compared by the rule of its own version."""
-    provenance, plan, table = study.provenance(analyses, Findings()), study.plan, study.population.table
+    provenance, plan = study.provenance(analyses, Findings()), study.plan
     sources: dict[str, set[str]] = {"covadj": {source_digest("covadj_core")}}
     for plugin in (analysis.plugin for analysis in analyses.values() if analysis.plugin):
         sources.setdefault(plugin.name, set()).update(plugin.source_digests() if version == 1 else plugin.identity()[1])
@@ -140,6 +140,15 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
         "plan": what_decides_results(provenance.plan_json()),
         "versions": {"covadj": {"covadj": core_versions()["covadj"]}, **provenance.learner_versions},
         "source_sha256": {name: hash_of(sorted(digests)) for name, digests in sources.items()},
+    }
+    # Over interim looks the participants grow in number, so only the plan is fixed.
+    lock = json.loads(json.dumps(lock | ({"population": None} if plan.interim else _of_participants(study))))
+    return lock | {"digest": _digest(lock)}
+
+
+def _of_participants(study: BlindedStudy) -> Lock:
+    plan, table = study.plan, study.population.table
+    return {
         "population": len(table),
         "ids_sha256": hash_of(study.population.ids),
         "covariates_sha256": study.prepared.sha256,
@@ -148,8 +157,6 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
             **{name: _covariate_hash(study, name) for name in plan.covariates.names},
         },
     }
-    lock = json.loads(json.dumps(lock))
-    return lock | {"digest": _digest(lock)}
 
 
 def _covariate_hash(study: BlindedStudy, name: str) -> str:

@@ -23,6 +23,7 @@ from covadj_core.notes import Note
 from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.baseline import Characteristic
+from covadj_core.study.interim import History
 from covadj_core.study.titles import Titles
 
 
@@ -119,6 +120,14 @@ class LockCheck:
 
 
 @dataclass(frozen=True)
+class LookPlace:
+    number: int
+    after: str | None
+    """The digest of the last look's manifest."""
+    is_final: bool
+
+
+@dataclass(frozen=True)
 class Overview(Provenance):
     arms: ArmNames
     arm_sizes: tuple[int, ...]
@@ -136,6 +145,7 @@ class Overview(Provenance):
     """Each column's levels."""
     superseded: tuple[str, ...] = ()
     """The digests of the earlier results that the folder keeps."""
+    look: LookPlace | None = None
 
 
 @dataclass(frozen=True)
@@ -150,6 +160,8 @@ class Study:
     estimations: tuple[Estimation, ...]
     groupings: tuple[Grouping, ...]
     """For the whole population."""
+    history: History | None = None
+    """Of a run with interim looks."""
 
     def early_warnings(self) -> list[Note]:
         """Those that are known before any fit."""

@@ -56,6 +56,15 @@ def test_the_tutorial_works_from_start_to_end(tmp_path):
 
 
 @pytest.mark.slow
+def test_three_looks_at_one_trial(tmp_path):
+    for language, name in (("python", "cuts.py"), ("yaml", "plan.yaml")):
+        (tmp_path / name).write_text(*blocks("docs/interim.md", language))
+    said = shell(*blocks("docs/interim.md", "sh"), tmp_path)
+    assert said.count("Verified") == 3
+    assert "Look 3 has" in said
+
+
+@pytest.mark.slow
 def test_the_readmes_own_trial(tmp_path):
     trial = make_trial().rename(columns={"id": "USUBJID", "age": "AGE", "weight": "BMI", "site": "REGION"})
     arm, response = trial.arm.replace("ctl", "Placebo"), trial.cured.map({0: "N", 1: "Y"})

@@ -14,8 +14,8 @@ from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import Edited
 
 _EXAMPLE = 'as in `config: {"plan": "plan.yaml", "out": "results"}`'
-_SWITCHES = ("dummy", "unblind", "strict")
-OF_THE_ROOT = (*_SWITCHES, "set")
+_SWITCHES = ("dummy", "unblind", "strict", "final")
+OF_THE_ROOT = (*_SWITCHES, "set", "after")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Config:
     dummy: bool
     unblind: bool
     strict: bool
+    after: Path | None
+    final: bool
 
     @property
     def source(self) -> Edited:
@@ -51,8 +53,9 @@ def read_config(config: Mapping[str, Any]) -> Config:
     switches = {key: str(config.get(key, False)).lower() for key in _SWITCHES}  # --config gives true as text
     for key in (key for key, text in switches.items() if text not in ("true", "false")):
         refuse(key, "give True or False.")
-    dummy, unblind, strict = (text == "true" for text in switches.values())
+    dummy, unblind, strict, final = (text == "true" for text in switches.values())
     paths = {"plan": config.get("plan"), "out": config.get("out", "results-dummy" if dummy else "results")}
+    paths |= {"after": config["after"]} if config.get("after") is not None else {}
     for key, path in paths.items():
         if not (path and isinstance(path, str | PathLike)):
             refuse(key, f"this must be a path, {_EXAMPLE}.")
@@ -61,4 +64,5 @@ def read_config(config: Mapping[str, Any]) -> Config:
         refuse("set", 'give a mapping, as in {"analyses.main.learner": "lightgbm"}.')
     if findings.problems:
         raise findings.error()
-    return Config(Path(str(paths["plan"])), Path(str(paths["out"])), dict(changes), dummy, unblind, strict)
+    found = {key: Path(str(path)) for key, path in paths.items()}
+    return Config(found["plan"], found["out"], dict(changes), dummy, unblind, strict, found.get("after"), final)

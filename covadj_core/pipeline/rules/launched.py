@@ -149,8 +149,8 @@ def _refuse_merging(plans: Sequence[Path], overrides: Mapping[str, Any], has_sna
         raise refusal(
             Code.INVALID_USAGE,
             "--config",
-            "this takes only dummy, unblind, strict and set, and only under plain Snakemake. Edit the plan, or use "
-            "--set.",
+            "this takes only dummy, unblind, strict, after, final and set, and only under plain Snakemake. Edit the "
+            "plan, or use --set.",
         )
     if len(plans) + has_snapshot > 1:
         raise refusal(Code.INVALID_USAGE, "--configfile", "plans are never merged. Give just one plan.")

@@ -61,7 +61,7 @@ class ModuleRun(Run):
         super().__init__(workflow, Launch(self._folder.cache / _LAUNCH))
         loaded, home = self._read_plan(), config.plan.parent
         self._plan = loaded.plan if loaded else None
-        self._files = [config.plan]
+        self._files = [config.plan, *([config.after / MANIFEST] if config.after else [])]
         if loaded:
             self._files += [*(home / name for name in loaded.extended), *data_files(loaded.plan, home)]
         results = [*map(Path, self.results()), config.out / STATUS]

@@ -13,6 +13,7 @@ from covadj_core.pipeline.store.publishing import complete_publishing
 def launch_study(config: Config, folder: Folder, attempt: Attempt, name: str = "") -> tuple[Launch, list[Note]]:
     """With the warnings that are known so far. Raises InputError."""
     study = import_late("covadj_core.study.open").open_study(config.source, dummy=config.dummy, unblind=config.unblind)
+    study = import_late("covadj_core.results.earlier_look").as_a_look(study, config.after, config.final)
     accepted = config.accepted(study.overview.plan)
     refuse_unaccepted(study.early_warnings(), accepted)
     attempt.claim()

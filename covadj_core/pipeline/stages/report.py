@@ -9,13 +9,14 @@ from covadj_core.covariates.prepare import Prepared
 from covadj_core.pipeline.store.artifacts import content_sha256, save, save_text, writing
 from covadj_core.pipeline.store.files import Writer
 from covadj_core.results.csv_files import write_csv
-from covadj_core.results.layout import MANIFEST, REPORT
+from covadj_core.results.history import history_text, looked_at_table
+from covadj_core.results.layout import HISTORY, LOOKED_AT, MANIFEST, REPORT
 from covadj_core.results.manifest import manifest_text
 from covadj_core.results.tables.registry import study_tables, tables_of
-from covadj_core.results.tables.table import ResultTable
+from covadj_core.results.tables.table import ResultTable, marked
 from covadj_core.study.study import Overview
 
-_PRINTED = ("estimates", "subgroups", "hypotheses")
+_PRINTED = ("estimates", "subgroups", "hypotheses", "looks")
 
 
 def store_report(
@@ -53,4 +54,11 @@ def report_writers(results: Results, overview: Overview, prepared: Prepared) -> 
 
     writers: dict[str, Writer] = {each.file: partial(table, each) for each in tables_of(overview.plan)}
     writers |= {name: partial(study_table, *each) for name, each in study_tables(overview.plan).items()}
+    if results.looked:
+        writers[HISTORY] = lambda path: _write_text(history_text(results), path)
+        writers[LOOKED_AT] = lambda path: write_csv(marked(looked_at_table(results), overview.dummy), path)
     return writers | {REPORT: page}
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_bytes(text.encode())

@@ -10,7 +10,9 @@ from covadj_core.errors import is_disk_full, refusal
 from covadj_core.results.layout import (
     AUDIT,
     COMPARISON,
+    HISTORY,
     INCOMING,
+    LOOKED_AT,
     MANIFEST,
     PREDICTIONS,
     REPORT,
@@ -107,7 +109,11 @@ class Folder:
 
     def _names_to_spare(self, kind: str) -> list[str]:
         """In a folder without a manifest."""
-        of_an_analysis = [] if kind in ONLY_TABLE else [*table_files(), *study_tables_in(self.root), PREDICTIONS, AUDIT]
+        of_an_analysis = (
+            []
+            if kind in ONLY_TABLE
+            else [*table_files(), *study_tables_in(self.root), PREDICTIONS, AUDIT, HISTORY, LOOKED_AT]
+        )
         own = of_an_analysis or [ONLY_TABLE[kind], *[SIMULATED_TESTS] * (kind == SIMULATED)]
         if not self.is_ours:
             return [*own, REPORT, MANIFEST, INCOMING]

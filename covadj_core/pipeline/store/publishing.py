@@ -11,6 +11,7 @@ from contextlib import suppress
 from covadj_core.pipeline.store.artifacts import content, is_whole
 from covadj_core.pipeline.store.files import replacing
 from covadj_core.pipeline.store.folder import Folder
+from covadj_core.pipeline.store.looks import objection_to
 from covadj_core.pipeline.store.superseding import keep_if_superseded
 from covadj_core.results.layout import MANIFEST
 from covadj_core.results.present import result_files
@@ -32,6 +33,9 @@ def complete_publishing(folder: Folder) -> bool:
     """Move committed results into place, or discard those that were not committed. Returns whether there were any."""
     incoming = folder.incoming
     if manifest := incoming.manifest():
+        if objection := objection_to(manifest, folder):
+            shutil.rmtree(incoming.root, ignore_errors=True)
+            raise objection
         keep_if_superseded(folder, manifest)
         if outdated := set(folder.manifest().get("files", ())) - set(manifest["files"]):
             _remove(folder, outdated)

@@ -6,7 +6,7 @@ from covadj_core.base.phrases import listing, suggestion
 from covadj_core.codes import Code
 from covadj_core.data.arms import ArmNames
 from covadj_core.endpoints import endpoint_of
-from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.estimators.registry import ESTIMATORS, within_strata
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import check_data_section, refuse_repeats
 from covadj_core.plan.conflicts import check_column_roles
@@ -14,6 +14,7 @@ from covadj_core.plan.schema import Plan
 from covadj_core.plan.visit_checks import check_visit_keys
 from covadj_core.study.comparisons import check_arms_named, check_comparisons
 from covadj_core.study.family import check_family, members_of
+from covadj_core.study.interim import check_interim, tested_row
 from covadj_core.study.subgroups import check_subgroups
 
 
@@ -29,15 +30,21 @@ def check_plan(plan: Plan, findings: Findings) -> bool:
             "minimization balances factors, and the plan names none. List them.",
         )
     if plan.randomization.scheme == "simple" and plan.randomization.strata:
+        ratios = [f"the hazard ratio of {name}" for name, each in plan.outcomes.items() if each.stratified]
+        stratified = listing([*within_strata(plan), *ratios])
         findings.warn(
             Code.UNUSED_SETTING,
             "randomization.strata",
-            "under the scheme simple, strata balance the folds and enter `calibrate`, but no variance allows for them "
-            "and they are no covariates. If the randomization was stratified, set `scheme` to permuted_block or "
-            "minimization.",
+            "under the scheme simple, strata balance the folds and enter `calibrate`, but "
+            + f"outside {stratified} " * bool(stratified)
+            + "no variance allows for them and they are no covariates. If the randomization was stratified, set "
+            "`scheme` to permuted_block or minimization.",
         )
     for name, outcome in plan.outcomes.items():
         endpoint_of(outcome).check(f"outcomes.{name}", findings)
+        if outcome.stratified and outcome.type == "time_to_event" and not plan.randomization.strata:
+            message = "the plan names no strata. List them in `randomization.strata`, or remove this key."
+            findings.refuse(Code.INVALID_PLAN, f"outcomes.{name}.stratified", message)
         refuse_repeats(f"outcomes.{name}.contrasts", outcome.contrasts, findings)
     _refuse_names_equal_but_for_case("outcomes", plan.outcomes, findings)
     _refuse_names_equal_but_for_case("analyses", plan.analyses, findings)
@@ -45,6 +52,7 @@ def check_plan(plan: Plan, findings: Findings) -> bool:
     check_comparisons(plan, findings)
     check_subgroups(plan, findings)
     check_family(plan, findings)
+    check_interim(plan, findings)
     for name, analysis in plan.analyses.items():
         if (
             analysis.fallback
@@ -59,6 +67,7 @@ def check_against_arms(plan: Plan, arms: ArmNames, findings: Findings) -> None:
     """Once the arms' names are known."""
     check_arms_named(plan.treatment, arms, findings)
     members_of(plan, arms, findings)
+    tested_row(plan, arms, findings)
 
 
 def _fault_of_fallback(name: str, plan: Plan) -> str | None:
@@ -71,6 +80,11 @@ def _fault_of_fallback(name: str, plan: Plan) -> str | None:
     if len({each.has_interval for each in estimators if each}) > 1:
         return (
             f"only one of {name} and {other} has an interval, so their rows differ. Name an analysis of the same kind."
+        )
+    if other in within_strata(plan):
+        return (
+            f"{other} estimates an effect common to the strata, and no arm's own value, so it cannot stand in for "
+            f"{name}. Name another, such as unadjusted."
         )
     if (analysis.dropout, analysis.tipping) != (fallback.dropout, fallback.tipping):
         return f"{name} and {other} differ in `dropout` or `tipping`, and so in what they estimate. Give both the same."

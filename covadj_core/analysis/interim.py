@@ -1,0 +1,56 @@
+"""Add this run's estimate to the earlier looks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, isnan, nan
+
+from covadj_core.codes import Code
+from covadj_core.inference.estimate import Estimate
+from covadj_core.inference.interim.looks import Look, Rules, Seen, next_look
+from covadj_core.inference.max_t import Shares
+from covadj_core.inference.measures import Measure
+from covadj_core.notes import Note
+from covadj_core.plan.schema import Plan
+from covadj_core.study.interim import KEY, History, measure_of, on_scale_of_error, rules_of
+
+FEW_DEGREES_OF_FREEDOM = 50
+
+
+@dataclass(frozen=True)
+class Looked:
+    """Every look so far, with this one last."""
+
+    rules: Rules
+    measure: Measure
+    seen: tuple[Seen, ...]
+    looks: tuple[Look, ...]
+    warnings: tuple[Note, ...]
+    """Of this look's own test."""
+
+
+def seen_in(found: Estimate, shares: Shares, measure: Measure) -> Seen:
+    value = nan if isnan(found.std_error) else on_scale_of_error(found.estimate, measure)
+    return Seen(found.n, value, found.std_error, shares.values, shares.people)
+
+
+def add_look(plan: Plan, history: History, found: Estimate, shares: Shares) -> Looked:
+    rules, measure = rules_of(plan), measure_of(plan)
+    seen = (*history.seen, seen_in(found, shares, measure))
+    look = next_look(rules, seen, history.looks, history.is_final)
+    warnings = tuple(Note(Code.DOUBTFUL_LOOK, each, KEY) for each in _doubts(look, found))
+    return Looked(rules, measure, seen, (*history.looks, look), warnings)
+
+
+def _doubts(look: Look, found: Estimate) -> Iterator[str]:
+    if isnan(look.std_error):
+        yield "the tested estimate has no standard error, so this look tests nothing and spends nothing."
+        return
+    if look.stands_alone:
+        yield "two looks have nearly the same data, so this one uses its own estimate alone."
+    if look.bound == inf:
+        yield "this look gained too little information to spend anything, so it cannot stop the trial."
+    if found.degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
+        yield (
+            f"the estimate has only {found.degrees_of_freedom:.0f} degrees of freedom, and the bounds take it for "
+            "normal, so this look may reject too often."
+        )

@@ -1,0 +1,1 @@
+"""Interim looks. The symbols are those of docs/interim.md."""
