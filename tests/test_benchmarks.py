@@ -22,6 +22,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["families.py", "--trials", 2, "--power-trials", 2], "max_t less holm"),
         (["-c", "import derive; derive.ROWS = 1000; derive.main()"], "Together"),
         (["dropout.py", "--trials", 3, "--sizes", 170, "--kinds", "linear"], "with the true chances"),
+        (["mantel_haenszel.py", "--trials", 20], "144 pairs"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 from covadj_core.base.arrays import Floats
@@ -69,13 +69,25 @@ class Estimator(ABC):
     """If it takes the key `variance`. The first is its default."""
     follows_visits: ClassVar[bool] = False
     """Whether it has `courses`."""
+    compares_within_strata: ClassVar[bool] = False
+    """Whether it does so under any scheme and in a subgroup too, and never pools them."""
+    conditional: ClassVar[Mapping[str, str]] = {}
+    """The titles of the contrasts that it estimates given the strata, where the others' are marginal."""
 
     @property
     def has_a_model_of_its_own(self) -> bool:
         """Whether it takes terms, and no learner."""
         return "terms" in self.keys and "learner" not in self.keys
 
+    @property
+    def can_be_ranked(self) -> bool:
+        return not (self.has_a_model_of_its_own or self.compares_within_strata)
+
     # What it estimates
+
+    def as_estimated(self, measure: Measure) -> Measure:
+        """With the title that is true of this estimator."""
+        return replace(measure, title=self.conditional.get(measure.name, measure.title))
 
     def rows(self, measures: Iterable[Measure], arm_count: int, named: tuple[Comparison, ...] = ()) -> list[Row]:
         """Each arm's own values, and each contrast: of the `named` comparisons, or of each arm with the control."""

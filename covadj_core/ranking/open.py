@@ -57,7 +57,7 @@ def open_contest(source: PlanSource | Edited, draws: int, frame: pd.DataFrame | 
     provenance = {each.name: getattr(study.overview, each.name) for each in fields(Provenance)}
     provenance["warnings"] = tuple(_warnings(study))
     overview = RankingOverview(**provenance, arms=study.overview.arms, draws=draws, folds=folds)
-    ranked = (each for each in study.estimations if not each.estimator.has_a_model_of_its_own)
+    ranked = (each for each in study.estimations if each.estimator.can_be_ranked)
     return Contest(overview, study, tuple(_as_judged(each, folds) for each in ranked))
 
 
@@ -68,7 +68,7 @@ def _warnings(study: Study) -> Iterator[Note]:
             yield note
     yield from (note for note in warnings_of(study.estimations) if note.code in _OF_A_MODEL)
     for each in study.estimations:
-        if each.estimator.has_a_model_of_its_own:
+        if not each.estimator.can_be_ranked:
             message = (
                 f"{each.estimator.name} has no held-out predictions, so it is not ranked. Compare it by `simulate`."
             )

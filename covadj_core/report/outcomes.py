@@ -53,10 +53,10 @@ def comparisons(
 ) -> list[Panel]:
     outcome = overview.plan.outcomes[name]
     chosen = estimates[(estimates["outcome"] == name) & (estimates["reference"] != "")]
-    measures = {measure.name: measure for measure in endpoint_of(outcome).measures()}
     found = []
-    for contrast, of_contrast in chosen.groupby("contrast", sort=False):
-        measure, margin = measures[contrast], outcome.margin.get(contrast)
+    margins = {str(contrast): margin for contrast, margin in outcome.margin.items()}
+    for measure, of_contrast in formats.by_measure(chosen, endpoint_of(outcome).measures()).items():
+        margin = margins.get(measure.name)
         groups = {
             comparison_title(results.rows[rows.index[0]].key.comparison, overview.arms): primary_first(rows)
             for _, rows in of_contrast.groupby("comparison", sort=False)

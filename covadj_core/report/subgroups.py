@@ -7,6 +7,7 @@ from math import isnan
 from covadj_core.analysis.combine import Results
 from covadj_core.analysis.subgroups import Level, Subgroups
 from covadj_core.endpoints import endpoint_of
+from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.inference.measures import Measure
 from covadj_core.report.forest import Line, forest_plot
 from covadj_core.report.readers import comparison_title, with_interval
@@ -77,7 +78,10 @@ def subgroup_panels(outcome: str, overview: Overview, results: Results) -> list[
         own for conclusion in results.conclusions if conclusion.outcome == outcome for own in conclusion.subgroups
     ):
         found.setdefault((each.whole.contrast, comparison_title(each.whole.comparison, overview.arms)), []).append(each)
-    measures = {measure.name: measure for measure in endpoint_of(settings).measures()}
+    if not found:
+        return []
+    estimator = ESTIMATORS[overview.plan.analyses[overview.plan.primary_of(outcome)[0]].estimator]
+    measures = {measure.name: estimator.as_estimated(measure) for measure in endpoint_of(settings).measures()}
     margins = {str(contrast): margin for contrast, margin in settings.margin.items()}
     return [
         SubgroupPanel(

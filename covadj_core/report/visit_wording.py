@@ -6,7 +6,7 @@ from covadj_core.analysis.conclude import Conclusion
 from covadj_core.base.phrases import listing
 from covadj_core.data.selection import conditions_in
 from covadj_core.endpoints import endpoint_of
-from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.estimators.registry import ESTIMATORS, is_conditional, within_strata
 from covadj_core.estimators.wording import STRUCTURES
 from covadj_core.inference.visits.assumptions import AT_RANDOM
 from covadj_core.inference.visits.sequential import FLOOR
@@ -74,7 +74,8 @@ def estimand(name: str, plan: Plan, shown: Iterable[Conclusion]) -> str:
     outcome = plan.outcomes[name]
     sentences = endpoint_of(outcome).estimand()
     if not outcome.visits:
-        return " ".join(sentences)
+        stratified = [each.analysis for each in shown if each.outcome == name and each.used in within_strata(plan)]
+        return " ".join([*sentences, *(_common_effect(each, outcome, plan) for each in stratified)])
     if isinstance(outcome.visits, dict):
         columns = (f"{column} (visit {visit})" for visit, column in outcome.visits.items())
         sentences.append(f"Its columns are {listing(columns, most=_ALL)}.")
@@ -88,6 +89,19 @@ def estimand(name: str, plan: Plan, shown: Iterable[Conclusion]) -> str:
         names = f"{'analysis' if len(departing) == 1 else 'analyses'} {listing(departing, most=_ALL)}"
         sentences.append(f"In the {names}, it{' instead' * staying} includes what is assumed to follow dropout.")
     return " ".join(sentences)
+
+
+def _common_effect(analysis: str, outcome: Outcome, plan: Plan) -> str:
+    text = (
+        f"The analysis {analysis} compares the arms within the strata of {listing(plan.randomization.strata)}, and "
+        "takes the effect to be the same in each."
+    )
+    for contrast in (each for each in outcome.contrasts if is_conditional(plan, analysis, each)):
+        text += (
+            f" Its {contrast.replace('_', ' ')} is conditional on the strata: another quantity than the marginal one, "
+            "so their variances are not compared."
+        )
+    return text
 
 
 def assumption(analysis: Analysis, outcome: Outcome, plan: Plan) -> str:

@@ -20,6 +20,9 @@ def true_value(experiment: Experiment, estimation: Estimation, row: Row) -> floa
     (measure, comparison), source = row, experiment.sources[estimation.outcome]
     if aims_elsewhere(experiment, estimation, comparison):
         return nan
+    # A conditional contrast is known to equal the marginal one only where that shows no effect.
+    if measure.name in estimation.estimator.conditional:
+        return measure.no_effect if source.true_value(measure, comparison) == measure.no_effect else nan
     weighted = estimation.endpoint.outcome.missing == "weighted"
     if isinstance(source, Resampling) and weighted and np.isnan(source.observations).any():
         # Weighting aims at a mean that includes the missing outcomes, which nobody knows.

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from covadj_core.base.phrases import listing
+from covadj_core.estimators.registry import is_conditional
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results import formats
 from covadj_core.simulation.sample_size import LEVEL, POWERS
@@ -74,8 +76,11 @@ def panels(table: pd.DataFrame, plan: Plan) -> Iterator[Panel]:
         truth, (null, control) = rows["true_value"].max(), rows[["null_value", "reference"]].iloc[0]
         rate_name = "error rate" if null_is_true(truth, null, plan.alternative_of(outcome)) else "power"
         title = f"{scenario}: {outcome}, {formats.words(contrast)}, {arm} against {control}"
+        unknown = rows["analysis"][rows["true_value"].isna()].unique()
+        conditional = listing(name for name in unknown if is_conditional(plan, name, contrast))
+        aside = f"; that of {conditional} is conditional, and unknown" * bool(conditional)
         yield Panel(
-            f"{title} (true value {'unknown' if isnan(truth) else f'{truth:.4g}'})",
+            f"{title} (true value {'unknown' if isnan(truth) else f'{truth:.4g}'}{aside})",
             "rejected" if isnan(truth) else rate_name,
             rows,
         )

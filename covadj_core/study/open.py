@@ -175,6 +175,7 @@ def _checked_estimations(
 def _without_strata(estimations: tuple[Estimation, ...], outcomes: Outcomes) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for estimation in estimations:
-        if ignores_strata(estimation.method, outcomes.samples[estimation.outcome]):
+        may_pool = not estimation.estimator.compares_within_strata
+        if may_pool and ignores_strata(estimation.method, outcomes.samples[estimation.outcome]):
             found.setdefault(estimation.analysis, []).append(estimation.outcome)
     return found

@@ -12,6 +12,7 @@ from covadj_core.codes import Code
 from covadj_core.data.arms import Arms
 from covadj_core.data.cells import read_labels
 from covadj_core.data.table import Table
+from covadj_core.estimators.registry import within_strata
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.schema import Plan
@@ -33,11 +34,12 @@ def read_design(plan: Plan, table: Table, arms: Arms, findings: Findings) -> Tri
     """`table` is the whole population."""
     strata = read_strata(plan, table.take(arms.rows), findings)
     if strata is not None and is_implausible(*pearson(strata, arms.codes), MISMATCH):
+        stratified = "".join(f"{name} and " for name in within_strata(plan))
         findings.warn(
             Code.ARM_IMBALANCE,
             "randomization.strata",
             f"the arms' shares differ between the strata (p < {MISMATCH}). If they do so by design, every analysis "
-            "is biased except those with `scheme: simple` and `propensity: logistic` on the strata.",
+            f"is biased except {stratified}those with `scheme: simple` and `propensity: logistic` on the strata.",
         )
     return TrialDesign(strata, _read_allocation(plan, table, arms, findings))
 
