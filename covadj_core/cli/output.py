@@ -42,6 +42,7 @@ class Output(BaseModel):
     hypotheses: Records | None = Field(None, description="run: hypotheses.csv, if the plan has a family of tests.")
     looks: Records | None = Field(None, description="run: looks.csv, if the plan has interim looks.")
     simulated_tests: Records | None = Field(None, description="simulate: simulated_tests.csv, if the plan has either.")
+    simulated_looks: Records | None = Field(None, description="simulate: simulated_looks.csv, with interim looks.")
     simulation: Records | None = Field(None, description="simulate: simulation.csv.")
     comparison: Records | None = Field(None, description="compare: comparison.csv.")
     verified: bool | None = Field(None, description="verify.")

@@ -1,5 +1,6 @@
 """The short table that ends a run."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +10,37 @@ from covadj_core.analysis.combine import PRIMARY
 from covadj_core.cli.terminal import print_table, print_warnings, say
 from covadj_core.codes import Code
 from covadj_core.endpoints import endpoint_of
+from covadj_core.inference.measures import Measure
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
-from covadj_core.report import visit_wording
+from covadj_core.report import look_wording, visit_wording
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
-from covadj_core.results.layout import ESTIMATES, SIMULATED_TESTS, SIMULATION
+from covadj_core.results.layout import ESTIMATES, SIMULATED_LOOKS, SIMULATED_TESTS, SIMULATION
 from covadj_core.simulation.experiment import SimulationOverview
+from covadj_core.simulation.looks.views import look_tables
 from covadj_core.simulation.views import TEST_HEADINGS, cells_of_tests, panels
 from covadj_core.study.study import LockCheck, Overview
 
 Tables = dict[str, pd.DataFrame]
+_ALSO_PRINTED = (Code.FALLBACK_USED, Code.DOUBTFUL_LOOK)
 
 
 def print_summary(overview: Overview, report: Path, tables: Tables, notes: list[Note]) -> None:
     if tables:
         _print_estimates(tables[ESTIMATES], overview.plan, overview.dummy)
         _print_tests(tables, "DUMMY ARMS. " * overview.dummy)
+    if (looks := tables.get("looks.csv")) is not None:
+        print_table(f"{'DUMMY ARMS. ' * overview.dummy}Interim looks", *look_wording.cells(looks, overview.plan))
+        say(look_wording.decision(looks, overview.dummy), "bold")
     if left_out := overview.population - sum(overview.arm_sizes):
         say(f"{left_out:,} of {overview.population:,} participants are in none of the analysed arms.")
     for name, counts in overview.outcomes.items():
         seen = visit_wording.seen_at_target(overview.plan.outcomes[name])
         say(f"{name}: {counts.describe_known()} participants have this outcome{seen}.")
-    print_warnings([*overview.warnings, *(note for note in notes if note.code == Code.FALLBACK_USED)])
+    print_warnings(
+        [*overview.warnings, *(note for note in notes if note.code in _ALSO_PRINTED and note not in overview.warnings)]
+    )
     print_lock(overview.lock)
     if any(note.severity == "warning" for note in notes):
         which = "Estimates marked !" if tables and tables[ESTIMATES].warnings.ne("").any() else "Some estimates"
@@ -57,7 +66,9 @@ def print_simulation(overview: SimulationOverview, report: Path, tables: Tables,
                 say("* This is far from the simulated sizes. Simulate near it before you rely on it.\n")
     if SIMULATED_TESTS in tables:
         print_table("The plan's tests", TEST_HEADINGS, cells_of_tests(tables[SIMULATED_TESTS]), 3)
-    print_warnings(overview.warnings)
+    for table in look_tables(tables[SIMULATED_LOOKS], overview.plan) if SIMULATED_LOOKS in tables else ():
+        print_table(*table)
+    print_warnings(dict.fromkeys([*overview.warnings, *(note for note in notes if note.code == Code.UNDERPOWERED)]))
     if any(note.severity == "warning" for note in notes):
         say("There are warnings or failed replicates. Read them in the report.", "yellow")
     say(f"Report: {report}")
@@ -72,12 +83,17 @@ def print_lock(lock: LockCheck | None) -> None:
         say(f"This matches {lock.file}, whose digest is {lock.digest}.", "green")
 
 
+def _panels(estimates: pd.DataFrame, plan: Plan) -> Iterator[tuple[str, Measure, str, str, pd.DataFrame]]:
+    """The rows of each outcome, contrast, arm and reference."""
+    for outcome, own in estimates[estimates["reference"] != ""].groupby("outcome", sort=False):
+        for measure, of_measure in formats.by_measure(own, endpoint_of(plan.outcomes[outcome]).measures()).items():
+            for (arm, reference), rows in of_measure.groupby(["arm", "reference"], sort=False):
+                yield outcome, measure, arm, reference, rows
+
+
 def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
     interval = f"{100 * plan.inference.confidence:g}% interval"
-    contrasts = estimates[estimates["reference"] != ""]
-    for (outcome, contrast, arm, control), rows in contrasts.groupby(
-        ["outcome", "contrast", "arm", "reference"], sort=False
-    ):
+    for outcome, measure, arm, control, rows in _panels(estimates, plan):
         decimals, tested = (
             formats.decimals_for(rows["std_error"]),
             formats.p_value_heading(plan.alternative_of(outcome)),
@@ -96,13 +112,10 @@ def _print_estimates(estimates: pd.DataFrame, plan: Plan, dummy: bool) -> None:
             ]
             for row in primary_first(rows).itertuples()
         ]
-        titles = {measure.name: measure.title for measure in endpoint_of(plan.outcomes[outcome]).measures()}
-        margin = plan.outcomes[outcome].margin.get(contrast)
+        margin = {str(name): each for name, each in plan.outcomes[outcome].margin.items()}.get(measure.name)
         note = "" if margin is None else f" (p-values are against the margin, {margin:g})"
         what = outcome + visit_wording.at_target(plan.outcomes[outcome])
-        print_table(
-            f"{'DUMMY ARMS. ' * dummy}{what}: {titles[contrast]}, {arm} against {control}{note}", headings, table
-        )
+        print_table(f"{'DUMMY ARMS. ' * dummy}{what}: {measure.title}, {arm} against {control}{note}", headings, table)
 
 
 def _reduction(row: Any, plan: Plan) -> str:

@@ -16,11 +16,13 @@ from covadj_core.pipeline.stages import simulate, summarize, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.experiment import Experiment, SimulationStudy
-from covadj_core.simulation.groups import groups_of
+from covadj_core.simulation.groups import alone, groups_of
+from covadj_core.simulation.looks.replicates import PILOT, PILOT_ROUNDS
 
 MOST_CHUNKS = 2000
 SECONDS_A_CHUNK = 3
 SECONDS_A_MIXED_MODEL = 0.02
+SECONDS_A_BOUND = 0.001
 
 
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
@@ -35,7 +37,16 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
             parts.append((part, Task(simulate.simulator_of, planner.store("experiment", part), *prepared_files)))
         for n in settings.sample_sizes:
             chunks = [Task(listed, *_add_chunks(planner, study, scenario, *each, n, chunk_size)) for each in parts]
-            cells.append(Task(summarize.summarize_cell, overview, scenario, loaded, n, *chunks))
+            cell = Task(summarize.summarize_cell, overview, scenario, loaded, n, *chunks)
+            if overview.looks:
+                followed = overview.looks.followed(experiment.estimations, len(overview.arms.labels))
+                own = (alone(experiment, number) for number in followed)
+                looks = [
+                    Task(listed, *_add_looks(planner, study, scenario, each, prepared_files, n, chunk_size))
+                    for each in own
+                ]
+                cell = Task(summarize.with_looks, cell, overview, n, *looks)
+            cells.append(cell)
     writer = Task(summarize.store_summary, OUTPUTS, KEY, overview, prepared, *cells)
     cost = costs.summary(rows * settings.replicates, len(cells))
     return planner.finish(
@@ -46,22 +57,57 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
 def _add_chunks(
     planner: Planner, study: SimulationStudy, scenario: str, part: Experiment, simulator: Task, n: int, size: int | None
 ) -> Iterator[CacheFile]:
-    settings, (seconds, megabytes, _) = study.overview.settings, _replicate_cost(study, part, n)
-    code = [code_of_plugin(study.plugins[each.analysis]) for each in part.estimations if each.model]
-    starts = range(0, settings.replicates, size or _chunk_size(settings, seconds))
-    for start in starts:
-        stop = min(start + starts.step, settings.replicates)
+    (seconds, megabytes, _), code = _replicate_cost(study, part, n), _code_of(study, part)
+    for start, stop in _chunks(study.overview.settings, seconds, size):
         writer = Task(value.store_value, OUTPUTS, Task(simulate.simulate_chunk, simulator, n, start, stop))
-        label, cost = _label(scenario, part, n, start, stop), costs.Cost(seconds * (stop - start), megabytes)
+        label, cost = (
+            _label("simulate", scenario, part, n, f"replicates {start + 1} to {stop}"),
+            costs.Cost(seconds * (stop - start), megabytes),
+        )
         yield planner.add(label, cost, writer, value.ENDINGS, code)["value"]
 
 
-def _label(scenario: str, experiment: Experiment, n: int, start: int, stop: int) -> Label:
+def _add_looks(
+    planner: Planner,
+    study: SimulationStudy,
+    scenario: str,
+    part: Experiment,
+    prepared: list[CacheFile],
+    n: int,
+    size: int | None,
+) -> Iterator[CacheFile]:
+    """The pilot that times one analysis's looks, and the chunks that follow it."""
+    assert study.overview.looks
+    inputs = planner.store("experiment", part), planner.store("looks", study.overview.looks)
+    (seconds, megabytes, _), code = _replicate_cost(study, part, n), _code_of(study, part)
+    seconds = len(study.overview.looks.fractions) * (seconds + SECONDS_A_BOUND)  # at most, since trials stop
+    # A job can wait only for one of an earlier stage.
+    label = _label("estimate", scenario, part, n, "timing of the looks")
+    cost = costs.Cost(seconds * len(PILOT) * (1 + PILOT_ROUNDS), megabytes)
+    writer = Task(value.store_value, OUTPUTS, Task(simulate.time_looks, *inputs, n, *prepared))
+    timetable = planner.add(label, cost, writer, value.ENDINGS, code)["value"]
+    simulator = Task(simulate.look_simulator_of, *inputs, *prepared)
+    for start, stop in _chunks(study.overview.settings, seconds, size):
+        writer = Task(value.store_value, OUTPUTS, Task(simulate.simulate_looks, simulator, timetable, start, stop))
+        label = _label("simulate", scenario, part, n, f"looks of replicates {start + 1} to {stop}")
+        yield planner.add(label, costs.Cost(seconds * (stop - start), megabytes), writer, value.ENDINGS, code)["value"]
+
+
+def _code_of(study: SimulationStudy, part: Experiment) -> list[object]:
+    return [code_of_plugin(study.plugins[each.analysis]) for each in part.estimations if each.model]
+
+
+def _chunks(settings: Simulation, seconds_a_replicate: float, size: int | None) -> Iterator[tuple[int, int]]:
+    starts = range(0, settings.replicates, size or _chunk_size(settings, seconds_a_replicate))
+    return ((start, min(start + starts.step, settings.replicates)) for start in starts)
+
+
+def _label(stage: str, scenario: str, experiment: Experiment, n: int, work: str) -> Label:
     learners = [f"{each.title()}, learner {each.model.learner}" for each in experiment.estimations if each.model]
     fitted = f", for {listing(learners, most=3)}" if learners else ""
     first = experiment.estimations[0]
-    name = job_name(scenario, first.outcome, first.analysis, f"n-{n}", f"replicates-{start + 1}-to-{stop}")
-    return Label("simulate", name, f"scenario {scenario}, n = {n}, replicates {start + 1} to {stop}{fitted}")
+    name = job_name(scenario, first.outcome, first.analysis, f"n-{n}", work.replace(" ", "-"))
+    return Label(stage, name, f"scenario {scenario}, n = {n}, {work}{fitted}")
 
 
 def _replicate_cost(study: SimulationStudy, experiment: Experiment, n: int) -> costs.Cost:

@@ -67,3 +67,9 @@ class Simulation(Section):
     random_share: float | None = Field(
         None, ge=0, lt=1, description="Minimization: the share of participants assigned at random. Default: 0.4."
     )
+    in_follow_up: float | None = Field(
+        None,
+        ge=0,
+        le=0.9,
+        description="Interim looks: the share of those enrolled who have yet to reach the last visit. Default: 0.",
+    )

@@ -14,10 +14,12 @@ from covadj_core.endpoints.resampling import Resampling
 from covadj_core.endpoints.visits.resampling import AtEachVisit, onset
 from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Outcome
+from covadj_core.report import look_wording
 from covadj_core.report.figures import GREY, LOOKS, data_url, short
 from covadj_core.report.page import render
-from covadj_core.results.layout import SIMULATED_TESTS, SIMULATION
+from covadj_core.results.layout import SIMULATED_LOOKS, SIMULATED_TESTS, SIMULATION
 from covadj_core.simulation.experiment import Experiment, SimulationOverview
+from covadj_core.simulation.looks.views import look_tables
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.sample_size import POWERS
 from covadj_core.simulation.truth import dropout_in_words
@@ -57,6 +59,8 @@ def render_simulation(
         + (", or half that if one-sided" if len(set(levels.values())) > 1 else ""),
         test_headings=TEST_HEADINGS,
         tests=list(cells_of_tests(tables[SIMULATED_TESTS])) if SIMULATED_TESTS in tables else [],
+        look_design=look_wording.design(overview.plan) if overview.looks else "",
+        look_tables=list(look_tables(tables[SIMULATED_LOOKS], overview.plan)) if overview.looks else [],
         sources=sources,
         dropouts=dropouts,
         courses={name: _describe_course(outcome) for name, outcome in over_visits.items()},

@@ -16,7 +16,7 @@ SIMULATION, STATUS, SUPERSEDED = "simulation.csv", "status.json", "superseded"
 COMPARISON = "comparison.csv"
 WITHOUT_ESTIMATES = (SIMULATION, COMPARISON)
 """Each marks a folder that holds no analysis."""
-SIMULATED_TESTS = "simulated_tests.csv"
+SIMULATED_TESTS, SIMULATED_LOOKS = "simulated_tests.csv", "simulated_looks.csv"
 PREDICTIONS, AUDIT, TABLES = "predictions", "audit", "tables"
 STUDY_TABLE = re.compile(r"(baseline|hypotheses|looks|(outcome|subgroups)-.+)\.rtf")
 """Any other file in tables/ is the user's."""

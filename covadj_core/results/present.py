@@ -9,6 +9,7 @@ from covadj_core.results.layout import (
     LOOKED_AT,
     PREDICTIONS,
     REPORT,
+    SIMULATED_LOOKS,
     SIMULATED_TESTS,
     STUDY_TABLE,
     TABLES,
@@ -28,7 +29,8 @@ def study_tables_in(folder: Path) -> list[str]:
 def result_files(folder: Path) -> dict[str, Path]:
     """Whatever lies where results would, but for the manifest, by published name."""
     paths = [
-        folder / name for name in (*table_files(), REPORT, SIMULATED_TESTS, HISTORY, LOOKED_AT, *WITHOUT_ESTIMATES)
+        folder / name
+        for name in (*table_files(), REPORT, SIMULATED_TESTS, SIMULATED_LOOKS, HISTORY, LOOKED_AT, *WITHOUT_ESTIMATES)
     ]
     paths += (folder / name for name in study_tables_in(folder))
     paths += (path for name in (PREDICTIONS, AUDIT) for path in sorted((folder / name).rglob("*")))

@@ -18,6 +18,7 @@ from covadj_core.fitting.steps import PredictedFold
 from covadj_core.inference.inputs import Grouping
 from covadj_core.simulation.planned_tests import Tested
 from covadj_core.simulation.trials import Failure, Trial
+from covadj_core.study.family import Member
 from covadj_core.study.study import Estimation
 
 _SEED = Given("the trial's seed")
@@ -39,6 +40,7 @@ class Analyser:
         prepared: Prepared,
         groupings: tuple[Grouping, ...] = (),
         family: Family | None = None,
+        needing_shares: Sequence[Member] = (),
     ) -> None:
         work = Work(estimations, _SEED, replicated=True)
         once = [*work.designs.values(), *work.modellers.values()]
@@ -47,8 +49,9 @@ class Analyser:
         self._known[GROUPINGS] = groupings
         self._targets = [[part.estimated, Task(_kinds_of_warnings, part.folds, part.used)] for part in work.parts]
         for targets, part in zip(self._targets, work.parts, strict=True):
-            if family or part.estimation.has_subgroups:
-                targets.append(Task(Tested, part.estimated, part.subgroups, part.shares(family)))
+            if family or needing_shares or part.estimation.has_subgroups:
+                shares = part.shares(family.needing_shares if family else needing_shares)
+                targets.append(Task(Tested, part.estimated, part.subgroups, shares))
         self._steps = steps_to([task for pair in self._targets for task in pair], self._known)
 
     def analyse(self, trials: Sequence[Trial]) -> list[list[Analysed]]:

@@ -14,6 +14,7 @@ from covadj_core.inference.measures import Row
 from covadj_core.notes import Note
 from covadj_core.plan.simulation import Simulation
 from covadj_core.simulation.dropout import Leaving
+from covadj_core.simulation.looks.design import LookDesign
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
 from covadj_core.study.study import Estimation, Provenance, warnings_of
@@ -53,6 +54,7 @@ class Experiment:
 class SimulationOverview(Provenance):
     settings: Simulation
     arms: ArmNames
+    looks: LookDesign | None = None
 
 
 @dataclass(frozen=True)

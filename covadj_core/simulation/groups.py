@@ -30,6 +30,12 @@ def groups_of(experiment: Experiment) -> list[Group]:
     return [Group(own, _part_of(experiment, own, has_tests=not model)) for model, own in numbers.items()]
 
 
+def alone(experiment: Experiment, number: int) -> Experiment:
+    """One estimation, followed by its fallbacks, and without the planned tests."""
+    part = _part_of(experiment, [number], has_tests=False)
+    return replace(part, estimations=tuple(replace(each, has_subgroups=False) for each in part.estimations))
+
+
 def _part_of(experiment: Experiment, numbers: list[int], has_tests: bool) -> Experiment:
     by_name = {(each.outcome, each.analysis): each for each in experiment.estimations}
     estimations: list[Estimation] = [experiment.estimations[number] for number in numbers]

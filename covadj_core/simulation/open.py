@@ -19,6 +19,7 @@ from covadj_core.plan.source import Edited, PlanSource
 from covadj_core.simulation.attendance import who_can_be_drawn
 from covadj_core.simulation.cautions import check_data, warn_of_diluted_effects, with_cautions
 from covadj_core.simulation.experiment import Experiment, SimulationOverview, SimulationStudy
+from covadj_core.simulation.looks.design import check_looks, design_of
 from covadj_core.simulation.outcomes import Source
 from covadj_core.simulation.scenarios import SourceMaker, truth_of
 from covadj_core.study.analyses import ResolvedAnalysis
@@ -55,6 +56,7 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         raise findings.error()
 
     check_against_arms(plan, arms, findings)
+    check_looks(plan, findings)
     groupings, members = read_groupings(plan, table, findings), members_of(plan, arms, findings)
     family = Family.of(plan, members) if members else None
     assigner = make_assigner(plan, arms, table, findings)
@@ -76,7 +78,7 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         resampled = {name: np.where(drawn, values, np.nan) for name, values in resampled.items()}
         # With nobody left there is no truth to check an effect against, and that has been refused.
         resampled = {name: each for name, each in resampled.items() if not endpoints[name].is_missing(each).all()}
-    maker = SourceMaker(study, arms, assigner.shares, resampled, findings, drawn)
+    maker = SourceMaker(study, arms, assigner.shares, resampled, findings, drawn, assigner.strata)
     pool = None if drawn is None else np.flatnonzero(drawn)
     experiments = {}
     for name, scenario in settings.scenarios.items():
@@ -108,7 +110,10 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         warn_of_diluted_effects(name, experiment, findings)
     smallest = min(settings.sample_sizes)
     experiments = {name: with_cautions(each, study, analyses, smallest) for name, each in experiments.items()}
-    overview = SimulationOverview(**vars(study.provenance(analyses, findings)), settings=settings, arms=arms)
+    looks = design_of(plan, arms, estimations, findings)
+    overview = SimulationOverview(
+        **vars(study.provenance(analyses, findings)), settings=settings, arms=arms, looks=looks
+    )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     return SimulationStudy(overview, study.covariates, study.prepared, plugins, experiments)
 

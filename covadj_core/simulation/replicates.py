@@ -80,7 +80,7 @@ class Simulator:
                 found = estimated.estimates[row]
                 flags = COVERED * (found.ci_lower <= truth <= found.ci_upper) + REJECTED * rejects(found.p_value)
                 if isnan(found.std_error):
-                    chunk.failures[len(values), _why_not_estimable(found)] += 1
+                    chunk.failures[len(values), why_not_estimable(found)] += 1
                     flags = FAILED
                 values.append((found.estimate, found.std_error, flags))
         chunk.estimates[line], chunk.std_errors[line], chunk.flags[line] = zip(*values, strict=True)
@@ -93,6 +93,6 @@ def _of_mixed_model(estimated: Estimated | Failure) -> set[str]:
     return {"the first `covariance` did not converge, and a later one stood in"} if fell_back else set()
 
 
-def _why_not_estimable(found: Estimate) -> str:
+def why_not_estimable(found: Estimate) -> str:
     reasons = [note for note in found.warnings if note.code == Code.NOT_ESTIMABLE] or found.warnings
     return str(reasons[0].in_a_row_of(found.comparison.arm)) if reasons else "there is no standard error"

@@ -29,8 +29,8 @@ class Panel:
             yield {
                 "n": f"{row.n:,}",
                 "analysis": row.analysis,
-                "rate": _with_error(row.rejection_rate, row.rejection_rate_mcse),
-                "coverage": _with_error(row.coverage, row.coverage_mcse),
+                "rate": with_error(row.rejection_rate, row.rejection_rate_mcse),
+                "coverage": with_error(row.coverage, row.coverage_mcse),
                 "gain": _points(row.gain_over_unadjusted, row.gain_over_unadjusted_mcse),
                 "behind": _points(row.behind_best, row.behind_best_mcse),
                 "failed": f"{row.failed:,}",
@@ -76,6 +76,7 @@ def panels(table: pd.DataFrame, plan: Plan) -> Iterator[Panel]:
         truth, (null, control) = rows["true_value"].max(), rows[["null_value", "reference"]].iloc[0]
         rate_name = "error rate" if null_is_true(truth, null, plan.alternative_of(outcome)) else "power"
         title = f"{scenario}: {outcome}, {formats.words(contrast)}, {arm} against {control}"
+        title += ", in one analysis at a fixed size" * bool(plan.interim)
         unknown = rows["analysis"][rows["true_value"].isna()].unique()
         conditional = listing(name for name in unknown if is_conditional(plan, name, contrast))
         aside = f"; that of {conditional} is conditional, and unknown" * bool(conditional)
@@ -96,11 +97,11 @@ def cells_of_tests(tests: pd.DataFrame) -> Iterator[list[str]]:
             name = f"interaction with {name}: {row.outcome}, {row.comparison}, {formats.words(row.contrast)}"
         meaning = {"true": "error", "false": "power", "unknown": "rejection"}[row.null]
         if row.kind != "family" or row.null == "true":
-            rate = _with_error(row.rejection_rate, row.rejection_rate_mcse)
+            rate = with_error(row.rejection_rate, row.rejection_rate_mcse)
             yield [row.scenario, name, meaning, f"{row.n:,}", rate, f"{row.failed:,}"]
 
 
-def _with_error(rate: float, error: float) -> str:
+def with_error(rate: float, error: float) -> str:
     return formats.EMPTY if isnan(rate) else f"{100 * rate:.1f}% ± {100 * error:.1f}"
 
 

@@ -16,6 +16,7 @@ from covadj_core.results.layout import (
     MANIFEST,
     PREDICTIONS,
     REPORT,
+    SIMULATED_LOOKS,
     SIMULATED_TESTS,
     SIMULATION,
     read_manifest,
@@ -114,7 +115,7 @@ class Folder:
             if kind in ONLY_TABLE
             else [*table_files(), *study_tables_in(self.root), PREDICTIONS, AUDIT, HISTORY, LOOKED_AT]
         )
-        own = of_an_analysis or [ONLY_TABLE[kind], *[SIMULATED_TESTS] * (kind == SIMULATED)]
+        own = of_an_analysis or [ONLY_TABLE[kind], *[SIMULATED_TESTS, SIMULATED_LOOKS] * (kind == SIMULATED)]
         if not self.is_ours:
             return [*own, REPORT, MANIFEST, INCOMING]
         # Results whose manifest is lost may be real ones, so a dummy run leaves them alone.

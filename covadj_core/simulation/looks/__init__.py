@@ -1,0 +1,1 @@
+"""Simulate a plan's whole sequence of interim looks."""
