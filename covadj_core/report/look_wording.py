@@ -4,6 +4,8 @@ from math import inf
 
 import pandas as pd
 
+from covadj_core.endpoints.time_to_event.wording import qualifier
+from covadj_core.estimators.registry import is_conditional
 from covadj_core.inference.interim.looks import CONTINUE, DO_NOT_REJECT, REJECT
 from covadj_core.plan.schema import Plan
 from covadj_core.results import formats
@@ -25,8 +27,12 @@ def design(plan: Plan) -> str:
     level = 100 * rules.spending.alpha * (1 + rules.spending.is_two_sided)
     sides = "two-sided" if rules.spending.is_two_sided else f"one-sided ({rules.alternative})"
     of_arms = f", {interim.comparison}," if interim.comparison else ""
+    contrast = measure_of(plan).name
+    kind = "conditional " * is_conditional(plan, analysis, contrast) + qualifier(
+        plan.outcomes[interim.outcome], contrast
+    )
     return (
-        f"The interim looks test the {formats.words(measure_of(plan).name)} of {interim.outcome}{of_arms} by the "
+        f"The interim looks test the {kind}{formats.words(contrast)} of {interim.outcome}{of_arms} by the "
         f"analysis {analysis}, {sides} at {level:g}%. They spend that level by Lan and DeMets's function of "
         f"{_FUNCTIONS[interim.spending]} type, up to the information {rules.max_information:.6g}."
     )
