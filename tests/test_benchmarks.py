@@ -23,6 +23,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["-c", "import derive; derive.ROWS = 1000; derive.main()"], "Together"),
         (["dropout.py", "--trials", 3, "--sizes", 170, "--kinds", "linear"], "with the true chances"),
         (["mantel_haenszel.py", "--trials", 20], "144 pairs"),
+        (["stratified_coverage.py", "--trials", 2, "--people", 2000], "incidence_difference"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],

@@ -5,6 +5,7 @@ from html import escape
 import pandas as pd
 
 from covadj_core.analysis.combine import PRIMARY, Results
+from covadj_core.endpoints.time_to_event.wording import qualifier
 from covadj_core.estimators.registry import is_conditional
 from covadj_core.report import look_wording
 from covadj_core.report.reading import file_notes
@@ -53,7 +54,8 @@ def _contrasts(results: Results, overview: Overview) -> pd.DataFrame:
     for (outcome, contrast), rows in contrasts.groupby(["outcome", "contrast"], sort=False):
         decimals, margin = formats.decimals_for(rows["std_error"]), overview.plan.outcomes[outcome].margin.get(contrast)
         for row in rows.itertuples():
-            name = "conditional " * is_conditional(plan, row.analysis, contrast) + contrast
+            name = "conditional " * is_conditional(plan, row.analysis, contrast)
+            name += qualifier(plan.outcomes[outcome], contrast) + contrast
             record = {
                 "outcome": outcome + at_target(plan.outcomes[outcome]),
                 "contrast": name if margin is None else f"{name} (margin {margin:g})",

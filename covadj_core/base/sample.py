@@ -71,6 +71,8 @@ class Sample:
     """Each stratum's number in the whole trial, which other outcomes share."""
     visits: Visits | None = None
     """Everybody then stays in the sample. `responses` and `observed` are those of the target."""
+    is_stratified: bool = False
+    """Whether the responses that serve one comparison compare its arms within the strata."""
 
     def __len__(self) -> int:
         return len(self.arm)

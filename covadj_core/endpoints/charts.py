@@ -8,7 +8,7 @@ from covadj_core.base.arrays import Floats, Ints
 @dataclass(frozen=True)
 class SurvivalCurves:
     steps: list[tuple[Floats, Floats]]
-    """By arm: times, and the share without an event from each on."""
+    """By arm: times, and the curve's height from each on."""
     ticks: Floats
     at_risk: Ints
     """By arm and tick."""
@@ -16,6 +16,8 @@ class SurvivalCurves:
     """The curves there; NaN past an arm's follow-up."""
     time_name: str
     horizon: float | None
+    of_incidence: bool = False
+    """Whether the curves are of the cumulative incidence, and not of the share without an event."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from covadj_core.data.gap_words import reads_as_unknown
 from covadj_core.data.table import Table
 from covadj_core.findings import Findings
 
-UNEXPLAINED = -1.0
+UNEXPLAINED, COMPETING = -1.0, 2.0
 _MANY_GAPS = 5
 
 
@@ -27,6 +27,7 @@ class Flag(NamedTuple):
     events: tuple[str, ...]
     value_labels: Mapping[str, str]
     is_status: bool
+    competing: tuple[str, ...] = ()
 
     @property
     def named(self) -> str:
@@ -67,13 +68,14 @@ class Flag(NamedTuple):
 
     @property
     def others(self) -> list[str]:
-        """The labels that are neither the event nor a gap."""
-        names, events = self.labels.names, set(map(label_key, self.events))
+        """The labels that are neither an event, of any kind, nor a gap."""
+        names, events = self.labels.names, set(map(label_key, self.events + self.competing))
         return [name for name in names if label_key(name) not in events and not means_missing(name)]
 
     def values(self, table: Table, others: tuple[str, ...]) -> Floats:
-        """1 for the event, 0 for `others`, NaN for a gap and UNEXPLAINED for the rest."""
+        """1 for the event, 0 for `others`, COMPETING for those, NaN for a gap and UNEXPLAINED for the rest."""
         meanings = dict.fromkeys(map(label_key, others), 0.0) | dict.fromkeys(map(label_key, self.events), 1.0)
+        meanings |= dict.fromkeys(map(label_key, self.competing), COMPETING)
         codes = [
             meanings.get(label_key(name), np.nan if means_missing(name) else UNEXPLAINED) for name in self.labels.names
         ]
@@ -119,7 +121,8 @@ class Flag(NamedTuple):
         if self.has_event and (absent := [repr(each) for each in self.events if self.labels.find(each) is None]):
             message = f"nobody has {listing(absent, 'or')}; {self.holds}. Check its spelling."
             findings.warn(Code.UNKNOWN_LABEL, f"{self.key}.event", message)
-        findings.remark(f"In column {self.column}, {events} is the event, and {rest} {self.others_mean}.")
+        competing = f"{listing(map(self.shown, self.competing), 'or')} competes with it, " if self.competing else ""
+        findings.remark(f"In column {self.column}, {events} is the event, {competing}and {rest} {self.others_mean}.")
         for name in () if were_named else present:
             if name in doubted or reads_as_unknown(self.meaning(name)):
                 findings.warn(

@@ -38,8 +38,14 @@ def design_cautions(plan: Plan, method: Method, model: ModelSpec | None, sample:
         yield Note(
             Code.STRATA_NOT_IN_TERMS, f"the strata ({listing(absent)}) are not among the terms; {repair} for precision"
         )
-    if (method.scheme != "simple" or method.calibrate) and (message := _small_strata(method, sample)):
-        yield Note(Code.SMALL_STRATA, message)
+    uses_strata = (method.scheme != "simple" or method.calibrate) and not _is_all_within_strata(sample)
+    if uses_strata and (message := _small_strata(method, sample)):
+        yield Note(Code.SMALL_STRATA, "except for the stratified hazard ratio, " * sample.is_stratified + message)
+
+
+def _is_all_within_strata(sample: Sample) -> bool:
+    """A stratified hazard ratio keeps every stratum, however small."""
+    return sample.is_stratified and all(sample.compared)
 
 
 def _strata_not_modelled(plan: Plan, method: Method, model: ModelSpec | None, sample: Sample) -> list[str]:
@@ -70,5 +76,5 @@ def _small_strata(method: Method, sample: Sample) -> str | None:
 
 def ignores_strata(method: Method, sample: Sample) -> bool:
     """Whether minimization's strata were all pooled into one."""
-    is_stratified = method.scheme == "minimization" and sample.stratum.any()
+    is_stratified = method.scheme == "minimization" and sample.stratum.any() and not _is_all_within_strata(sample)
     return bool(is_stratified and not pooled_strata(sample, method.small_sample).any())

@@ -15,6 +15,8 @@ class DesignTerms(NamedTuple):
 
     arm: Floats | None
     strata: Floats | None
+    strata_cancel: bool = False
+    """Whether the predictions will be centred within strata, so that the strata's parameters add no noise."""
 
     def before(self, x: Floats) -> Floats:
         return np.concatenate([*self._blocks().values(), x.T]).T
@@ -33,13 +35,14 @@ class DesignTerms(NamedTuple):
         )
 
     def left_out_of(self, fit: Fit) -> Fit:
-        """Describe a fit by the analysis's own terms. The strata's parameters still count."""
+        """Describe a fit by the analysis's own terms. The strata's parameters still count, unless they cancel."""
         blocks = self._blocks()
-        other_arms = 0 if self.arm is None else max(len(self.arm) - 1, 1)
+        uncounted = (self.arm, self.strata if self.strata_cancel else None)
+        free = sum(max(len(block) - 1, 1) for block in uncounted if block is not None)
         return replace(
             fit,
             selected=None if fit.selected is None else fit.selected[len(blocks) :],
-            parameters=None if fit.parameters is None else max(fit.parameters - other_arms, 0),
+            parameters=None if fit.parameters is None else max(fit.parameters - free, 0),
             importance=None if fit.importance is None else np.asarray(fit.importance)[sum(map(len, blocks.values())) :],
         )
 

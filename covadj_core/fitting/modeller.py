@@ -106,9 +106,10 @@ class Modeller:
             arm = sample.arm[members] if as_if is None else np.full(len(members), as_if)
             arms = indicators(arm == pair[1], 2) if pair else indicators(arm, sample.arm_count)
         # The log-rank test's variance holds under a stratified scheme once the strata are in its model.
-        if pair and self.spec.stratified and (pooled := pooled_strata(sample, "auto")).any():
+        needs_strata = self.spec.stratified or sample.is_stratified
+        if pair and needs_strata and (pooled := pooled_strata(sample, "auto")).any():
             strata = indicators(pooled[members], int(pooled.max()) + 1)
-        return None if arms is None and strata is None else DesignTerms(arms, strata)
+        return None if arms is None and strata is None else DesignTerms(arms, strata, sample.is_stratified)
 
     def _weights(self, sample: Sample) -> Floats | None:
         if self.weighting is None:

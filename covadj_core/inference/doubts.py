@@ -40,7 +40,7 @@ def _few_events(sample: Sample, measure: Smooth, arm: int) -> str | None:
     if measure.horizon:
         assert sample.observations is not None
         time, event = sample.observations[:, sample.arm == arm]
-        events = int(event[time <= measure.horizon].sum())
+        events = int((event[time <= measure.horizon] == 1).sum())  # and no competing ones
         return f"{describe_few_events(events)} by the horizon" if events < FEW_EVENTS else None
     size = sample.outcome_counts[arm]
     events = round(sample.outcome_summary.raw[0][arm] * size)

@@ -102,6 +102,7 @@ def _labels_in(*filters: Filter) -> defaultdict[str, tuple[str, ...]]:
 
 def _outcome_uses(name: str, outcome: Outcome) -> Iterator[tuple[str, Use]]:
     labels = (*outcome.events, *(outcome.no_event or ()), *(outcome.levels or ()), *(outcome.censored or ()))
+    labels += outcome.competing or ()
     for key, column in outcome.columns.items():
         is_value = key == "column" or key.startswith("visits.")
         role = f"outcome {name}" if is_value else f"{key.partition('[')[0]} of {name}"

@@ -76,7 +76,14 @@ Words = Annotated[tuple[Word, ...], BeforeValidator(several)]
 Labels = Annotated[tuple[Text, ...], BeforeValidator(several), Field(min_length=1)]
 
 Contrast = Literal[
-    "difference", "ratio", "odds_ratio", "mann_whitney", "hazard_ratio", "survival_difference", "rmst_difference"
+    "difference",
+    "ratio",
+    "odds_ratio",
+    "mann_whitney",
+    "hazard_ratio",
+    "survival_difference",
+    "rmst_difference",
+    "incidence_difference",
 ]
 Contrasts = Annotated[tuple[Contrast, ...], BeforeValidator(several), Field(min_length=1)]
 

@@ -47,10 +47,13 @@ def _curves(chart: SurvivalCurves, arms: ArmNames) -> Picture:
         for arm in arms.order
     ]
     below = 0.85 + 0.22 * len(arms.order)
+    title, height = "Kaplan-Meier curves", "The share without an event"
+    if chart.of_incidence:
+        title, height = "Cumulative incidence curves", "Aalen and Johansen's share with the event"
     return Picture(
-        "Kaplan-Meier curves, without adjustment",
+        f"{title}, without adjustment",
         data_url(3 + below, partial(_draw_curves, chart, arms, below)),
-        "The share without an event, and in brackets the number at risk.",
+        f"{height}, and in brackets the number at risk.",
         [chart.time_name, *(f"{tick:g}" for tick in chart.ticks)],
         rows,
     )
@@ -69,6 +72,9 @@ def _draw_curves(chart: SurvivalCurves, arms: ArmNames, below: float, figure: Fi
     if chart.horizon:
         axes.axvline(chart.horizon, color="black", linewidth=0.7, linestyle=":")
     axes.set(ylim=(0, 1.02), xlabel=chart.time_name, ylabel="Without an event")
+    if chart.of_incidence:
+        highest = max(heights.max() for _, heights in chart.steps)
+        axes.set(ylim=(0, min(max(1.25 * highest, 0.1), 1.02)), ylabel="Cumulative incidence")
     axes.set_xticks(chart.ticks, [f"{tick:g}" for tick in chart.ticks])
     axes.set_xlim(left=0)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

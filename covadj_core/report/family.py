@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from covadj_core.analysis.combine import Results
+from covadj_core.endpoints.time_to_event.wording import qualifier
+from covadj_core.estimators.registry import is_conditional
 from covadj_core.plan.confirmatory import Multiplicity
 from covadj_core.report.figures import COLOURS, GREY, data_url, short
 from covadj_core.report.readers import comparison_title, with_interval
@@ -28,7 +30,9 @@ def family_rows(results: Results) -> list[list[str]]:
     for name, row, adjusted, rejected in results.decisions:
         key, found = row.key, row.found
         what = key.outcome + at_target(results.heading.plan.outcomes[key.outcome])
-        test = f"{what}, {formats.words(key.contrast)}: {comparison_title(key.comparison, results.heading.arms)}"
+        kind = "conditional " * is_conditional(results.heading.plan, row.used, key.contrast)
+        kind += qualifier(results.heading.plan.outcomes[key.outcome], key.contrast)
+        test = f"{what}, {kind}{formats.words(key.contrast)}: {comparison_title(key.comparison, results.heading.arms)}"
         if key.contrast in results.heading.plan.outcomes[key.outcome].margin:
             test += f", against the margin {found.null_value:g}"
         estimate = with_interval(found, formats.decimals_for([found.std_error]))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from covadj_core.base.phrases import listing
-from covadj_core.estimators.registry import ESTIMATORS
+from covadj_core.estimators.registry import ESTIMATORS, within_strata
 from covadj_core.inference.missing import FLOOR
 from covadj_core.plan.schema import Analysis, Outcome, Plan
 from covadj_core.report.visit_wording import allows_dropout, has_own_model, is_reference_based
@@ -76,6 +76,8 @@ def _allowance_for_design(overview: Overview) -> str:
         sentences.append(f"That of {listing(by_model)} allows for it only as far as the strata are in the model")
     if mixed:
         sentences.append(f"That of {listing(mixed)} takes no account of the strata, unless they are among its terms")
+    if stratified := listing(name for name, each in overview.plan.outcomes.items() if each.stratified):
+        sentences.append(f"The stratified hazard ratio of {stratified} allows for the design in every analysis")
     if set(allowing) - {*plain, *by_model}:
         sentences.append("Every other variance allows for it")
     return ". ".join(sentences)
@@ -119,6 +121,10 @@ def describe_subgroups(plan: Plan, outcome: str | None = None) -> str:
 def _within_a_level(analysis: Analysis, outcome: Outcome) -> str:
     if has_own_model(analysis):
         return "fits its mixed model anew"
+    if ESTIMATORS[analysis.estimator].compares_within_strata:
+        return "is repeated, over the strata that the level has"
+    if outcome.stratified and outcome.contrasts == ("hazard_ratio",):
+        return "reuses the whole trial's predictions, and compares the arms within the strata that the level has"
     weights = " and weights" * bool(analysis.learner and allows_dropout(outcome))
     return (
         f"reuses the whole trial's predictions{weights}, with the level's own shares of the arms and the variance of "
@@ -128,16 +134,19 @@ def _within_a_level(analysis: Analysis, outcome: Outcome) -> str:
 
 def describe_validity(plan: Plan) -> str:
     """What the analyses estimate, and when their intervals hold."""
-    departing = listing(name for name, each in plan.analyses.items() if is_reference_based(each))
+    stratified = within_strata(plan)
+    departing = listing(name for name, each in plan.analyses.items() if is_reference_based(each) or name in stratified)
     has_dropout = any(map(allows_dropout, plan.outcomes.values()))
     sentences = [
         f"Each analysis estimates the same marginal effect{f', except {departing}' * bool(departing)}.",
         f"{'Where nobody misses a visit, adjustment' if has_dropout else 'Adjustment'} changes its precision, and the "
         "interval stays valid in large samples even if the model is wrong.",
     ]
+    if conditional := listing(name for name, each in plan.outcomes.items() if each.stratified):
+        sentences.insert(1, f"The hazard ratio of {conditional} is instead conditional on the strata, in all of them.")
     for name, analysis in plan.analyses.items():
         if clause := caveat(analysis):
-            reason = f", {clause}" if has_own_model(analysis) else ": see its warning"
+            reason = f", {clause}" if has_own_model(analysis) or name in stratified else ": see its warning"
             sentences.append(f"That does not hold for {name}{reason}.")
     if has_dropout:
         sentences.append("With dropout, each analysis is valid only under its assumption about those who left.")

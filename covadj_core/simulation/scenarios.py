@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.labels import label_key
 from covadj_core.base.phrases import counted, listing, suggestion
 from covadj_core.base.sample import inverse_link
@@ -43,6 +43,7 @@ class SourceMaker:
     findings: Findings
     drawn: Bools | None = None
     """Who of the population can be drawn, unless all can."""
+    strata: Ints | None = None
 
     def sources(self, name: str, scenario: Scenario) -> dict[str, Source]:
         key, outcomes = f"simulation.scenarios.{name}", self.study.plan.outcomes
@@ -174,6 +175,7 @@ class SourceMaker:
         if by_arm is None:
             return None
         endpoint, source = endpoint_of(self.study.plan.outcomes[outcome]), None
+        values = endpoint.to_resample(values, self.strata)
         if truth.ratio is None:
             source = endpoint.resampling(values, np.array([0.0, *by_arm]), self.shares)
         elif (source := endpoint.resampling_by_ratio(values, np.log([1.0, *by_arm]), self.shares)) is None:

@@ -12,7 +12,7 @@ from covadj_core.plan.columns import refuse_repeats
 from covadj_core.plan.confirmatory import NamedComparison
 from covadj_core.plan.schema import Plan, Treatment
 
-_DIFFERENCES = ("difference", "survival_difference", "rmst_difference")
+_DIFFERENCES = ("difference", "survival_difference", "rmst_difference", "incidence_difference")
 
 
 def check_comparisons(plan: Plan, findings: Findings) -> None:

@@ -91,7 +91,7 @@ def read_blind(study: BlindedStudy, arms: Arms, strata: Ints | None, findings: F
             found.responses[name] = pooled
             found.counts[name] = _pooled_counts(endpoint, pooled, endpoint.is_missing(observations))
             found.samples[name] = _design_alone(endpoint, arms, folds, strata)
-    findings.join(own, doubt_of(arms), certain=("event",))
+    findings.join(own, doubt_of(arms), certain=("event", "competing"))
     return found
 
 
@@ -183,4 +183,5 @@ def _design_alone(endpoint: Endpoint, arms: Arms, folds: Ints | None, strata: In
         given_folds=folds,
         strata=strata,
         compared=tuple(response.compared for response in responses),
+        is_stratified=bool(endpoint.outcome.stratified),
     )

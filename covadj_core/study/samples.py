@@ -90,9 +90,12 @@ def make_sample(
         else:
             kept = ~missing
     observations = np.ascontiguousarray(observations[:, kept])
-    values, observed = visits.at_target() if visits else (endpoint.values(observations, arm[kept], arm_count), observed)
-    responses = endpoint.responses(("",) * arm_count)
     in_trial, strata = (None, None) if strata is None else np.unique(strata[kept], return_inverse=True)
+    if visits:
+        values, observed = visits.at_target()
+    else:
+        values = endpoint.values_in_strata(observations, arm[kept], arm_count, strata)
+    responses = endpoint.responses(("",) * arm_count)
     return Sample(
         rows=rows[kept],
         arm=arm[kept],
@@ -108,6 +111,7 @@ def make_sample(
         observations=observations,
         compared=tuple(response.compared for response in responses),
         visits=visits,
+        is_stratified=bool(endpoint.outcome.stratified),
     )
 
 

@@ -1,14 +1,35 @@
-"""The score of a marginal Cox model of two arms, with Breslow's ties."""
+"""The score of a Cox model of two arms, marginal or stratified, with Breslow's ties."""
 
 from math import exp, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from covadj_core.base.arrays import Bools, Floats
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.endpoints.time_to_event.kaplan_meier import number_at_risk
 
 LARGEST_LOG_RATIO = 40
+
+
+class FollowUp(NamedTuple):
+    """By participant. Each is at risk after their entry, up to and including their time."""
+
+    time: Floats
+    event: Bools
+    treated: Bools
+    entry: Floats
+
+    @classmethod
+    def of(cls, time: Floats, event: Bools, treated: Bools, stratum: Ints | None = None) -> "FollowUp":
+        """Strata are laid end to end on one axis of time, so that no risk set holds people of two."""
+        if stratum is None:
+            return cls(time, event, treated, np.full(len(time), -np.inf))
+        times, rank = np.unique(time, return_inverse=True)
+        entry = stratum.astype(np.float64) * len(times)
+        return cls(entry + rank + 1, event, treated, entry)
+
+    def at_risk(self, members: Bools, times: Floats) -> Floats:
+        return number_at_risk(self.time[members], times) - number_at_risk(self.entry[members], times)
 
 
 class RiskSets(NamedTuple):
@@ -22,11 +43,12 @@ class RiskSets(NamedTuple):
     n: float
 
     @classmethod
-    def of(cls, time: Floats, event: Floats, treated: Bools) -> "RiskSets":
-        times, position = np.unique(time[event > 0], return_inverse=True)
+    def of(cls, followed: FollowUp) -> "RiskSets":
+        time, event, treated, _ = followed
+        times, position = np.unique(time[event], return_inverse=True)
         events = np.bincount(position, minlength=len(times)).astype(np.float64)
-        treated_events = np.bincount(position, treated[event > 0], len(times)).astype(np.float64)
-        at_risk = number_at_risk(time[treated], times), number_at_risk(time[~treated], times)
+        treated_events = np.bincount(position, treated[event], len(times)).astype(np.float64)
+        at_risk = followed.at_risk(treated, times), followed.at_risk(~treated, times)
         return cls(times, events, treated_events, *at_risk, len(time))
 
     def score(self, log_ratio: float) -> float:
@@ -43,9 +65,9 @@ class RiskSets(NamedTuple):
         score = (self.treated_events - self.events * share).sum()
         return float(score) / self.n, float(spread.sum()) / self.n, float(spread @ (1 - 2 * share)) / self.n
 
-    def null_variance(self) -> float:
-        """That of the log-rank test, which allows for ties."""
-        share, at_risk = self._treated_share(0.0), self.treated + self.controls
+    def variance_with_ties(self, log_ratio: float) -> float:
+        """That of the score, which ties make less than the information. At 0 it is the log-rank test's."""
+        share, at_risk = self._treated_share(log_ratio), self.treated + self.controls
         return (
             float(self.events @ (share * (1 - share) * (at_risk - self.events) / np.maximum(at_risk - 1, 1))) / self.n
         )
@@ -61,13 +83,15 @@ class RiskSets(NamedTuple):
             return nan
         return brentq(lambda each: self.score(each) - target, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO, xtol=1e-13)
 
-    def derived_outcomes(self, time: Floats, event: Floats, treated: Bools, log_ratio: float) -> Floats:
+    def derived_outcomes(self, followed: FollowUp, log_ratio: float) -> Floats:
         """O of Ye, Shao and Yi: the score is the sum of the treated's, less that of the controls', over n."""
-        share, reached = self._treated_share(log_ratio), np.searchsorted(self.times, time, side="right")
+        (time, event, treated, entry), share = followed, self._treated_share(log_ratio)
+        reached, entered = (np.searchsorted(self.times, each, side="right") for each in (time, entry))
         hazard = self.events / (exp(log_ratio) * self.treated + self.controls)
         outcomes = np.empty(len(time))
         for members, weight, ratio in ((treated, 1 - share, exp(log_ratio)), (~treated, share, 1.0)):
-            own, expected = (np.append(0.0, each)[reached[members]] for each in (weight, np.cumsum(weight * hazard)))
+            own, cumulative = np.append(0.0, weight)[reached[members]], np.append(0.0, np.cumsum(weight * hazard))
+            expected = cumulative[reached[members]] - cumulative[entered[members]]
             outcomes[members] = own * event[members] - ratio * expected
         return outcomes
 

@@ -1,4 +1,4 @@
-"""Read the column that tells events from censoring."""
+"""Read the column that tells events from censoring, and from competing events."""
 
 import re
 
@@ -6,11 +6,16 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats
 from covadj_core.base.labels import label_key
+from covadj_core.base.phrases import listing
 from covadj_core.codes import Code
 from covadj_core.data.cells import Labels, read_labels
 from covadj_core.data.table import Column, Table
-from covadj_core.endpoints.flags import UNEXPLAINED, Flag
+from covadj_core.endpoints.flags import COMPETING, UNEXPLAINED, Flag
 from covadj_core.findings import Findings
+
+CENSORED, EVENT = 0.0, 1.0
+"""With COMPETING, what a status is read as."""
+__all__ = ["CENSORED", "COMPETING", "EVENT", "read_status"]
 
 _CENSORING = r"(?:cnsr|cnso|zensi|(?<!li)cens(?!us|e)|cen$|[a-z_]cns$)"
 _SAYS_CENSORED = re.compile(_CENSORING, re.IGNORECASE)
@@ -28,12 +33,16 @@ def read_status(
     column: str,
     events: tuple[str, ...],
     censored: tuple[str, ...] | None,
+    competing: tuple[str, ...],
     has_time: Bools,
     key: str,
     findings: Findings,
 ) -> Floats | None:
-    """1 for an event, 0 for censoring, and NaN for a gap; None once refused."""
-    flag = Flag(key, column, read_labels(table, column), events, table.about(column).stored_labels, is_status=True)
+    """EVENT, CENSORED or COMPETING, and NaN for a gap; None once refused."""
+    labels, value_labels = read_labels(table, column), table.about(column).stored_labels
+    flag = Flag(key, column, labels, events, value_labels, is_status=True, competing=competing)
+    if not _accept_competing(flag, censored is not None, findings):
+        return None
     others, marks_censoring = flag.others, _marks_censoring(column, table.about(column))
     # ADaM gives each reason for censoring its own positive number.
     numbered = (
@@ -59,14 +68,31 @@ def read_status(
             Code.INVALID_VALUES,
             f"{key}.status",
             f"the status in {table.cite(unknown, column)} is unknown; {flag.holds}, and {flag.named} is the event. "
-            "Correct it, or list every label of censoring in `censored`. A competing event is no censoring: count it "
-            "as an event.",
+            "Correct it, or list every label of censoring in `censored`. A competing event is no censoring: list it "
+            "in `competing`, or count it as an event.",
         )
         return None
     # Reasons for censoring are numbered in turn, so a lone 9 is a mark for a gap.
     lone_nine = ["9"] if numbered and "9" in inferred and "8" not in inferred else []
     flag.report(censored or tuple(inferred), censored is not None, findings, lone_nine)
     return values
+
+
+def _accept_competing(flag: Flag, censoring_is_named: bool, findings: Findings) -> bool:
+    """Unless censoring is named, a misspelt competing event could be taken for it."""
+    key = f"{flag.key}.competing"
+    for label in (each for each in flag.competing if _says_censored(flag.meaning(each))):
+        message = f"{flag.shown(label)} reads like censoring, and was taken for a competing event."
+        findings.warn(Code.DOUBTFUL_EVENT, key, f"{message} If it is censoring, move it to `censored`.")
+    if not (absent := [repr(each) for each in flag.competing if flag.labels.find(each) is None]):
+        return True
+    message = f"nobody has {listing(absent, 'or')}; {flag.holds}. Check its spelling."
+    if censoring_is_named:
+        findings.warn(Code.UNKNOWN_LABEL, key, message)
+    else:
+        repair = "If nobody has had that event, list the labels of censoring in `censored`, so that none is guessed."
+        findings.refuse(Code.UNKNOWN_LABEL, key, f"{message} {repair}")
+    return censoring_is_named
 
 
 def _marks_censoring(name: str, column: Column) -> bool:

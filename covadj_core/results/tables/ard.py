@@ -7,6 +7,9 @@ from typing import Any
 import pandas as pd
 
 from covadj_core.analysis.combine import Results
+from covadj_core.endpoints.time_to_event.endpoint import COMPETING_EVENTS
+from covadj_core.endpoints.time_to_event.wording import qualifier
+from covadj_core.estimators.registry import ESTIMATORS
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.results.tables.estimates import estimates_table, record_of
 from covadj_core.results.tables.subgroups import subgroups_table
@@ -31,6 +34,7 @@ _TESTS = {
     "score": "score, corrected for skewness",
     "jeffreys": "Jeffreys interval",
     "log_rank": "log-rank test, Wald interval",
+    "cmh": "Cochran-Mantel-Haenszel test, Wald interval",
     "permutation": "permutation test",
 }
 ADJUSTED_P = "adj.p.value"
@@ -51,7 +55,7 @@ def ard_table(results: Results) -> pd.DataFrame:
     records = [record for row, place in estimates for record in _statistics(row, place, plan)]
     # A method's text has a column of its own, so that programs can go on reading `stat` as numbers.
     for row, place in estimates:
-        records.append(_statistic(row, place, "method", "Method", nan) | {"error": "", "stat_text": _method(row)})
+        records.append(_statistic(row, place, "method", "Method", nan) | {"error": "", "stat_text": _method(row, plan)})
     records += (*_events(results), *_subgroups(results), *_hypotheses(results), *_visits(results))
     return pd.DataFrame(records, columns=_COLUMNS)
 
@@ -95,6 +99,8 @@ def _events(results: Results) -> Iterator[Record]:
             row |= {"arm": label, "comparison": label, "reference": "", "role": ""}
             row["warnings"] = joined(note for note in heading.warnings if note.concerns(each.outcome, "events"))
             yield _statistic(row, _place(row, heading.plan), "events", "Events", count)
+            for own in (own for own in each.described[arm] if own.label == COMPETING_EVENTS):
+                yield _statistic(row, _place(row, heading.plan), "competing.events", own.label, own.numbers[0])
 
 
 def _subgroups(results: Results) -> Iterator[Record]:
@@ -122,8 +128,11 @@ def _visits(results: Results) -> Iterator[Record]:
         yield from _statistics(row, _place(row, plan, "visit", visit), plan)
 
 
-def _method(row: dict[str, Any]) -> str:
+def _method(row: dict[str, Any], plan: Plan) -> str:
     estimator = f"{row['estimator']} with {row['learner']}" if row["learner"] else row["estimator"]
+    estimator += ", conditional on the strata" * (row["contrast"] in ESTIMATORS[row["estimator"]].conditional)
+    if kind := qualifier(plan.outcomes[row["outcome"]], row["contrast"]):
+        estimator += f", {kind.strip()}"
     return f"{estimator}; {_TESTS.get(row['test'], row['test'])}" if row["test"] else estimator
 
 
