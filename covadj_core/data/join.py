@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covadj_core.base.arrays import Ints
+from covadj_core.base.arrays import Bools, Ints
 from covadj_core.base.labels import loose_key
 from covadj_core.base.phrases import counted
 from covadj_core.codes import Code
@@ -85,16 +85,25 @@ def _marks_of(plan: Plan, join: Join, id_column: str, column: str) -> tuple[str,
     return () if column == id_column else tuple(mark for name in names for mark in plan.data.marks_of(name))
 
 
-def attach(
+def _match(
     table: Table, whole: Table, id_column: str, join: JoinTable, findings: Findings
-) -> tuple[Table, Joined] | None:
-    """`table` holds some rows of `whole`."""
+) -> tuple[np.ndarray, np.ndarray, Bools, Ints] | None:
+    """The ids of `table` and of the file; the file's rows that are nobody's; and those that are of `table`."""
     if (keys := join_ids(whole, id_column, join.table, join.id_column, join.key, findings)) is None:
         return None
     known, theirs = keys
     ids = known[np.searchsorted(whole.row_numbers, table.row_numbers)]
     strangers = ~pd.Index(theirs).isin(known) | (theirs == "")
-    relevant = np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
+    return ids, theirs, strangers, np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
+
+
+def attach(
+    table: Table, whole: Table, id_column: str, join: JoinTable, findings: Findings
+) -> tuple[Table, Joined] | None:
+    """`table` holds some rows of `whole`."""
+    if (matched := _match(table, whole, id_column, join, findings)) is None:
+        return None
+    ids, theirs, strangers, relevant = matched
     other = join.table.take(relevant)
     if refuse_repeated(other, join.id_column, theirs[relevant], join.key, findings):
         return None
@@ -122,12 +131,9 @@ def match_visits(
 ) -> tuple[LongFile, Joined] | None:
     """As `attach`, for a file with a row a participant and visit."""
     assert join.settings.visit
-    if (keys := join_ids(whole, id_column, join.table, join.id_column, join.key, findings)) is None:
+    if (matched := _match(table, whole, id_column, join, findings)) is None:
         return None
-    known, theirs = keys
-    ids = known[np.searchsorted(whole.row_numbers, table.row_numbers)]
-    strangers = ~pd.Index(theirs).isin(known) | (theirs == "")
-    relevant = np.flatnonzero(pd.Index(theirs).isin(ids) & ~strangers)
+    ids, theirs, strangers, relevant = matched
     has_row = pd.Index(ids).isin(theirs[relevant])
     if not _check_matches(table, ids, np.where(has_row, 0, -1), join, theirs, strangers, findings):
         return None

@@ -215,9 +215,10 @@ def _chosen(node: Call, lookup: Lookup, kind: Kind | None, needed: Bools) -> Val
     kinds = {kind_of_value(value) for _, value in parts if not (isinstance(value, Texts) and not value.names)}
     if "text" in kinds and kind != "number":
         return _merged_texts([(rows, as_texts(value)) for rows, value in parts])
-    merged = np.array(np.nan)
-    for rows, value in parts:
-        merged = np.where(rows, as_numbers(value, needed & rows, node.position), merged)
+    (is_chosen, merged), *others = ((rows, as_numbers(value, needed & rows, node.position)) for rows, value in parts)
+    for rows, numbers in others:
+        is_chosen, merged = is_chosen | rows, np.where(rows, numbers, merged)
+    merged = np.where(is_chosen, merged, np.nan)
     return Truths(merged == 1, merged == 0) if kinds == {"truth"} else Numbers(merged)
 
 
