@@ -24,6 +24,8 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["dropout.py", "--trials", 3, "--sizes", 170, "--kinds", "linear"], "with the true chances"),
         (["mantel_haenszel.py", "--trials", 20], "144 pairs"),
         (["stratified_coverage.py", "--trials", 2, "--people", 2000], "incidence_difference"),
+        (["interim.py", "--trials", 2], "fewer participants than unadjusted"),
+        (["-c", "from bounds import *; print(by_simpson(with_covadj(draw_designs(1))).columns)"], "third"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],
