@@ -140,9 +140,9 @@ def match_visits(
     if len(set(ids.tolist())) < len(ids):  # which is refused
         return None
     owners = table.row_numbers[pd.Index(ids).get_indexer(pd.Index(theirs[relevant]))]
-    visit, new, matched = join.settings.visit, join.settings.columns, int(has_row.sum())
+    visit, new, found = join.settings.visit, join.settings.columns, int(has_row.sum())
     file = LongFile(join.key, join.table.take(relevant), owners, visit, new)
-    return file, Joined(join.table.source, join.steps, new, matched, len(ids) - matched, visit)
+    return file, Joined(join.table.source, join.steps, new, found, len(ids) - found, visit)
 
 
 def _check_matches(

@@ -93,7 +93,8 @@ class LookSimulator:
 
     def _run_to_the_end(self, timetable: Timetable, running: list[_Course]) -> None:
         while running:
-            self._observe(running, [timetable.after((each.moments or [None])[-1], each.pace) for each in running])
+            moments = [timetable.after(each.moments[-1] if each.moments else None, each.pace) for each in running]
+            self._observe(running, moments)
             for course in running:
                 look = next_look(self._design.rules, course.seen, course.looks, course.moments[-1].is_final)
                 course.looks.append(look)
