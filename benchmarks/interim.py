@@ -1,6 +1,7 @@
 """Error rates, power and expected size of a design with three looks, as `covadj simulate` follows it.
 
 Three of ten covariates explain 30% of the outcome's variance. The design has 90% power for 0.25 standard deviations.
+The case `many` has six looks at a far smaller trial.
 """
 
 import argparse
@@ -25,12 +26,15 @@ class Case(NamedTuple):
     learner: str
     has_visits: bool
     effect: float
+    planned_effect: float = EFFECT
+    looks: tuple[float, ...] = (0.4, 0.65, 1)
 
 
 CASES = {
     "stepwise": Case("stepwise", has_visits=False, effect=0),
     "visits": Case("glm", has_visits=True, effect=0),
     "power": Case("stepwise", has_visits=False, effect=EFFECT),
+    "many": Case("glm", has_visits=False, effect=0, planned_effect=0.42, looks=(0.5, 0.6, 0.7, 0.8, 0.9, 1)),
 }
 
 
@@ -42,6 +46,7 @@ def plan_of(case: Case, spending: str) -> dict[str, Any]:
         outcome = {"type": "continuous", "visits": {1: "y1", 2: "y2", 3: "y3"}, "missing": "sequential"}
         model["correlation"], simulation["in_follow_up"] = 0.7, 1 / 3
     arms = {"control": model | {"mean": 0}, "treated": model | {"mean": case.effect}}
+    design = {"looks": list(case.looks), "effect": case.planned_effect, "power": 0.9, "spending": spending}
     return {
         "data": {"id": "id"},
         "treatment": {"column": "arm", "control": "control"},
@@ -49,7 +54,7 @@ def plan_of(case: Case, spending: str) -> dict[str, Any]:
         "outcomes": {"y": outcome},
         "analyses": {case.learner: {"estimator": "aipw", "learner": case.learner}},
         "primary": case.learner,
-        "interim": {"outcome": "y", "looks": [0.4, 0.65, 1], "effect": EFFECT, "power": 0.9, "spending": spending},
+        "interim": {"outcome": "y"} | design,
         "simulation": simulation | {"scenarios": {"only": {"model": arms}}},
     }
 

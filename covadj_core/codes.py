@@ -104,7 +104,7 @@ class Code(StrEnum):
     COVARIANCE_FALLBACK = "covariance_fallback", "A mixed model used a later structure, since one did not converge."
     SEEN_ONLY = "seen_only", "The plain comparison over visits leaves out those who were not seen."
     INTERIM_LOOK = "interim_look", "Only looks.csv allows for the interim looks."
-    DOUBTFUL_LOOK = "doubtful_look", "A look gained nothing, stands alone, or is too small for its normal bound."
+    DOUBTFUL_LOOK = "doubtful_look", "A look gained nothing, stands alone, is too small, or is not as planned."
     CHANGED_PARTICIPANTS = "changed_participants", "Participants of the last look have changed or vanished."
     UNDERPOWERED = "underpowered", "`max_information` is less than the planned effect and power need."
     RANKED_WITH_WEIGHTS = "ranked_with_weights", "A ranking by variance ignores the bias that weights remove."

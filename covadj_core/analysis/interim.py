@@ -14,6 +14,9 @@ from covadj_core.plan.schema import Plan
 from covadj_core.study.interim import KEY, History, measure_of, on_scale_of_error, rules_of
 
 FEW_DEGREES_OF_FREEDOM = 50
+LEAST_FOR_EACH_EARLIER_LOOK = 100
+"""Participants. The weights of t* are estimated, and with fewer they fit noise."""
+LEAST_FINAL_FRACTION = 0.9
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ def add_look(plan: Plan, history: History, found: Estimate, shares: Shares) -> L
     rules, measure = rules_of(plan), measure_of(plan)
     seen = (*history.seen, seen_in(found, shares, measure))
     look = next_look(rules, seen, history.looks, history.is_final)
-    warnings = tuple(Note(Code.DOUBTFUL_LOOK, each, KEY) for each in _doubts(look, found))
+    doubts = (*_doubts(look, found), *_doubts_of_timing(plan, history, look))
+    warnings = tuple(Note(Code.DOUBTFUL_LOOK, each, KEY) for each in doubts)
     return Looked(rules, measure, seen, (*history.looks, look), warnings)
 
 
@@ -54,3 +58,20 @@ def _doubts(look: Look, found: Estimate) -> Iterator[str]:
             f"the estimate has only {found.degrees_of_freedom:.0f} degrees of freedom, and the bounds take it for "
             "normal, so this look may reject too often."
         )
+
+
+def _doubts_of_timing(plan: Plan, history: History, look: Look) -> Iterator[str]:
+    assert plan.interim
+    earlier, planned = len(history.looks), len(plan.interim.looks or ())
+    if look.n < LEAST_FOR_EACH_EARLIER_LOOK * earlier and not look.stands_alone:
+        yield (
+            f"{earlier + 1} looks are many for {look.n:,} participants, so the information may be overstated, and the "
+            "design may reject too often. `covadj simulate` shows by how much."
+        )
+    if not earlier and planned > 1 and (history.is_final or look.fraction >= 1):
+        yield (
+            f"the plan has {planned} looks, and this first one spends the whole level. If there was an earlier look, "
+            "this bound is too low: name that look in --after."
+        )
+    if history.is_final and look.fraction < LEAST_FINAL_FRACTION:
+        yield f"the trial ends with {look.fraction:.0%} of the maximum information, and less power than planned."

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.sample import Sample
 from covadj_core.codes import Code
 from covadj_core.data.cells import read_numbers
@@ -59,6 +59,11 @@ class Count(Endpoint):
         if (counts == 0).any() or not 0 < 0.2 * (len(counts) - gaps) <= ones <= 3 * gaps:
             return None
         return "nobody has a count of 0. If a gap means none, write 0 there"
+
+    def has_changed(self, before: Floats, now: Floats) -> Bools:
+        """A count may grow with its exposure."""
+        was_followed_further = (now[-1] > before[-1]) & (now[0] >= before[0]) & bool(self.outcome.exposure)
+        return super().has_changed(before, now) & ~was_followed_further
 
     def responses(self, arms: Sequence[str]) -> tuple[Response, ...]:
         count, exposure = Response(self.outcome.column, "poisson"), self.outcome.exposure

@@ -31,6 +31,9 @@ _NOT_ALLOWED_FOR = Note(
     KEY,
 )
 _DIFFERENCES_SHOWN = 5
+# Shares of the last look's participants. Corrections touch a few; new ids, codes or units touch most.
+_MOST_STRANGERS, _MOST_NEW_OUTCOMES = 0.25, 0.5
+_MAY_OVERSTATE = "If their ids are mixed up, the information is overstated."
 
 
 def as_a_look(study: Study, after: Path | None, is_final: bool) -> Study:
@@ -129,8 +132,19 @@ def _of_changes(study: Study, history: History, folder: Path, earlier: History, 
         "with another arm or other covariates": has_other_baseline[kept].sum(),
         "with another outcome": audited.estimation.endpoint.has_changed(before, now).sum(),
     }
-    if found := "; ".join(f"{count:,} {what}" for what, count in counts.items() if count):
-        message = f"of the last look's {counted(len(then), 'participant')}: {found}. Explain each in the study report."
+    vanished, other_baseline, other_outcome = counts.values()
+    found = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    said = f"of the last look's {counted(len(then), 'participant')}: {found}."
+    if study.overview.dummy and other_baseline:
+        repair = "Dummy arms are drawn afresh when participants join. To time a look, leave --after out."
+        raise refusal(Code.INVALID_LOOK, "--after", f"{said} {repair}")
+    if vanished + other_baseline > _MOST_STRANGERS * len(then) or other_outcome > _MOST_NEW_OUTCOMES * len(then):
+        repair = "So many would pass for new information. Give the data the ids, codes and units that they had then."
+        raise refusal(Code.INVALID_LOOK, "--after", f"{said} {repair}")
+    if found:
+        yield Note(Code.CHANGED_PARTICIPANTS, f"{said} {_MAY_OVERSTATE} Explain each in the study report.", KEY)
+    elif any(note["code"] == Code.CHANGED_PARTICIPANTS for note in read_manifest(folder)["notes"]):
+        message = f"participants changed or vanished at an earlier look, whose report counts them. {_MAY_OVERSTATE}"
         yield Note(Code.CHANGED_PARTICIPANTS, message, KEY)
 
 
@@ -139,3 +153,10 @@ def _of_assumptions(study: Study) -> Iterator[Note]:
         if each.method.assume != AT_RANDOM or each.method.arm_shifts:
             message = "before the final look, those who have yet to reach a visit count as dropouts here."
             yield Note(Code.DOUBTFUL_LOOK, message, each.title())
+    for name, counts in study.overview.outcomes.items():
+        if study.overview.plan.outcomes[name].missing == "non_response" and any(counts.missing):
+            message = (
+                "anybody who is still being followed counts as a failure here, which dilutes the effect. Before the "
+                "final look, leave them out of the data."
+            )
+            yield Note(Code.DOUBTFUL_LOOK, message, f"outcomes.{name}.missing")

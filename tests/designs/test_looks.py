@@ -165,6 +165,57 @@ def test_a_look_follows_only_an_intact_running_look_of_the_same_plan(first, tmp_
     assert "looks/history.json: its last look does not follow" in " ".join(verify(tmp_path / "edited").differences)
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda trial: trial.assign(id=np.roll(trial.id, 1)),
+        lambda trial: trial.assign(id=trial.id.where(trial.index >= 40, "x" + trial.id)),
+        lambda trial: trial.assign(score=trial.score * 10),
+        lambda trial: trial.assign(arm=trial.arm.map({"trt": "ctl", "ctl": "trt"})),
+    ],
+)
+def test_a_look_whose_participants_mostly_differ_is_refused(first, spoil):
+    assert "would pass for new information" in refusal_of(trial=spoil(TRIAL[:240]), after=first)
+
+
+def test_a_warning_of_changed_participants_stays_with_later_looks(tmp_path):
+    last = look_at(tmp_path, interim_plan(), TRIAL[:120], TRIAL[3:200], TRIAL[3:260], TRIAL[3:])[-1]
+    assert any("changed or vanished at an earlier look" in each.message for each in last.notes)
+
+
+def test_a_dummy_look_follows_another_only_if_nobodys_arm_changes(tmp_path):
+    analyze(interim_plan(), TRIAL[120:240], dummy=True).save(tmp_path / "dummy")
+    assert "drawn afresh" in refusal_of(trial=TRIAL[:240], dummy=True, after=tmp_path / "dummy")
+    chained, alone = (
+        analyze(interim_plan(), TRIAL[120:], dummy=True, after=each) for each in (tmp_path / "dummy", None)
+    )
+    assert chained.looks.information[1] == pytest.approx(alone.looks.information[0], rel=0.1)
+
+
+def test_a_count_may_grow_with_its_exposure(tmp_path):
+    late = TRIAL.assign(falls=np.random.default_rng(0).poisson(3, len(TRIAL)), years=2.0)
+    outcomes = {"score": {"column": "falls", "type": "count", "exposure": "years"}}
+    plan = interim_plan(None, {"max_information": 900}, outcomes=outcomes)
+    last = look_at(tmp_path, plan, late.assign(falls=late.falls // 2, years=1.0)[:200], late)[-1]
+    assert "changed_participants" not in {each.code for each in last.notes}
+
+
+def test_looks_that_are_not_as_planned_give_warnings(first):
+    def doubts(plan, trial, **settings):
+        return " ".join(each.message for each in analyze(plan, trial, **settings).notes if each.code == "doubtful_look")
+
+    assert doubts(interim_plan(None, {"looks": [0.5, 1]}), TRIAL[:120]) == ""
+    forgotten = doubts(interim_plan(None, {"looks": [0.5, 1]}), TRIAL[:120], final=True)
+    assert "this first one spends the whole level" in forgotten
+    assert "less power than planned" in forgotten
+    assert "2 looks are many for 95" in doubts(interim_plan(), TRIAL[:95], after=first)
+    outcomes = {"cured": {"column": "cured", "type": "binary", "missing": "non_response"}}
+    pending = TRIAL.assign(cured=TRIAL.cured.where(TRIAL.index < 340))
+    assert "counts as a failure" in doubts(
+        interim_plan(None, {"outcome": "cured", "max_information": 900}, outcomes=outcomes), pending
+    )
+
+
 def test_a_looks_folder_is_never_changed(first, tmp_path):
     folder = shutil.copytree(first, tmp_path / "look")
     before, changed = published(folder), TRIAL[:120].assign(score=TRIAL.score * 2)
