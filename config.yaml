@@ -30,7 +30,7 @@ outcomes:
 
 # Each runs on both outcomes, beside the unadjusted analysis. Change a learner, and only its work runs again.
 analyses:
-  recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
+  recommended: {estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}
   stepwise: {estimator: standardization, learner: stepwise}
   lasso: {estimator: aipw, learner: lasso}
   xgboost: {estimator: aipw, learner: xgboost}

@@ -11,6 +11,6 @@ outcomes:
     exposure: futime      # days of follow-up
     contrasts: [ratio, difference]
 analyses:
-  recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
+  recommended: {estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}
   poisson: {estimator: standardization, learner: glm, model: pooled}
 primary: recommended

@@ -16,6 +16,6 @@ outcomes:
     horizon: 1826         # five years
     contrasts: [hazard_ratio, survival_difference, rmst_difference]
 analyses:
-  recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
+  recommended: {estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}
   stepwise: {estimator: standardization, learner: stepwise}
 primary: recommended

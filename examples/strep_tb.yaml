@@ -10,6 +10,6 @@ outcomes:
     levels: [1, 2, 3, 4, 5, 6]
     contrasts: [mann_whitney, odds_ratio]
 analyses:
-  recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
+  recommended: {estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}
   lasso: {estimator: aipw, learner: lasso, model: pooled}
 primary: recommended

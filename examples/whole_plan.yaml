@@ -26,7 +26,7 @@ outcomes:
   early_death: {column: dead_by_3, type: binary, missing: complete_case, forced: [node4], label: Death within 3 years}
 inference: {alternative: less}
 analyses:
-  recommended: {estimator: aipw, learner: ensemble, model: pooled, repeats: 3}
+  recommended: {estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}
 primary: recommended
 subgroups: {by: [age_band, positive_nodes], outcomes: [survival]}
 multiplicity:

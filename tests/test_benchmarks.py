@@ -26,6 +26,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["stratified_coverage.py", "--trials", 2, "--people", 2000], "incidence_difference"),
         (["interim.py", "--trials", 2], "fewer participants than unadjusted"),
         (["-c", "from bounds import *; print(by_simpson(with_covadj(draw_designs(1))).columns)"], "third"),
+        (["recommended.py", "--trials", 2, "--size", 60, "--shapes", "binary"], "reported 1.0000"),
         (["-c", SPEED], "10 inner folds"),
         (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
     ],

@@ -59,7 +59,7 @@ outcomes:
 
 # The unadjusted analysis is always added. `covadj learners` lists the learners and their options.
 analyses:
-  recommended: {{estimator: aipw, learner: ensemble, model: pooled, repeats: 3}}
+  recommended: {{estimator: aipw, learner: fast_ensemble, model: pooled, repeats: 3}}
   # lasso: {{estimator: aipw, learner: lasso}}
   # stepwise: {{estimator: standardization, learner: stepwise}}
   # boosted: {{estimator: aipw, learner: lightgbm}}

@@ -2,6 +2,6 @@
 
 from covadj_boosting.learner import Boosting, Features, Grower
 from covadj_boosting.parameters import Library
-from covadj_boosting.settings import BoostingOptions, Settings
+from covadj_boosting.settings import BoostingOptions, Settings, TreeOptions
 
-__all__ = ["Boosting", "BoostingOptions", "Features", "Grower", "Library", "Settings"]
+__all__ = ["Boosting", "BoostingOptions", "Features", "Grower", "Library", "Settings", "TreeOptions"]

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from covadj_boosting.settings import BoostingOptions, Settings
+from covadj_boosting.settings import BoostingOptions, Settings, TreeOptions
 from covadj_core.learners import (
     Abilities,
     Bools,
@@ -22,7 +22,8 @@ from covadj_core.learners import (
     link,
 )
 
-Features = NDArray[np.float32]
+Features = NDArray[Any]
+"""The columns as a booster takes them."""
 
 MOST_ROUNDS = 1000
 ROUNDS_BETWEEN_CHECKS = 5
@@ -45,6 +46,10 @@ class Grower(Protocol):
 
     def finish(self, rounds: int) -> tuple[Any, Floats]:
         """The trees of the first `rounds`, and their gain by column."""
+
+
+class Encoder(Protocol):
+    def apply(self, x: Floats) -> Features: ...
 
 
 @dataclass(frozen=True)
@@ -70,15 +75,15 @@ class _Scaler:
 @dataclass(frozen=True)
 class BoostedModel:
     base: GlmModel
-    scaler: _Scaler
+    encoder: Encoder
     unit: float
     """What one unit of margin adds to the linear predictor."""
     boosters: list[Any]
 
 
 class Boosting(Learner):
-    Options = BoostingOptions
-    options: BoostingOptions
+    Options: ClassVar[type[TreeOptions]] = BoostingOptions
+    options: TreeOptions
     abilities = Abilities(families=("gaussian", "binomial", "poisson"), honours_forced=True)
 
     @abstractmethod
@@ -87,9 +92,13 @@ class Boosting(Learner):
     @abstractmethod
     def margin(self, booster: Any, x: Features) -> Floats: ...
 
+    def encoder(self, x: Floats) -> Encoder:
+        """Made once a fit, and shared by its boosters."""
+        return _Scaler.fit(x)
+
     def fit(self, training: Training) -> Fit:
-        settings, scaler, base = Settings.adapt(self.options, training), _Scaler.fit(training.x), _base_fit(training)
-        x, y, offset, unit = scaler.apply(training.x), training.y, _offset(base.model, training.x), 1.0
+        settings, encoder, base = Settings.adapt(self.options, training), self.encoder(training.x), _base_fit(training)
+        x, y, offset, unit = encoder.apply(training.x), training.y, _offset(base.model, training.x), 1.0
         if settings.family == "gaussian":
             unit = float(np.std(y))
             y, offset = (y - offset) / unit, np.zeros(len(y))
@@ -108,7 +117,7 @@ class Boosting(Learner):
                 warnings += (TOO_FEW,)
         finished = [grower.finish(rounds) for grower in growers if rounds]
         return Fit(
-            model=BoostedModel(base.model, scaler, unit, [booster for booster, _ in finished]),
+            model=BoostedModel(base.model, encoder, unit, [booster for booster, _ in finished]),
             importance=sum((gain for _, gain in finished), np.zeros(x.shape[1])),
             details={"rounds": rounds, "depth": settings.max_depth, "leaf size": settings.min_leaf_size},
             warnings=warnings,
@@ -118,7 +127,7 @@ class Boosting(Learner):
     def predict(self, model: BoostedModel, x: Floats) -> Floats:
         linear = _offset(model.base, x)
         if model.boosters:
-            features = model.scaler.apply(x)
+            features = model.encoder.apply(x)
             linear += model.unit * np.mean([self.margin(booster, features) for booster in model.boosters], axis=0)
         return inverse_link(linear, model.base.family)
 

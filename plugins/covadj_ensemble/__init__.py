@@ -1,11 +1,11 @@
-"""The `ensemble` learner."""
+"""The learners `ensemble` and `fast_ensemble`."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from covadj_core.learners import Abilities, Family, Fit, Floats, GuardedLearner, Ints, Learner, Training, delegate
-from covadj_ensemble.options import EnsembleOptions
+from covadj_ensemble.options import EnsembleOptions, FastEnsembleOptions
 from covadj_ensemble.weights import stacking_weights
 
 INNER_FOLDS = 5
@@ -86,6 +86,12 @@ class Ensemble(Learner):
         parts = np.array([self._members[label].predict(fit, x, model.family) for label, (_, fit) in model.fits.items()])
         mean = np.array([weight for weight, _ in model.fits.values()]) @ parts
         return mean.clip(parts.min(axis=0), parts.max(axis=0))  # rounding must not carry a probability past 1
+
+
+class FastEnsemble(Ensemble):
+    """The recommended learner: `ensemble`, with `binned_boosting` in the place of `lightgbm`."""
+
+    Options = FastEnsembleOptions
 
 
 def _held_out(member: GuardedLearner, fit: Fit, training: Training, fold: Ints) -> Floats:

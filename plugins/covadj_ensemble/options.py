@@ -25,21 +25,22 @@ class Member(LearnerOptions):
         return given
 
 
-DEFAULT_MEMBERS: Any = (
+_LINEAR_MEMBERS = (
     "spike_slab",
     {"learner": "spike_slab", "options": {"ranks": False}},
     {"learner": "lasso", "options": {"inner_folds": 5, "smallest_penalty": 0.02}, "min_rows": 100},
-    {"learner": "lightgbm", "min_rows": 400},
 )
+DEFAULT_MEMBERS: Any = (*_LINEAR_MEMBERS, {"learner": "lightgbm", "min_rows": 400})
+FAST_MEMBERS: Any = (*_LINEAR_MEMBERS, {"learner": "binned_boosting", "min_rows": 400})
+
+
+def _members(default: Any) -> Any:
+    description = "Learners by name, or as {learner: NAME, options: {...}, tune: {...}, min_rows: ROWS}."
+    return Field(default, min_length=1, validate_default=True, description=description)
 
 
 class EnsembleOptions(LearnerOptions):
-    members: tuple[Member, ...] = Field(
-        DEFAULT_MEMBERS,
-        min_length=1,
-        validate_default=True,
-        description="Learners by name, or as {learner: NAME, options: {...}, tune: {...}, min_rows: ROWS}.",
-    )
+    members: tuple[Member, ...] = _members(DEFAULT_MEMBERS)
     shrinkage: float = Field(
         16, ge=0, description="The pull of the weights toward a plain average. With 0 the data alone decide."
     )
@@ -50,3 +51,7 @@ class EnsembleOptions(LearnerOptions):
         if all(member.min_rows for member in members):
             raise ValueError("every member has `min_rows`, so a small fit would have none. Remove it from one")
         return members
+
+
+class FastEnsembleOptions(EnsembleOptions):
+    members: tuple[Member, ...] = _members(FAST_MEMBERS)

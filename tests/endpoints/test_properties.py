@@ -34,7 +34,7 @@ def contrasts(estimates, analysis="a"):
     [
         *(
             aipw(name, folds=2, model="pooled")
-            for name in ("lasso", "spike_slab", "xgboost", "lightgbm", "ensemble", "old")
+            for name in ("lasso", "spike_slab", "xgboost", "lightgbm", "binned_boosting", "ensemble", "old")
         ),
         aipw("sklearn", folds=2, options={"estimator": "Ridge"}),
         aipw("ensemble", folds=2, options={"members": ["old", "glm"]}),

@@ -48,3 +48,7 @@ class TestSpikeSlab(LearnerConformance):
 
 class TestEnsemble(LearnerConformance):
     learner = "ensemble"
+
+
+class TestBinnedBoosting(LearnerConformance):
+    learner = "binned_boosting"

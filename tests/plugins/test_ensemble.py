@@ -99,3 +99,14 @@ def test_the_recommended_analysis_follows_the_outcomes_units_and_shift():
     before, after = (row(analyze(plan, pd.DataFrame(each)).estimates) for each in (trial, changed))
     assert after.estimate == pytest.approx(7 - 1000 * before.estimate)
     assert after.std_error == pytest.approx(1000 * before.std_error)
+
+
+@pytest.mark.parametrize(("n", "has_boosters"), [(399, False), (400, True)])
+def test_the_fast_ensemble_differs_only_once_boosters_take_part(n, has_boosters):
+    training, predictions = curved(n), []
+    for name in ("ensemble", "fast_ensemble"):
+        fit = delegate(name, {}).fit(training)
+        predictions.append(delegate(name, {}).predict(fit, training.x, "gaussian"))
+    assert np.array_equal(*predictions) != has_boosters
+    assert np.corrcoef(predictions)[0, 1] > 0.98
+    assert (fit.details.get("weight of binned_boosting", 0) > 0.8) == has_boosters

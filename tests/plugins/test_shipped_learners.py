@@ -7,6 +7,7 @@ from covadj_core.contract.registry import load_plugin
 from covadj_core.learners import delegate, fit_glm
 from tests.trials import NAMED_LEARNERS, aipw, make_plan, make_training, make_trial, refusal, row
 
+BOOSTERS = ["xgboost", "lightgbm", "binned_boosting"]
 SCORE = {"score": {"column": "score", "type": "continuous"}}
 
 
@@ -27,7 +28,7 @@ def test_seventy_participants_and_one_strong_covariate_cut_the_variance_by_forty
         assert row(analyze(plan, trial).estimates).variance_reduction >= 0.4
 
 
-@pytest.mark.parametrize("name", ["xgboost", "lightgbm"])
+@pytest.mark.parametrize("name", BOOSTERS)
 def test_boosting_finds_what_a_linear_model_cannot_in_a_large_trial(name):
     random = np.random.default_rng(0)
     x = random.normal(size=(12_000, 3))
@@ -37,7 +38,7 @@ def test_boosting_finds_what_a_linear_model_cannot_in_a_large_trial(name):
     assert 0 < fitted.details["rounds"] < 1000
 
 
-@pytest.mark.parametrize("name", ["xgboost", "lightgbm"])
+@pytest.mark.parametrize("name", BOOSTERS)
 @pytest.mark.parametrize(
     "option",
     [
@@ -106,6 +107,8 @@ def test_scikit_learn_linear_regression_equals_glm():
     ("name", "options", "message"),
     [
         ("lightgbm", {"learning_rat": 0.1}, "options.learning_rat: unknown key. Did you mean learning_rate?"),
+        ("binned_boosting", {"parameters": {"max_bin": 8}}, "parameters"),
+        ("binned_boosting", {"bins": 257}, "options.bins: got 257"),
         ("xgboost", {"subsample": 1.5}, "options.subsample: got 1.5. It should be less than or equal to 1"),
         ("stepwise", {"criterion": "cp"}, "cp is not a choice. Use aic or bic"),
         ("lasso", {"penalty": 0.1, "rule": "one_se"}, "needs no cross-validation"),
