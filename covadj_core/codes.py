@@ -38,6 +38,7 @@ class Code(StrEnum):
     UNMET_EXPECTATION = "unmet_expectation", "The data or the lock are not as `expect` says."
     UNACCEPTED_WARNING = "unaccepted_warning", "A strict run met a warning that `expect.warnings` does not list."
     INVALID_LOOK = "invalid_look", "An earlier look cannot be followed, or this run would change one."
+    TRIAL_IN_EARLIER_DATA = "trial_in_earlier_data", "The earlier data of a prognostic score contain the trial."
     INVALID_USAGE = "invalid_usage", "The arguments of a command, a function or a module are wrong."
 
     # Warnings
@@ -69,6 +70,9 @@ class Code(StrEnum):
     DUMMY_RUN = "dummy_run", "The arms were drawn at random."
     ASSUMED_ARMS = "assumed_arms", "The plan does not say which arms to draw, or in which shares."
     DOUBTFUL_LEARNER = "doubtful_learner", "A learner's fits may not be repeatable, or may read files unseen."
+    OVERLAP_UNKNOWN = "overlap_unknown", "The covariates are too coarse to tell whether earlier data contain the trial."
+    UNLIKE_EARLIER_DATA = "unlike_earlier_data", "A covariate has other levels or another range in a score's data."
+    WEAK_SCORE = "weak_score", "A prognostic score is constant, or predicts no better than chance."
     TIED_KNOTS = "tied_knots", "A spline has fewer degrees of freedom than asked."
     NEARLY_COLLINEAR = "nearly_collinear", "Some terms are nearly collinear."
     NO_COVARIATES = "no_covariates", "An analysis has nothing to adjust for."

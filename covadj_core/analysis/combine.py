@@ -1,6 +1,6 @@
 """The step that sees every estimation. What compares analyses or spans outcomes belongs here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from covadj_core.notes import Note
 from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.study.family import Member, members_of
 from covadj_core.study.interim import History, tested_row
-from covadj_core.study.study import Study
+from covadj_core.study.study import Overview, Study
 
 PRIMARY, SENSITIVITY = "primary", "sensitivity"
 _HARMFUL = Note(
@@ -51,6 +51,10 @@ class Heading:
     @cached_property
     def family(self) -> Family | None:
         return Family.of(self.plan, members_of(self.plan, self.arms))
+
+
+def with_warnings_of(heading: Heading, overview: Overview) -> Heading:
+    return replace(heading, warnings=overview.warnings)
 
 
 class RowKey(NamedTuple):

@@ -7,7 +7,7 @@ sample ─ splits ──────────────┘  └─ each fol
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from covadj_core.analysis.combine import Heading, combine
+from covadj_core.analysis.combine import Heading, combine, with_warnings_of
 from covadj_core.analysis.conclude import conclude
 from covadj_core.analysis.evidence import apply_estimator, gather_evidence
 from covadj_core.analysis.fallback import estimation_used, own_unless_failed
@@ -76,10 +76,11 @@ class Work:
         self._estimations = {(each.outcome, each.analysis): each for each in estimations}
         self.parts = [_with_groupings(self._part(estimation)) for estimation in estimations]
 
-    def results(self, heading: Heading) -> Task:
-        """The last task, which sees every estimation."""
+    def results(self, heading: Heading, overview: object = None) -> Task:
+        """The last task, which sees every estimation. An `overview` that is a task has warnings that come late."""
         conclusions = (self._conclusion(part, heading.arms, heading.needing_shares) for part in self.parts)
-        return Task(combine, heading, *conclusions, stage="report")
+        completed = Task(with_warnings_of, heading, overview) if isinstance(overview, Task) else heading
+        return Task(combine, completed, *conclusions, stage="report")
 
     def _conclusion(self, part: Part, arms: ArmNames, needing_shares: Sequence[Member]) -> Task:
         inputs = (

@@ -6,6 +6,7 @@ from typing import Any
 
 from covadj_core.analysis.combine import Heading
 from covadj_core.analysis.runner import compute
+from covadj_core.analysis.scores import scored_here
 from covadj_core.analysis.task import THREADS, Node, Task, listed
 from covadj_core.analysis.work import GROUPINGS, IDS, Work, sample_of
 from covadj_core.api.result import Result
@@ -50,7 +51,7 @@ def analyze(
     # Libraries change the filters of warnings as they work, and on several threads they would not change them back.
     with captured_warnings():
         study = open_study(plan, data, dummy=dummy, in_process=True, unblind=unblind)
-        return _analyze(as_a_look(study, None if after is None else Path(after), final))
+        return _analyze(scored_here(as_a_look(study, None if after is None else Path(after), final)))
 
 
 def _analyze(study: Study) -> Result:

@@ -21,7 +21,7 @@ from covadj_core.plan.lineage import columns_in, measured_sources, sources
 from covadj_core.plan.load import load_plan
 from covadj_core.plan.schema import Outcome, Plan
 from covadj_core.plan.source import Edited
-from covadj_core.report import look_wording
+from covadj_core.report import look_wording, scores
 from covadj_core.report.reading import file_notes, selection, tokens
 from covadj_core.report.wording import ALTERNATIVES, describe_analysis, describe_design, describe_family
 from covadj_core.results.formats import total
@@ -47,11 +47,12 @@ def main(arguments: Namespace) -> Answer:
     simulates = plan and plan.simulation and not arguments.dummy and (is_blinded or not dummy)
     study, simulation, unready = _open_both(source, opening) if simulates else (opening(), None, [])
     opened = [each for each in (study, simulation) if each]
-    for plugin in (plugin for each in opened for plugin in each.plugins.values()):
+    plugins = [("analyses", plugin) for each in opened for plugin in each.plugins.values()]
+    for key, plugin in (*plugins, *((f"prognostic.{score.name}", score.plugin) for score in opened[0].scores)):
         try:
             plugin.import_libraries()
         except UnavailableError as error:
-            raise refusal(Code.UNUSABLE_LEARNER, "analyses", str(error)) from None
+            raise refusal(Code.UNUSABLE_LEARNER, key, str(error)) from None
     overview, warnings = (
         opened[0].overview,
         list(dict.fromkeys(note for each in opened for note in each.early_warnings())),
@@ -59,12 +60,16 @@ def main(arguments: Namespace) -> Answer:
     refuse_unaccepted(warnings, overview.plan.expect.warnings if arguments.strict else None)
 
     _show_reading(overview)
+    for record in overview.scores:
+        say(f"{' '.join(scores.sentences(record, overview))} This check has not fitted it.\n")
     if study:
         _show_study(study, shows_arms=dummy or arguments.unblind)
     if simulation:
         _show_simulation(simulation)
     print_warnings(warnings)
     print_lock(lock := study.overview.lock if study else None)
+    if lock and lock.scores:
+        say("The values of the scores are compared with the lock once a run has fitted them.")
     for problem in unready:
         say(f"Before `covadj run`: {problem}")
     if study and not (arguments.dummy or arguments.unblind):

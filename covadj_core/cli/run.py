@@ -9,6 +9,7 @@ from covadj_core.cli.answer import Answer
 from covadj_core.cli.supervise import start_engine
 from covadj_core.codes import Code
 from covadj_core.errors import refusal
+from covadj_core.notes import Note
 from covadj_core.pipeline.store.folder import ANALYSIS, REHEARSAL
 from covadj_core.results.layout import REPORT
 
@@ -31,7 +32,7 @@ def main(arguments: Namespace) -> Answer:
 
 def _open(arguments: Namespace) -> "Opened":
     from covadj_core.cli.source import source_of
-    from covadj_core.cli.summary import print_summary
+    from covadj_core.cli.summary import Tables, as_published, print_summary
     from covadj_core.cli.workflow import Opened
     from covadj_core.pipeline.snapshot import write_snapshot
     from covadj_core.results.earlier_look import as_a_look
@@ -41,5 +42,8 @@ def _open(arguments: Namespace) -> "Opened":
     studies = [open_study(source_of(arguments), dummy=arguments.dummy, unblind=arguments.unblind)]
     studies.append(as_a_look(studies.pop(), arguments.after, arguments.final))
     overview, warnings = studies[0].overview, studies[0].early_warnings()
-    show = partial(print_summary, overview, arguments.out / REPORT)
+
+    def show(tables: Tables, notes: list[Note]) -> None:
+        print_summary(as_published(overview, arguments.out, notes), arguments.out / REPORT, tables, notes)
+
     return Opened(overview.plan, warnings, lambda cache: write_snapshot(studies.pop(), cache), show)

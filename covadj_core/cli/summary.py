@@ -1,6 +1,7 @@
 """The short table that ends a run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from covadj_core.plan.schema import UNADJUSTED, Plan
 from covadj_core.report import look_wording, visit_wording
 from covadj_core.results import formats
 from covadj_core.results.formats import primary_first
-from covadj_core.results.layout import ESTIMATES, SIMULATED_LOOKS, SIMULATED_TESTS, SIMULATION
+from covadj_core.results.layout import ESTIMATES, SIMULATED_LOOKS, SIMULATED_TESTS, SIMULATION, read_manifest
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.simulation.looks.views import look_tables
 from covadj_core.simulation.views import TEST_HEADINGS, cells_of_tests, panels
@@ -24,6 +25,21 @@ from covadj_core.study.study import LockCheck, Overview
 
 Tables = dict[str, pd.DataFrame]
 _ALSO_PRINTED = (Code.FALLBACK_USED, Code.DOUBTFUL_LOOK)
+
+
+def as_published(overview: Overview, folder: Path, notes: list[Note]) -> Overview:
+    """Scores are fitted after a plan is opened, and may bring warnings and deviations of their own."""
+    if not overview.scores:
+        return overview
+    lock, deviation = overview.lock, [note for note in notes if note.code == Code.LOCK_DEVIATION]
+    if lock:
+        lock = replace(lock, deviations=tuple(read_manifest(folder)["lock"]["deviations"]))
+    early = (note for note in overview.warnings if note.code != Code.LOCK_DEVIATION)
+    return replace(overview, lock=lock, warnings=tuple(dict.fromkeys((*early, *_of_scores(notes), *deviation))))
+
+
+def _of_scores(notes: list[Note]) -> list[Note]:
+    return [note for note in notes if note.severity == "warning" and note.subject.startswith("prognostic.")]
 
 
 def print_summary(overview: Overview, report: Path, tables: Tables, notes: list[Note]) -> None:
@@ -68,7 +84,8 @@ def print_simulation(overview: SimulationOverview, report: Path, tables: Tables,
         print_table("The plan's tests", TEST_HEADINGS, cells_of_tests(tables[SIMULATED_TESTS]), 3)
     for table in look_tables(tables[SIMULATED_LOOKS], overview.plan) if SIMULATED_LOOKS in tables else ():
         print_table(*table)
-    print_warnings(dict.fromkeys([*overview.warnings, *(note for note in notes if note.code == Code.UNDERPOWERED)]))
+    underpowered = (note for note in notes if note.code == Code.UNDERPOWERED)
+    print_warnings(dict.fromkeys([*overview.warnings, *_of_scores(notes), *underpowered]))
     if any(note.severity == "warning" for note in notes):
         say("There are warnings or failed replicates. Read them in the report.", "yellow")
     say(f"Report: {report}")

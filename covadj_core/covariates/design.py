@@ -112,13 +112,30 @@ class Design:
         """A row for each of these members of the population."""
         if self._stored is not None:
             return self._stored.take(rows, axis=0)
-        columns = np.empty((len(self.column_names), len(rows)))
+        return self._encode(len(rows), lambda part, alone: part.encode(self._values[part.position][rows], alone))
+
+    def encode_others(self, values: Floats) -> Floats:
+        """Of people outside the population, whose `values` were prepared like its own. An unknown level is NaN."""
+
+        def encode_part(part: _Part, alone: bool) -> Floats:
+            own, known = values[part.position], self._values[part.position]
+            if part.knots:  # beyond them, a cubic would run wild
+                own = own.clip(known.min(), known.max())
+            columns = part.encode(own, alone)
+            if part.levels is not None and (unknown := np.isnan(own)).any():
+                columns[:, unknown] = part.encode(known, alone).mean(axis=1, keepdims=True)
+            return columns
+
+        return self._encode(values.shape[1], encode_part)
+
+    def _encode(self, count: int, encode_part: Callable[[_Part, bool], Floats]) -> Floats:
+        columns = np.empty((len(self.column_names), count))
         start = 0
         for block in self._blocks:
             alone = len(block.parts) == 1
-            first, *others = (part.encode(self._values[part.position][rows], alone) for part in block.parts)
+            first, *others = (encode_part(part, alone) for part in block.parts)
             for other in others:
-                first = (first[:, None] * other[None]).reshape(-1, len(rows))
+                first = (first[:, None] * other[None]).reshape(-1, count)
             columns[start : start + len(first)] = first
             start += len(first)
         return columns.T

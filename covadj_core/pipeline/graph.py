@@ -9,7 +9,7 @@ from pathlib import Path
 
 from covadj_core.pipeline.store.artifacts import load_text, save_text
 
-STAGES = ("prepare", "fit", "predict", "estimate", "report", "simulate", "compare", "summarize")
+STAGES = ("score", "prepare", "fit", "predict", "estimate", "report", "simulate", "compare", "summarize")
 """Each has a rule, and a folder of the cache."""
 
 

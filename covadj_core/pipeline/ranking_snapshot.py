@@ -9,6 +9,7 @@ from covadj_core.pipeline.graph import Graph, job_name
 from covadj_core.pipeline.job_inputs import KEY, OUTPUTS, CacheFile
 from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
+from covadj_core.pipeline.preparation import add_preparation
 from covadj_core.pipeline.stages import compare, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.ranking.judge import judge
@@ -19,15 +20,16 @@ from covadj_core.study.study import Estimation
 def write_ranking_snapshot(contest: Contest, cache: Path) -> Graph:
     planner, overview, study = Planner(cache), contest.overview, contest.study
     prepared, ranked, numbers = Work((), overview.plan.seed).prepared, [], 0
-    planner.add_preparation(prepared, study.covariates)
+    preparation, samples = add_preparation(planner, prepared, study.covariates, study.scores), {}
     for outcome, sample in study.samples.items():
-        loaded = Task(load, planner.store("sample", sample))
+        samples[outcome] = loaded = Task(load, planner.store("sample", sample))
         own = [each for each in contest.estimations if each.outcome == outcome]
         files = [file for each in own for file in _add_draws(planner, contest, each, loaded, prepared)]
         contrasts = [measure.name for measure in own[0].method.measures if measure.compares]
         ranked.append(Task(compare.rank_outcome, outcome, contrasts, [each.analysis for each in own], *files))
         numbers = max(numbers, len(files) * len(sample) * len(contrasts))
-    writer = Task(compare.store_ranking, OUTPUTS, KEY, overview, prepared, *ranked)
+    completed = preparation.completed(overview, [samples[each] for each in overview.plan.outcomes])
+    writer = Task(compare.store_ranking, OUTPUTS, KEY, completed, prepared, *ranked)
     label = Label("summarize", "comparison", "the comparison")
     return planner.finish(label, costs.summary(numbers, len(ranked)), writer, compare.PUBLISHED, {})
 

@@ -12,6 +12,7 @@ from covadj_core.pipeline.graph import Graph, job_name
 from covadj_core.pipeline.job_inputs import KEY, OUTPUTS, CacheFile
 from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
+from covadj_core.pipeline.preparation import add_preparation
 from covadj_core.pipeline.stages import simulate, summarize, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.plan.simulation import Simulation
@@ -28,7 +29,8 @@ SECONDS_A_BOUND = 0.001
 def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: int | None = None) -> Graph:
     planner, overview, settings = Planner(cache), study.overview, study.overview.settings
     prepared = Work((), overview.plan.seed).prepared
-    prepared_files = planner.add_preparation(prepared, study.covariates)
+    preparation = add_preparation(planner, prepared, study.covariates, study.scores)
+    prepared_files = preparation.files
     cells, rows = [], 0
     for scenario, experiment in study.experiments.items():
         loaded, parts = Task(load, planner.store("experiment", experiment)), []
@@ -47,7 +49,7 @@ def write_simulation_snapshot(study: SimulationStudy, cache: Path, chunk_size: i
                 ]
                 cell = Task(summarize.with_looks, cell, overview, n, *looks)
             cells.append(cell)
-    writer = Task(summarize.store_summary, OUTPUTS, KEY, overview, prepared, *cells)
+    writer = Task(summarize.store_summary, OUTPUTS, KEY, preparation.completed(overview), prepared, *cells)
     cost = costs.summary(rows * settings.replicates, len(cells))
     return planner.finish(
         Label("summarize", "simulation", "the simulation"), cost, writer, summarize.published_by(overview.plan), {}

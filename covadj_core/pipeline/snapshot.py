@@ -13,6 +13,7 @@ from covadj_core.pipeline.graph import Graph, job_name
 from covadj_core.pipeline.job_inputs import KEY, OUTPUTS, CacheFile
 from covadj_core.pipeline.keys import code_of_plugin
 from covadj_core.pipeline.planner import Label, Planner
+from covadj_core.pipeline.preparation import add_preparation
 from covadj_core.pipeline.stages import estimate, report, value
 from covadj_core.pipeline.store.artifacts import load
 from covadj_core.pipeline.store.folder import Folder
@@ -40,14 +41,15 @@ class _Snapshot:
 
     def write(self) -> Graph:
         study, planner, work = self._study, self._planner, self._work
-        planner.add_preparation(work.prepared, study.covariates)
+        preparation = add_preparation(planner, work.prepared, study.covariates, study.scores)
         planner.substitute(IDS, Task(load, planner.store("ids", study.ids)))
         if study.groupings:
             planner.substitute(GROUPINGS, Task(load, planner.store("groupings", study.groupings)))
         for outcome, sample in study.samples.items():
             planner.substitute(sample_of(outcome), Task(load, planner.store("sample", sample)))
-        self._identify_designs()
-        results = work.results(Heading.of(study))
+        self._identify_designs(preparation.score_keys)
+        overview = preparation.completed(study.overview, [sample_of(each) for each in study.overview.plan.outcomes])
+        results = work.results(Heading.of(study), overview)
         for task in in_order([results]):
             if task.place:
                 files = (
@@ -57,13 +59,13 @@ class _Snapshot:
                 )
                 planner.substitute(task, Task(load, files["value"]))
         names, earlier = list(self._published), self._published.values()
-        writer = Task(report.store_report, OUTPUTS, KEY, results, study.overview, work.prepared, names, *earlier)
+        writer = Task(report.store_report, OUTPUTS, KEY, results, overview, work.prepared, names, *earlier)
         label, cost = Label(results.stage, "study", "the report"), costs.report(len(work.parts))
         return planner.finish(label, cost, writer, published_by(study.overview.plan), self._published)
 
-    def _identify_designs(self) -> None:
+    def _identify_designs(self, score_keys: dict[str, str]) -> None:
         """So that a change to one covariate redoes only the analyses that use it."""
-        columns = _column_keys(self._study.prepared)
+        columns = _column_keys(self._study.prepared) | {name: [key] for name, key in score_keys.items()}
         for (candidates, forced), design in self._work.designs.items():
             used = {factor.covariate for term in (*candidates, *forced) for factor in term.factors}
             self._planner.identify(design, (candidates, forced, {name: columns[name] for name in used}))

@@ -20,7 +20,7 @@ from typing import Any
 from covadj_core.analysis.task import Task
 from covadj_core.base.runtime import import_late, use_one_thread
 from covadj_core.codes import Code
-from covadj_core.errors import DISK_FULL, MORE_MEMORY, LearnerError, describe_death, is_disk_full
+from covadj_core.errors import DISK_FULL, MORE_MEMORY, InputError, LearnerError, describe_death, is_disk_full
 from covadj_core.notes import Note
 from covadj_core.pipeline.batches import Batch
 from covadj_core.pipeline.graph import Job
@@ -146,7 +146,11 @@ def cause_of(error: BaseException) -> str:
         return DISK_FULL
     if isinstance(error, MemoryError):
         return f"The memory ran out. {MORE_MEMORY}"
-    return str(error) if isinstance(error, LearnerError | ProcessDiedError) else f"{type(error).__name__}: {error}"
+    return (
+        str(error)
+        if isinstance(error, LearnerError | ProcessDiedError | InputError)
+        else f"{type(error).__name__}: {error}"
+    )
 
 
 def wait_for(paths: Iterable[Path], seconds: float) -> None:

@@ -5,7 +5,7 @@ from covadj_core.codes import Code
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import refuse_repeats, unblinding_joins
 from covadj_core.plan.lineage import arm_columns, columns_in, lineage, measured_sources, sources
-from covadj_core.plan.roles import Role, stated_columns
+from covadj_core.plan.roles import Role, of_the_trial, stated_columns
 from covadj_core.plan.schema import Plan
 
 _OF_BASELINE = (Role.ID, Role.FOLDS, Role.STRATUM, Role.SUBGROUP)
@@ -18,7 +18,7 @@ def check_column_roles(plan: Plan, findings: Findings) -> None:
     _check_baseline(plan, later, findings)
     _warn_of_filters(plan, later, findings)
     used = set(lineage(plan.derive, (each.column for each in stated_columns(plan))))
-    if unused := [name for name in plan.derive if name not in used]:
+    if unused := [name for name in of_the_trial(plan).derive if name not in used]:
         message = f"nothing uses {listing(unused)}. A derived column is no covariate until `covariates` lists it."
         findings.warn(Code.UNUSED_SETTING, "derive", message)
 

@@ -69,7 +69,7 @@ def _salvage(raw: dict[str, Any], error: ValidationError, findings: Findings) ->
     for detail in error.errors():
         path = detail["loc"]
         if detail["type"] != "extra_forbidden":
-            if not path or path[0] in ("data", "derive", "treatment", "covariates", "blinded"):
+            if not path or path[0] in ("data", "derive", "treatment", "covariates", "prognostic", "blinded"):
                 raise findings.error() from None
             path = path[: 1 if path[0] in ("simulation", "subgroups", "multiplicity") else 2]
         parent: Any = raw

@@ -14,7 +14,7 @@ from covadj_core.errors import refusal
 from covadj_core.plan.paths import as_found
 from covadj_core.plan.yaml_text import read_yaml
 
-REPLACED_WHOLE = ("outcomes", "analyses")
+REPLACED_WHOLE = ("outcomes", "analyses", "prognostic")
 """Each of their named entries is."""
 Keys = tuple[str, ...]
 
@@ -117,8 +117,13 @@ def _rebased(path: str, holder: str, folder: Path) -> str:
 
 
 def _rebase_paths(layer: dict[str, Any], name: str, folder: Path) -> None:
-    if not isinstance(data := layer.get("data"), dict):
-        return
+    scores = layer.get("prognostic")
+    for holder in (layer, *(scores.values() if isinstance(scores, dict) else ())):
+        if isinstance(holder, dict) and isinstance(holder.get("data"), dict):
+            _rebase_files(holder["data"], name, folder)
+
+
+def _rebase_files(data: dict[str, Any], name: str, folder: Path) -> None:
     joins = data.get("join")
     for section in (data, *(joins if isinstance(joins, list) else [joins])):
         if isinstance(section, dict) and isinstance(section.get("path"), str) and section["path"]:

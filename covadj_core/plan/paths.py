@@ -20,5 +20,7 @@ def lock_path(plan: Path) -> Path:
 
 
 def data_files(plan: Plan, folder: Path) -> list[Path]:
-    paths = (plan.data.path, *(join.path for join in plan.data.join))
+    """The trial's, and the earlier data of its scores."""
+    sections = (plan.data, *(score.data for score in plan.prognostic.values()))
+    paths = (path for data in sections for path in (data.path, *(join.path for join in data.join)))
     return [locate(folder, path) for path in dict.fromkeys(paths) if path]

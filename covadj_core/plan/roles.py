@@ -3,8 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from covadj_core.plan.lineage import columns_in, sources
-from covadj_core.plan.schema import Plan
+from covadj_core.plan.lineage import columns_in, lineage, sources
+from covadj_core.plan.schema import Plan, Prognostic
 
 
 class Role(Enum):
@@ -69,12 +69,37 @@ def named_columns(plan: Plan) -> list[Named]:
     named = [
         each._replace(column=source) for each in stated_columns(plan) for source in sources(plan.derive, [each.column])
     ]
-    used = {each.column for each in named}
-    return named + [Named("derive", each, Role.SPARE) for each in sources(plan.derive, plan.derive) if each not in used]
+    used, derive = {each.column for each in named}, of_the_trial(plan).derive
+    return named + [Named("derive", each, Role.SPARE) for each in sources(derive, derive) if each not in used]
+
+
+def columns_of_score(score: Prognostic) -> list[str]:
+    """Those of its earlier data that may be derived, beside the covariates."""
+    return [*columns_in(score.data.where), *score.outcome.columns.values(), *columns_in(score.outcome.where)]
+
+
+def of_the_trial(plan: Plan) -> Plan:
+    """Without the derived columns that serve only earlier data, whose sources the trial need not have."""
+    if not (plan.prognostic and plan.derive):
+        return plan
+    earlier = lineage(plan.derive, (column for each in plan.prognostic.values() for column in columns_of_score(each)))
+    return _deriving_only(plan, [name for name in plan.derive if name not in earlier])
+
+
+def without_spare_derivations(plan: Plan) -> Plan:
+    return _deriving_only(plan, [])
+
+
+def _deriving_only(plan: Plan, spare: list[str]) -> Plan:
+    """What its keys need, and these."""
+    kept = set(lineage(plan.derive, (*(each.column for each in stated_columns(plan)), *spare)))
+    return plan.model_copy(update={"derive": {name: text for name, text in plan.derive.items() if name in kept}})
 
 
 def is_in_a_filter(path: tuple[str | int, ...]) -> bool:
     """For a key of the plan, in parts. A filter or an expression may list ids, so its values are never shown."""
+    if path[:1] == ("prognostic",):
+        return path[2:4] == ("outcome", "where") or is_in_a_filter(path[2:])
     of_a_join = path[:2] == ("data", "join") and path[3:4] == ("where",)
     of_an_outcome = path[:1] == ("outcomes",) and path[2:3] == ("where",)
     of_dropouts = path[:1] == ("analyses",) and path[2:4] == ("dropout", "where")

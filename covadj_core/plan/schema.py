@@ -214,6 +214,14 @@ class Outcome(Section):
         return tuple(self.visits.values()) if isinstance(self.visits, dict) else (self.column,)
 
 
+class Prognostic(Section):
+    data: Data = Field(description="The earlier data, with the keys of `data`. They must not contain the trial.")
+    outcome: Outcome = Field(description="What the score predicts there: a continuous, binary or count outcome.")
+    learner: Word = Field(description="The plugin that learns the score.")
+    options: dict[Word, Any] = Field({}, description="The learner's settings.")
+    terms: Words | None = Field(None, min_length=1, description="The score's terms. Default: every covariate.")
+
+
 class Inference(Section):
     confidence: float = Field(0.95, ge=0.5, lt=1, description="The level of the two-sided intervals.")
     alternative: Alternative = Field(
@@ -314,6 +322,9 @@ class Plan(Section):
     treatment: Treatment = Field(description="The arms.")
     randomization: Randomization = Field(Randomization(), description="The trial's design.")
     covariates: Covariates = Field(Covariates(), description="Baseline data.")
+    prognostic: dict[Name, Prognostic] = Field(
+        {}, description="Scores that are learnt from earlier trials, by name. Each becomes a numeric covariate."
+    )
     outcomes: dict[Name, Outcome] = Field(description="What is compared between arms, by name.")
     inference: Inference = Field(Inference(), description="Intervals and tests.")
     analyses: dict[Name, Analysis] = Field({}, description="The analyses, by name; `unadjusted` is always added.")
@@ -325,6 +336,11 @@ class Plan(Section):
     multiplicity: Multiplicity | None = Field(None, description="A family of tests, and how its error is held.")
     interim: Interim | None = Field(None, description="Looks at the growing trial, which may stop it early.")
     simulation: Simulation | None = Field(None, description="What `covadj simulate` tries the analyses on.")
+
+    @property
+    def adjusted_for(self) -> Covariates:
+        """What terms are made of: the covariates of the data, and the prognostic scores."""
+        return self.covariates.model_copy(update={"numeric": (*self.covariates.numeric, *self.prognostic)})
 
     @property
     def filters(self) -> list[dict[str, tuple[str, ...]] | str]:

@@ -14,6 +14,7 @@ from covadj_core.inference.measures import Measure
 from covadj_core.plan.schema import UNADJUSTED, Analysis, Plan
 from covadj_core.plan.terms import parse_term
 from covadj_core.report import look_wording, visit_wording, wording
+from covadj_core.report.scores import in_methods
 from covadj_core.study.comparisons import comparisons_of
 from covadj_core.study.study import Overview
 
@@ -80,6 +81,7 @@ def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _C
     if plan.derive:
         yield f"We derived {listing(plan.derive, most=_ALL)} as the plan states."
     yield from _outcomes(overview, cite)
+    yield from in_methods(overview)
     adjusted = [analysis for analysis in plan.analyses.values() if analysis.learner]
     if adjusted and (used := _covariates_used(adjusted, plan)):
         covariates = listing(used, most=_ALL)
@@ -125,8 +127,8 @@ def _sentences(overview: Overview, comparisons: tuple[Comparison, ...], cite: _C
 def _covariates_used(analyses: list[Analysis], plan: Plan) -> list[str]:
     texts = {text for each in analyses for text in (*(each.terms or ()), *each.forced, *each.propensity_covariates)}
     texts |= {text for outcome in plan.outcomes.values() for text in outcome.forced}
-    used = {factor.covariate for text in texts for factor in parse_term(text, plan.covariates).factors}
-    return [name for name in plan.covariates.names if name in used]
+    used = {factor.covariate for text in texts for factor in parse_term(text, plan.adjusted_for).factors}
+    return [name for name in plan.adjusted_for.names if name in used]
 
 
 def _outcomes(overview: Overview, cite: _Citations) -> Iterator[str]:
@@ -210,7 +212,7 @@ def _method(analysis: Analysis, plan: Plan, cite: _Citations) -> str:
     elif analysis.learner:
         terms = (
             ""
-            if analysis.terms == plan.covariates.names
+            if analysis.terms == plan.adjusted_for.names
             else f" on {listing(analysis.terms or ['no terms'], most=_ALL)}"
         )
         text += f", with the learner {analysis.learner}{terms}"

@@ -7,7 +7,7 @@ from covadj_core.base.phrases import listing
 from covadj_core.base.versions import core_versions
 from covadj_core.covariates.prepare import Prepared
 from covadj_core.ranking.open import RankingOverview
-from covadj_core.report import reading, visit_wording, wording
+from covadj_core.report import reading, scores, visit_wording, wording
 from covadj_core.results.formats import total
 from covadj_core.simulation.experiment import SimulationOverview
 from covadj_core.study.study import Overview
@@ -28,7 +28,7 @@ def render(
         "dummy": isinstance(overview, Overview) and overview.dummy,
     }
     shared |= {"wording": wording, "reading": reading, "versions": versions, "plan_text": plan_text}
-    shared["visit_wording"] = visit_wording
+    shared |= {"visit_wording": visit_wording, "score_panels": scores.panels(overview)}
     level = f"{100 * overview.plan.inference.confidence:g}%"
     return _environment().get_template(template).render(**shared, **content, level=level)
 

@@ -77,6 +77,12 @@ def _open_earlier(folder: Path, overview: Overview) -> tuple[str, History]:
     if found := differences_of_plan(manifest, overview):
         listed = "".join(f"\n  {each}" for each in found[:_DIFFERENCES_SHOWN])
         raise refuse(f"that look had another plan:{listed}\nUndo that: the bounds hold only for one test.")
+    for score in overview.scores:
+        if score.data_sha256 != manifest["data"]["earlier"][score.name]["data_sha256"]:
+            raise refuse(
+                f"at that look, the score {score.name} had other earlier data. Restore those: a participant's score "
+                "must be the same at every look."
+            )
     earlier = read_history(folder)
     if earlier.looks[-1].decision != CONTINUE:
         raise refuse(f"the trial stopped at look {len(earlier.looks)}, so no look can follow. Report that one.")

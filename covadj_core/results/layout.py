@@ -79,5 +79,6 @@ def file_name(name: str) -> str:
 
 
 def data_hashes(manifest: Mapping[str, Any]) -> list[str | None]:
-    """Of the main file and each joined one. A DataFrame has none."""
-    return [each["sha256"] for each in (manifest["data"], *manifest["data"]["joined"])]
+    """Of the main file and each joined one, and of each score's earlier data. A DataFrame has none."""
+    files = [each["sha256"] for each in (manifest["data"], *manifest["data"]["joined"])]
+    return files + [each["data_sha256"] for _, each in sorted(manifest["data"].get("earlier", {}).items())]

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
+from math import isnan
 
 from covadj_core.base.versions import core_versions, source_digest
 from covadj_core.data.table import Source
+from covadj_core.fitting.scores import Agreement
 from covadj_core.notes import Note
 from covadj_core.results.layout import MANIFEST_FORMAT, MANIFEST_VERSION
+from covadj_core.study.prognostic.score import ScoreFit
 from covadj_core.study.study import LockCheck, LookPlace, Overview, Provenance
 
 _UNSEALED = "0" * 64
@@ -38,6 +41,8 @@ def manifest_text(
         "remarks": list(map(str, overview.remarks)),
         "notes": [note.record() for note in (*warnings, *overview.remarks)],
     }
+    if overview.score_fits:
+        manifest["prognostic"] = {name: _score(fit) for name, fit in overview.score_fits.items()}
     if isinstance(overview, Overview):
         manifest |= {
             "dummy": overview.dummy,
@@ -60,7 +65,30 @@ def _file(source: Source) -> dict[str, object]:
 
 
 def data_record(overview: Provenance) -> dict[str, object]:
-    return _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]}
+    record = _file(overview.source) | {"joined": [_file(join.source) for join in overview.joins]}
+    earlier = {
+        each.name: {
+            "files": list(map(_file, each.sources)),
+            "participants": each.participants,
+            "data_sha256": each.data_sha256,
+        }
+        for each in overview.scores
+    }
+    return record | ({"earlier": earlier} if earlier else {})
+
+
+def _score(fit: ScoreFit) -> dict[str, object]:
+    return {
+        "scores_sha256": fit.scores_sha256,
+        "earlier_scores_sha256": fit.earlier_scores_sha256,
+        "cross_validated": _agreement(fit.validated),
+        "in_trial": {outcome: _agreement(each) for outcome, each in fit.in_trial.items()},
+    }
+
+
+def _agreement(found: Agreement) -> dict[str, object]:
+    numbers = {"correlation": found.correlation, "slope": found.slope}
+    return {"participants": found.participants} | {key: None if isnan(each) else each for key, each in numbers.items()}
 
 
 def look_record(look: LookPlace | None) -> dict[str, object] | None:

@@ -17,6 +17,7 @@ from covadj_core.simulation.dropout import Leaving
 from covadj_core.simulation.looks.design import LookDesign
 from covadj_core.simulation.outcomes import Source
 from covadj_core.study.assignment import Assigner
+from covadj_core.study.prognostic.score import Score
 from covadj_core.study.study import Estimation, Provenance, warnings_of
 
 
@@ -66,6 +67,8 @@ class SimulationStudy:
     """By analysis."""
     experiments: dict[str, Experiment]
     """By scenario."""
+    scores: tuple[Score, ...] = ()
+    """`prepared` has a stand-in for each."""
 
     def early_warnings(self) -> list[Note]:
         """Those that are known before any replicate."""

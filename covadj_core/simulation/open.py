@@ -32,6 +32,7 @@ from covadj_core.study.family import members_of
 from covadj_core.study.lock import check_lock
 from covadj_core.study.outcomes import spread_over
 from covadj_core.study.planned_design import make_assigner, simulated_arms
+from covadj_core.study.prognostic.open import with_scores
 from covadj_core.study.samples import make_sample, read_observations, with_rule_applied
 from covadj_core.study.study import Estimation
 from covadj_core.study.subgroups import read_groupings
@@ -40,7 +41,7 @@ from covadj_core.study.subgroups import read_groupings
 def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = None) -> SimulationStudy:
     """Raises InputError with every problem found."""
     findings = Findings()
-    study = open_blinded(load_plan(source, findings), frame, findings, _needs)
+    study = with_scores(open_blinded(load_plan(source, findings), frame, findings, _needs), findings)
     plan, table, settings = study.plan, study.population.table, study.plan.simulation
     given_folds = study.given_folds(findings)
     analyses = study.analyses(None if given_folds is None else int(given_folds.max()) + 1, findings)
@@ -115,7 +116,7 @@ def open_simulation(source: PlanSource | Edited, frame: pd.DataFrame | None = No
         **vars(study.provenance(analyses, findings)), settings=settings, arms=arms, looks=looks
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
-    return SimulationStudy(overview, study.covariates, study.prepared, plugins, experiments)
+    return SimulationStudy(overview, study.covariates, study.prepared, plugins, experiments, study.scores)
 
 
 def _is_resampled(plan: Plan, outcome: str) -> bool:

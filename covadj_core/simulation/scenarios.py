@@ -219,9 +219,16 @@ class SourceMaker:
     def _contribution(self, key: str, text: str, slope: float | dict[str, float]) -> Floats | float:
         study = self.study
         try:
-            term = parse_term(text, study.plan.covariates)
+            term = parse_term(text, study.plan.adjusted_for)
         except TermError as error:
             self.findings.refuse(Code.INVALID_PLAN, f"{key}.slopes", str(error))
+            return 0.0
+        if any(each.covariate in study.plan.prognostic for each in term.factors):
+            message = (
+                f"{text} uses a prognostic score, and a scenario made of it is not built. Give slopes to the "
+                "covariates, or resample the outcomes."
+            )
+            self.findings.refuse(Code.UNSUPPORTED, f"{key}.slopes", message)
             return 0.0
         is_factor = text in study.plan.covariates.categorical
         if isinstance(slope, dict) and is_factor:

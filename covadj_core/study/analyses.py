@@ -89,7 +89,7 @@ def resolve_analysis(name: str, plan: Plan, given_folds: int | None, findings: F
     found = {
         "outcomes": tuple(endpoints),
         "small_sample": analysis.small_sample or plan.inference.small_sample,
-        "terms": plan.covariates.names if analysis.terms is None else analysis.terms,
+        "terms": plan.adjusted_for.names if analysis.terms is None else analysis.terms,
         "folds": folds,
         "variance": variance,
     }
@@ -183,12 +183,13 @@ def _outcomes(key: str, analysis: Analysis, plan: Plan, findings: Findings) -> t
 
 
 def _parse(key: str, texts: tuple[str, ...], plan: Plan, findings: Findings) -> tuple[Term, ...]:
-    if texts != plan.covariates.names:
+    covariates = plan.adjusted_for
+    if texts != covariates.names:
         refuse_repeats(key, texts, findings)
     terms = []
     for text in texts:
         try:
-            terms.append(parse_term(text, plan.covariates))
+            terms.append(parse_term(text, covariates))
         except TermError as error:
             findings.refuse(Code.INVALID_PLAN, key, str(error))
     return tuple(terms)
@@ -219,7 +220,7 @@ def _load_learner(key: str, analysis: Analysis, findings: Findings) -> tuple[Plu
     return None
 
 
-def _is_adjusted(analysis: Analysis) -> bool:
+def is_adjusted(analysis: Analysis) -> bool:
     estimator = ESTIMATORS.get(analysis.estimator)
     return bool(analysis.learner or (estimator and "terms" in estimator.keys))
 
@@ -229,7 +230,7 @@ def resolve_analyses(plan: Plan, given_folds: int | None, findings: Findings) ->
     analyses = {name: analysis for name, analysis in resolved.items() if analysis}
     for name, outcome in plan.outcomes.items():
         if outcome.forced and not any(
-            _is_adjusted(each) and name in (each.outcomes or [name]) for each in plan.analyses.values()
+            is_adjusted(each) and name in (each.outcomes or [name]) for each in plan.analyses.values()
         ):
             message = "no analysis of this outcome is adjusted, so these terms are not used. Add one, or remove them."
             findings.refuse(Code.INVALID_PLAN, f"outcomes.{name}.forced", message)

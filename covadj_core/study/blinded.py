@@ -10,6 +10,7 @@ import pandas as pd
 from covadj_core.base.arrays import Bools, Ints
 from covadj_core.base.versions import environment
 from covadj_core.codes import Code
+from covadj_core.contract.registry import Plugin
 from covadj_core.covariates.prepare import Prepared, prepare
 from covadj_core.covariates.read import Covariate, read_covariates
 from covadj_core.data.companions import check_companions
@@ -30,14 +31,16 @@ from covadj_core.plan.columns import (
 )
 from covadj_core.plan.lineage import Filter, columns_in, mentions_in
 from covadj_core.plan.paths import locate
-from covadj_core.plan.roles import Named, Role, named_columns
+from covadj_core.plan.roles import Named, Role, named_columns, of_the_trial
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.scores import NO_ARM
 from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.analyses import ResolvedAnalysis, resolve_analyses
 from covadj_core.study.checks.feasibility import check_terms
 from covadj_core.study.checks.plan import check_plan
 from covadj_core.study.checks.probes import probe_learners
 from covadj_core.study.hashes import column_hashes, hash_of
+from covadj_core.study.prognostic.score import Score
 from covadj_core.study.samples import read_given_folds
 from covadj_core.study.study import Provenance
 
@@ -55,6 +58,7 @@ class BlindedStudy:
     """By outcome, if it has a `where` that may be read: who of the population passes it."""
     affected: dict[str, Bools]
     """By analysis, if it has a `dropout.where` that may be read: who of the population passes it."""
+    scores: tuple[Score, ...] = ()
 
     @property
     def plan(self) -> Plan:
@@ -81,13 +85,20 @@ class BlindedStudy:
         table, column = self.population.table, self.plan.data.fold_column
         return read_given_folds(table, column, findings) if column and table.has(column) else None
 
+    def plugins(self, analyses: dict[str, ResolvedAnalysis]) -> list[Plugin]:
+        """Of these analyses, and of the scores."""
+        return [*(each.plugin for each in analyses.values() if each.plugin), *(each.plugin for each in self.scores)]
+
     def provenance(self, analyses: dict[str, ResolvedAnalysis], findings: Findings) -> Provenance:
         versions: dict[str, dict[str, str]] = {}
-        for analysis in analyses.values():
-            if analysis.plugin:
-                versions.setdefault(analysis.plugin.name, {}).update(analysis.plugin.versions())
+        for plugin in self.plugins(analyses):
+            versions.setdefault(plugin.name, {}).update(plugin.versions())
+        filled_in = {
+            "analyses": {name: each.settings for name, each in analyses.items()},
+            "prognostic": {score.name: score.settings for score in self.scores},
+        }
         return Provenance(
-            plan=self.plan.model_copy(update={"analyses": {name: each.settings for name, each in analyses.items()}}),
+            plan=self.plan.model_copy(update=filled_in),
             source=self.population.table.source,
             steps=self.population.steps,
             joins=self.population.joins,
@@ -102,6 +113,8 @@ class BlindedStudy:
             changed=self.loaded.changed,
             ids_sha256=hash_of(self.population.ids),
             columns_sha256=column_hashes(self.plan, self.population.table, self.prepared),
+            scores=tuple(score.record for score in self.scores),
+            score_fits={},
         )
 
 
@@ -122,6 +135,7 @@ def open_blinded(
     if not check_plan(plan, findings):
         resolve_analyses(plan, None, findings)
         raise findings.error()
+    plan = of_the_trial(plan)
     named = named_columns(plan)
     if plan.blinded and not unblind:
         before, named = len(findings.problems), [each for each in named if each.role != Role.TREATMENT]
@@ -161,9 +175,10 @@ def _outcome_populations(plan: Plan, table: Table, findings: Findings) -> dict[s
             found[name], steps = select(
                 table, conditions_in(outcome.where), Deriver.of(plan), f"outcomes.{name}", findings
             )
+            caution = " Randomization need not protect such a population." * (plan.treatment.column != NO_ARM)
             findings.remark(
                 f"Outcome {name} is of the {steps[-1].left:,} of {len(table):,} participants for whom "
-                f"{' and '.join(step.what for step in steps)}. Randomization need not protect such a population."
+                f"{' and '.join(step.what for step in steps)}.{caution}"
             )
     return found
 

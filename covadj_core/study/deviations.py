@@ -1,7 +1,7 @@
 """How an analysis differs from its lock, in words."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from covadj_core.base.labels import label_key
@@ -11,7 +11,18 @@ from covadj_core.study.locked_plan import with_todays_defaults
 
 
 def deviations(locked: dict[str, Any], now: dict[str, Any]) -> tuple[str, ...]:
-    return (*plan_deviations(locked, now), *_in_software(locked, now), *_in_data(locked, now))
+    scores = score_deviations(locked.get("prognostic", {}), now.get("prognostic", {}))
+    return (*plan_deviations(locked, now), *_in_software(locked, now), *_in_data(locked, now), *scores)
+
+
+def score_deviations(locked: Mapping[str, Mapping[str, Any]], now: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    """By the hashes that both have. Those of the scores exist only after a fit."""
+    for name in (name for name in locked if name in now):
+        differing = {key for key, digest in locked[name].items() if now[name].get(key, digest) != digest}
+        if "data_sha256" in differing:
+            yield f"score {name}: other earlier data."
+        if differing - {"data_sha256"}:
+            yield f"score {name}: other values."
 
 
 def plan_deviations(locked: dict[str, Any], now: dict[str, Any]) -> list[str]:
@@ -77,5 +88,6 @@ def _in_data(locked: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     if changed := [name for name, digest in locked["columns_sha256"].items() if hashes.get(name, digest) != digest]:
         yield f"baseline data: other values in {listing(changed)}."
     same_columns = locked["columns_sha256"].keys() == hashes.keys()  # or else the plan's deviations say so
-    if locked["covariates_sha256"] != now["covariates_sha256"] and same_columns and not changed:
+    has_scores = "prognostic" in locked or "prognostic" in now  # whose own hashes say more
+    if locked["covariates_sha256"] != now["covariates_sha256"] and same_columns and not (changed or has_scores):
         yield "baseline data: the prepared covariates differ."

@@ -1,19 +1,25 @@
 """The lock: a record of everything that decides an analysis and can be fixed before unblinding."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from covadj_core.base.heard_warnings import captured_warnings
 from covadj_core.base.phrases import counted
 from covadj_core.base.versions import core_versions, source_digest
 from covadj_core.codes import Code
-from covadj_core.errors import refusal
+from covadj_core.covariates.prepare import prepare
+from covadj_core.errors import LearnerError, refusal
 from covadj_core.findings import Findings
+from covadj_core.fitting.scores import Scored
+from covadj_core.notes import Note
 from covadj_core.plan.paths import lock_path
 from covadj_core.plan.roles import AFTER_BASELINE
+from covadj_core.plan.schema import Plan
 from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.analyses import ResolvedAnalysis
 from covadj_core.study.blinded import BlindedStudy, open_blinded
@@ -23,6 +29,9 @@ from covadj_core.study.deviations import deviations, plan_deviations
 from covadj_core.study.hashes import design_hashes, hash_of
 from covadj_core.study.locked_plan import what_decides_results
 from covadj_core.study.planned_design import simulated_arms
+from covadj_core.study.prognostic.fitted import hashes_of, score_here, warnings_of_fit, with_score_columns
+from covadj_core.study.prognostic.open import with_scores
+from covadj_core.study.prognostic.score import Score
 from covadj_core.study.randomization import read_strata
 from covadj_core.study.study import LockCheck
 from covadj_core.study.subgroups import read_groupings
@@ -36,9 +45,12 @@ def is_locked(loaded: LoadedPlan) -> bool:
     return loaded.file is not None and lock_path(loaded.file).exists()
 
 
-def make_locks(loaded: LoadedPlan, findings: Findings, frame: pd.DataFrame | None = None) -> dict[int, Lock]:
+def make_locks(
+    loaded: LoadedPlan, findings: Findings, frame: pd.DataFrame | None = None, fits_scores: bool = True
+) -> dict[int, Lock]:
     """By format version. Neither the treatment nor any outcome is read. Raises InputError with every problem found."""
     study = open_blinded(loaded, frame, findings, sees=lambda _, named: named.role not in AFTER_BASELINE)
+    study = with_scores(study, findings)
     folds = study.given_folds(findings)
     analyses = study.analyses(None if folds is None else int(folds.max()) + 1, findings)
     read_strata(study.plan, study.population.table, findings)
@@ -46,7 +58,20 @@ def make_locks(loaded: LoadedPlan, findings: Findings, frame: pd.DataFrame | Non
     _refuse_what_no_arms_could_mend(study, analyses, findings)
     if findings.problems:
         raise findings.error()
-    return {version: _describe(study, analyses, version) for version in range(1, LOCK_VERSION + 1)}
+    study, scored = _with_fitted_scores(study, findings) if fits_scores and study.scores else (study, {})
+    return {version: _describe(study, analyses, version, scored) for version in range(1, LOCK_VERSION + 1)}
+
+
+def _with_fitted_scores(study: BlindedStudy, findings: Findings) -> tuple[BlindedStudy, dict[str, Scored]]:
+    try:
+        with captured_warnings():
+            scored = {score.name: score_here(score, study.covariates) for score in study.scores}
+    except LearnerError as error:
+        raise refusal(Code.UNUSABLE_LEARNER, "prognostic", str(error)) from None
+    for note in (note for name, each in scored.items() for note in warnings_of_fit(name, each)):
+        findings.warn(note.code, note.subject, note.message)
+    covariates = with_score_columns(study.covariates, list(scored), list(scored.values()))
+    return replace(study, prepared=prepare(covariates)), scored
 
 
 def _refuse_what_no_arms_could_mend(
@@ -103,7 +128,7 @@ def check_may_unblind(loaded: LoadedPlan, frame: pd.DataFrame | None, findings: 
         findings.refuse(Code.STILL_BLIND, "--unblind", message)
         raise findings.error()
     locked = read_lock(lock_path(loaded.file))
-    now = make_locks(loaded, Findings(list(findings.problems), origins=findings.origins), frame)
+    now = make_locks(loaded, Findings(list(findings.problems), origins=findings.origins), frame, fits_scores=False)
     if found := plan_deviations(locked, now[locked["format_version"]]):
         listed = "".join(f"\n  {each}" for each in found)
         repair = "Undo that, or amend the lock with `covadj lock --replace` and lodge its new digest."
@@ -115,22 +140,28 @@ def check_lock(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], findi
     if study.loaded.file is None or not (path := lock_path(study.loaded.file)).exists():
         return None
     locked = read_lock(path)
-    now = _describe(study, analyses, locked["format_version"])
+    now = _describe(study, analyses, locked["format_version"], {})
     if found := deviations(locked, now):
-        findings.warn(
-            Code.LOCK_DEVIATION,
-            "lock",
-            f"this analysis is not the one that was locked: it has {counted(len(found), 'deviation')}. "
-            "Undo each, or explain it in the study report.",
-        )
-    return LockCheck(path.name, locked["digest"], found, bool(plan_deviations(locked, now)))
+        findings.warnings.append(deviation_warning(len(found)))
+    plan_deviates = bool(plan_deviations(locked, now))
+    return LockCheck(path.name, locked["digest"], found, plan_deviates, locked.get("prognostic", {}))
 
 
-def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], version: int) -> Lock:
+def deviation_warning(count: int) -> Note:
+    message = (
+        f"this analysis is not the one that was locked: it has {counted(count, 'deviation')}. "
+        "Undo each, or explain it in the study report."
+    )
+    return Note(Code.LOCK_DEVIATION, message, "lock")
+
+
+def _describe(
+    study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], version: int, scored: dict[str, Scored]
+) -> Lock:
     """A lock is compared by the rule of its own version."""
     provenance, plan = study.provenance(analyses, Findings()), study.plan
     sources: dict[str, set[str]] = {"covadj": {source_digest("covadj_core")}}
-    for plugin in (analysis.plugin for analysis in analyses.values() if analysis.plugin):
+    for plugin in study.plugins(analyses):
         sources.setdefault(plugin.name, set()).update(plugin.source_digests() if version == 1 else plugin.identity()[1])
     lock = {
         "format": LOCK_FORMAT,
@@ -141,9 +172,18 @@ def _describe(study: BlindedStudy, analyses: dict[str, ResolvedAnalysis], versio
         "versions": {"covadj": {"covadj": core_versions()["covadj"]}, **provenance.learner_versions},
         "source_sha256": {name: hash_of(sorted(digests)) for name, digests in sources.items()},
     }
+    if study.scores:
+        lock["prognostic"] = {each.name: _of_score(each, scored.get(each.name), plan) for each in study.scores}
     # Over interim looks the participants grow in number, so only the plan is fixed.
     lock = json.loads(json.dumps(lock | ({"population": None} if plan.interim else _of_participants(study))))
     return lock | {"digest": _digest(lock)}
+
+
+def _of_score(score: Score, scored: Scored | None, plan: Plan) -> Lock:
+    hashes = {"data_sha256": score.record.data_sha256} | (hashes_of(scored) if scored else {})
+    if plan.interim:  # the scores of the earlier participants then stand for those of a trial that grows
+        hashes.pop("scores_sha256", None)
+    return hashes
 
 
 def _of_participants(study: BlindedStudy) -> Lock:

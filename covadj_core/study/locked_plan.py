@@ -16,9 +16,11 @@ _FOR_READERS = ("label", "unit")
 
 def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
     """Files get other names at unblinding, and what they hold is hashed instead."""
-    for section in (plan["data"], *plan["data"]["join"]):
+    scores = plan.get("prognostic", {}).values()
+    files = [plan["data"], *(score["data"] for score in scores)]
+    for section in (*files, *(join for data in files for join in data["join"])):
         del section["path"]
-    for section in (plan["data"], *plan["outcomes"].values()):
+    for section in (*files, *plan["outcomes"].values(), *(score["outcome"] for score in scores)):
         for key in _FOR_READERS:
             section.pop(key, None)
     for analysis in plan["analyses"].values():
@@ -28,9 +30,14 @@ def what_decides_results(plan: dict[str, Any]) -> dict[str, Any]:
 
 def with_todays_defaults(locked: dict[str, Any]) -> dict[str, Any]:
     """Add the keys and options that came after the lock, so that they do not deviate until somebody sets them."""
-    joins = [join | {"path": "unknown"} for join in locked["data"]["join"]]
-    today = _as_read_today(locked | {"data": locked["data"] | {"join": joins}})
+    scores = {name: _with_paths(score) for name, score in locked.get("prognostic", {}).items()}
+    today = _as_read_today(_with_paths(locked) | {"prognostic": scores})
     return _filled(locked, what_decides_results(today)) if today else locked
+
+
+def _with_paths(holder: dict[str, Any]) -> dict[str, Any]:
+    """A join needs one to be valid."""
+    return holder | {"data": holder["data"] | {"join": [join | {"path": "unknown"} for join in holder["data"]["join"]]}}
 
 
 def completed(stored: dict[str, Any]) -> dict[str, Any]:
@@ -44,7 +51,11 @@ def _as_read_today(stored: dict[str, Any]) -> dict[str, Any] | None:
     except ValidationError:
         return None
     analyses = {name: _todays_analysis(analysis) for name, analysis in plan.analyses.items()}
-    return plan.model_dump(mode="json") | {"analyses": analyses}
+    today = plan.model_dump(mode="json") | {"analyses": analyses}
+    for score in today["prognostic"].values():
+        with suppress(ValueError):
+            score["options"] = with_defaults(score["learner"], score["options"], None)["options"]
+    return today
 
 
 def _todays_analysis(analysis: Analysis) -> dict[str, Any]:

@@ -26,6 +26,7 @@ from covadj_core.study.dummy import CANNOT_EXCLUDE, open_with_dummy_arms
 from covadj_core.study.estimations import EstimationChecker, make_estimations
 from covadj_core.study.lock import check_lock, check_may_unblind, is_locked
 from covadj_core.study.outcomes import Outcomes, doubt_of, of_members, read_blind, read_by_arm
+from covadj_core.study.prognostic.open import with_scores
 from covadj_core.study.randomization import TrialDesign, read_design
 from covadj_core.study.study import Estimation, Overview, Study
 from covadj_core.study.subgroups import read_groupings, refuse_copies_among
@@ -60,6 +61,8 @@ def open_study(
         blinded = open_blinded(
             loaded, frame, findings, sees=lambda plan, each: not (blind and _is_sealed(plan, each)), unblind=unblind
         )
+    in_process = in_process and not is_locked(loaded)
+    blinded = with_scores(blinded, findings, in_process)
     plan, table = blinded.plan, blinded.population.table
     arms = read_arms(table, plan.treatment, findings) if table.has(plan.treatment.column) else None
     if arms:
@@ -72,7 +75,7 @@ def open_study(
         outcomes = read_blind(blinded, arms, design.strata, findings)
     else:
         outcomes = read_by_arm(blinded, arms, design.strata, findings)
-    analyses = blinded.analyses(outcomes.given_folds, findings, in_process and not is_locked(loaded))
+    analyses = blinded.analyses(outcomes.given_folds, findings, in_process)
     check_expected_data(plan, len(table), of_members(outcomes.observed, outcomes.members), findings)
     if arms is None:
         raise findings.error()
@@ -105,7 +108,8 @@ def open_study(
     )
     plugins = {name: analysis.plugin for name, analysis in analyses.items() if analysis.plugin}
     ids, samples = blinded.population.ids, outcomes.samples
-    return Study(overview, ids, blinded.covariates, blinded.prepared, samples, plugins, estimations, groupings)
+    data = ids, blinded.covariates, blinded.prepared, samples
+    return Study(overview, *data, plugins, estimations, groupings, scores=blinded.scores)
 
 
 def _check_blinding(

@@ -24,6 +24,7 @@ from covadj_core.plan.schema import Plan
 from covadj_core.plan.terms import Term
 from covadj_core.study.baseline import Characteristic
 from covadj_core.study.interim import History
+from covadj_core.study.prognostic.score import Score, ScoreFit, ScoreRecord
 from covadj_core.study.titles import Titles
 
 
@@ -97,6 +98,9 @@ class Provenance:
     """The keys that `--set` changed."""
     ids_sha256: str
     columns_sha256: dict[str, str]
+    scores: tuple[ScoreRecord, ...]
+    score_fits: dict[str, ScoreFit]
+    """By score, once they are fitted."""
 
     def labelled(self, column: str) -> str:
         """A column's name, with its variable label if the file gives one."""
@@ -117,6 +121,8 @@ class LockCheck:
     digest: str
     deviations: tuple[str, ...]
     plan_deviates: bool
+    scores: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The locked hashes of each prognostic score, which can be compared only once it is fitted."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +160,7 @@ class Study:
     ids: tuple[str, ...]
     covariates: tuple[Covariate, ...]
     prepared: Prepared
+    """With a stand-in for each prognostic score."""
     samples: dict[str, Sample]
     plugins: dict[str, Plugin]
     """By analysis."""
@@ -162,6 +169,7 @@ class Study:
     """For the whole population."""
     history: History | None = None
     """Of a run with interim looks."""
+    scores: tuple[Score, ...] = ()
 
     def early_warnings(self) -> list[Note]:
         """Those that are known before any fit."""

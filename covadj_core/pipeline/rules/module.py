@@ -143,8 +143,10 @@ class ModuleRun(Run):
 
     def _inputs(self, batch: str) -> list[str]:
         stage, _, name = batch.partition("/")
+        scores = self._plan.prognostic if self._plan else {}
         earlier = {
-            "prepare": [],
+            "score": [],
+            "prepare": [f"score/{job_name(score, work)}" for score in scores for work in ("fit", "validation")],
             "fit": [_PREPARATION],
             "predict": [f"fit/{name}"],
             "estimate": [f"predict/{name}" if self._estimations.get(name) else _PREPARATION],

@@ -10,8 +10,11 @@ from covadj_core.estimators.registry import ESTIMATORS, within_strata
 from covadj_core.findings import Findings
 from covadj_core.plan.columns import check_data_section, refuse_repeats
 from covadj_core.plan.conflicts import check_column_roles
+from covadj_core.plan.roles import of_the_trial
 from covadj_core.plan.schema import Plan
+from covadj_core.plan.scores import check_scores
 from covadj_core.plan.visit_checks import check_visit_keys
+from covadj_core.study.analyses import is_adjusted
 from covadj_core.study.comparisons import check_arms_named, check_comparisons
 from covadj_core.study.family import check_family, members_of
 from covadj_core.study.interim import check_interim, tested_row
@@ -20,8 +23,9 @@ from covadj_core.study.subgroups import check_subgroups
 
 def check_plan(plan: Plan, findings: Findings) -> bool:
     """Whether its data can be read, whatever else is refused."""
-    check_data_section(plan, findings)
-    if is_readable := check_visit_keys(plan, findings):
+    check_data_section(of_the_trial(plan), findings)
+    adjusting = [name for name, analysis in plan.analyses.items() if is_adjusted(analysis)]
+    if is_readable := check_scores(plan, adjusting, findings) & check_visit_keys(plan, findings):
         check_column_roles(plan, findings)
     if plan.randomization.scheme == "minimization" and not plan.randomization.strata:
         findings.refuse(

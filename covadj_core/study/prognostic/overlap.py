@@ -1,0 +1,79 @@
+"""Whether earlier data contain the trial. Ids prove nothing, so rows are matched by their covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from covadj_core.base.arrays import Floats, Ints
+from covadj_core.base.labels import label_key
+from covadj_core.covariates.read import Covariate
+
+TO_REFUSE, TO_RULE_OUT = 1e-6, 1e-3
+ODDS_ALLOWED = 3
+"""The odds that another population matches the earlier rows may differ from their own by this factor."""
+_BITS_COMPARED = 17
+"""About five digits, so that a copy in single precision still matches."""
+
+
+class Overlap(NamedTuple):
+    rows: int
+    """Of the trial."""
+    matched: int
+    """Those that equal some earlier row."""
+    chance: float
+    """The share of the earlier rows that equal another."""
+    odds: float
+    """The same as odds, kept above 0 where no two earlier rows are alike."""
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether more rows match than an unrelated trial's could."""
+        most = _as_chance(self.odds * ODDS_ALLOWED)
+        return self.matched > most * self.rows and _at_most(self.rows - self.matched, self.rows, 1 - most) < TO_REFUSE
+
+    @property
+    def is_ruled_out(self) -> bool:
+        """Whether too few match for half the trial, such as its controls, to be among the earlier rows."""
+        least = (1 + _as_chance(self.odds / ODDS_ALLOWED)) / 2
+        return self.matched < self.rows / 4 or _at_most(self.matched, self.rows, least) < TO_RULE_OUT
+
+
+def _as_chance(odds: float) -> float:
+    return odds / (1 + odds)
+
+
+def _at_most(count: int, tries: int, chance: float) -> float:
+    from scipy.special import bdtr  # late, since most trials have hardly any match
+
+    return float(bdtr(count, tries, chance))
+
+
+def measure_overlap(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]) -> Overlap:
+    """In every covariate of `earlier`, all of which the trial has."""
+    by_name, rows = {each.name: each for each in trial}, len(trial[0].values)
+    pattern = np.zeros(rows + len(earlier[0].values), dtype=np.int64)
+    for covariate in earlier:
+        codes = _common_codes(by_name[covariate.name], covariate)
+        pattern = pd.factorize(pattern * (codes.max() + 1) + codes)[0]
+    copies = np.bincount(pattern[rows:], minlength=pattern.max() + 1)
+    matching, count = int((copies[pattern[rows:]] > 1).sum()), len(pattern) - rows
+    odds = (matching + 2) / (count - matching + 1)
+    return Overlap(rows, int((copies[pattern[:rows]] > 0).sum()), matching / count, odds)
+
+
+def _common_codes(*covariates: Covariate) -> Ints:
+    """Of one after the other. A gap equals a gap."""
+    values = np.concatenate([_comparable(each) for each in covariates])
+    return pd.factorize(values, use_na_sentinel=False)[0].astype(np.int64)
+
+
+def _comparable(covariate: Covariate) -> np.ndarray:
+    if covariate.levels is None:
+        return _rounded(covariate.values)
+    return np.array([label_key(level) for level in covariate.levels], dtype=object)[covariate.values.astype(np.int64)]
+
+
+def _rounded(values: Floats) -> Floats:
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(fractions, _BITS_COMPARED)), exponents - _BITS_COMPARED)
