@@ -12,6 +12,8 @@ from covadj_core.covariates.read import Covariate
 TO_REFUSE, TO_RULE_OUT = 1e-6, 1e-3
 ODDS_ALLOWED = 3
 """The odds that another population matches the earlier rows may differ from their own by this factor."""
+_MOST_EXPECTED = 0.85
+"""Where nearly every row matches, a few unusual participants prove nothing."""
 _BITS_COMPARED = 17
 """About five digits, so that a copy in single precision still matches."""
 
@@ -35,7 +37,7 @@ class Overlap(NamedTuple):
     @property
     def is_ruled_out(self) -> bool:
         """Whether too few match for half the trial, such as its controls, to be among the earlier rows."""
-        least = (1 + _as_chance(self.odds / ODDS_ALLOWED)) / 2
+        least = min((1 + _as_chance(self.odds / ODDS_ALLOWED)) / 2, _MOST_EXPECTED)
         return self.matched < self.rows / 4 or _at_most(self.matched, self.rows, least) < TO_RULE_OUT
 
 
