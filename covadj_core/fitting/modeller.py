@@ -118,6 +118,8 @@ class Modeller:
         return 1 / (probabilities * sample.membership).sum(axis=0)
 
     def _fit_model(self, training: Training, weights: Floats | None) -> Fit:
+        if not training.x.shape[1]:  # the only term was a prognostic score, which turned out constant
+            return Fit(model=Constant(float(training.y.mean())), parameters=0)
         fit = self.learner.fit(training)
         already_fitted = isinstance(fit.model, CanonicalGlm) and fit.model.family == training.family and weights is None
         if not self.spec.refit or already_fitted or isinstance(fit.model, Constant):

@@ -1,5 +1,5 @@
 rule prepare:
-    """Fill gaps and add missing indicators. The only input is the covariates, which is what makes it blind."""
+    """Fill gaps and add missing indicators. Of the trial it reads only the covariates, and so is blind."""
     input:
         RUN.inputs("prepare"),
     output:

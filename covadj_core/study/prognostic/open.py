@@ -40,6 +40,7 @@ def with_scores(study: BlindedStudy, findings: Findings, in_process: bool = Fals
     for name in study.plan.prognostic:
         is_readable = set(covariates_of(study.plan.prognostic[name], study.plan).names) <= _names(study.covariates)
         if findings.has_refused("prognostic", name) or not is_readable:
+            assert findings.problems  # so the stand-in goes no further
             continue
         own = Findings()
         try:

@@ -1,0 +1,141 @@
+"""Earlier data and plans that are refused, or warned of."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from covadj_core import InputError
+from covadj_core.simulation.open import open_simulation
+from tests.commands import write_study
+from tests.prognostic.scores import TRIAL, codes_of, make_earlier, scored_plan
+from tests.studies import open_study, warnings_of
+from tests.trials import aipw, refusal
+
+CONTAINS = "prognostic.PS.data: the earlier data seem to contain the trial"
+
+
+def outcome(**keys):
+    return {"score": {"outcome": {"column": "score", "type": "continuous"} | keys}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (outcome(type="ordinal", levels=[1, 2]), "prognostic.PS.outcome.type: a score of type ordinal is not built"),
+        (outcome(type="count", exposure="age"), "prognostic.PS.outcome.exposure: a score of a rate"),
+        (outcome(contrasts="ratio"), "prognostic.PS.outcome.contrasts: a score compares no arms"),
+        (outcome(forced="age"), "prognostic.PS.outcome.forced: a score compares no arms"),
+        (outcome(missing="weighted"), "prognostic.PS.outcome.missing: weighted is not built"),
+        (outcome(visits=[1, 2]), "prognostic.PS.outcome.visits: a score over visits"),
+        (outcome(event=1), "prognostic.PS.outcome.event: a continuous outcome has no use"),
+        (outcome(column="scor"), "prognostic.PS.outcome.column: earlier.csv has no column scor"),
+        (outcome(column="age"), "age is the outcome PS, and covariates must be baseline"),
+        ({"data": {"fold_column": "site"}}, "prognostic.PS.data.fold_column"),
+        ({"data": {"path": "nowhere.csv"}}, "prognostic.PS.data"),
+        ({"data": {"where": {"arm": "placebo"}}}, "prognostic.PS.data.where.arm: no row has 'placebo'"),
+        ({"data": {"where": "age > 82"}}, "a score needs 20"),
+        ({"score": {"learner": "glmm"}}, "prognostic.PS.learner: no learner named glmm"),
+        ({"score": {"options": {"depth": 2}}}, "prognostic.PS.options.depth: unknown key"),
+        ({"score": {"terms": ["PS"]}}, "one score cannot feed another"),
+        ({"score": {"terms": ["cured"]}}, "prognostic.PS.terms: cured is not a declared covariate"),
+        ({"score": {"terms": ["log(age - 60)"]}}, "prognostic.PS.terms: log(age - 60) is undefined"),
+        ({"score": {"tune": {}}}, "prognostic.PS.tune: unknown key"),
+        ({"covariates": {}}, "the plan has none"),
+        ({"covariates": {"numeric": ["age", "PS"]}}, "is a numeric covariate without being listed"),
+        ({"derive": {"high": "PS > 0"}}, "derive.high: PS is a prognostic score"),
+        ({"derive": {"PS": "age"}}, "Give the score another name"),
+        ({"subgroups": {"by": ["PS"]}, "primary": "a"}, "subgroups.by: PS is a prognostic score"),
+        ({"randomization": {"strata": ["PS"]}}, "randomization.strata: PS is a prognostic score"),
+        ({"analysis": aipw(terms=["log(PS)"])}, "analyses.a.terms: log(PS) may be undefined"),
+        ({"analysis": aipw(propensity="logistic", propensity_covariates="PS")}, "a model of the arm on the score"),
+    ],
+)
+def test_a_fault_is_named_by_its_key(tmp_path, settings, said):
+    assert said in refusal(scored_plan(tmp_path, **settings), TRIAL)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "said"),
+    [
+        (make_earlier().drop(columns="weight"), "lack a covariate. earlier.csv has no column weight"),
+        (make_earlier().assign(weight=np.nan), "no earlier participant has a value of weight"),
+        (make_earlier().assign(site=None), "no earlier participant has a value of site"),
+    ],
+)
+def test_earlier_data_that_lack_a_covariate_serve_only_other_terms(tmp_path, earlier, said):
+    assert said in refusal(scored_plan(tmp_path, earlier), TRIAL)
+    assert codes_of(scored_plan(tmp_path, earlier, score={"terms": ["age"]})) == []
+
+
+def test_a_term_must_be_defined_in_the_trial_too(tmp_path):
+    plan = scored_plan(tmp_path, score={"terms": ["log(weight)"]})
+    assert "in the trial, log(weight) is undefined" in refusal(
+        plan, TRIAL.assign(weight=TRIAL.weight.mask(TRIAL.index == 3, 0))
+    )
+
+
+@pytest.mark.parametrize(
+    ("inside", "settings"),
+    [
+        (TRIAL, {}),
+        (TRIAL[TRIAL.arm == "ctl"], {}),
+        (TRIAL[:12], {}),
+        (TRIAL.assign(arm="new"), {"data": {"where": {"arm": "ctl"}}}),
+        (TRIAL.astype({"age": "float32"}).astype({"age": float}), {}),
+        (TRIAL, {"score": {"terms": ["site"]}}),
+        (TRIAL.assign(site="elsewhere"), {"score": {"terms": ["age", "weight"]}}),
+    ],
+)
+def test_the_trial_is_found_under_other_ids_and_before_the_filter(tmp_path, inside, settings):
+    earlier = pd.concat([make_earlier(), inside.assign(id="X" + inside.id, score=np.nan)])
+    message = refusal(scored_plan(tmp_path, earlier, **settings), TRIAL)
+    assert message.startswith(CONTAINS)
+    assert "outcome:" not in message  # whose gaps would be those of the trial's controls
+
+
+def test_equal_ids_and_chance_matches_are_no_overlap(tmp_path):
+    assert set(TRIAL.id) < set(make_earlier().id)
+    assert codes_of(scored_plan(tmp_path)) == []
+    assert codes_of(scored_plan(tmp_path, make_earlier(6000))) == []
+
+
+def test_coarse_covariates_are_warned_of_and_the_trials_own_file_is_still_refused(tmp_path):
+    plan = scored_plan(tmp_path, covariates={"categorical": ["site"]})
+    assert codes_of(plan) == ["overlap_unknown"]
+    plan["prognostic"]["PS"]["data"] = {"path": "trial.csv", "where": {"arm": "ctl"}}
+    with pytest.raises(InputError, match="trial.csv is the trial's own data"):
+        open_study(write_study(tmp_path, plan, TRIAL))
+
+
+def test_rows_that_the_filter_drops_may_hold_anything(tmp_path):
+    earlier = make_earlier().astype({"age": object})
+    earlier.loc[earlier.arm == "trt", "age"] = "adult"
+    study = open_study(scored_plan(tmp_path, earlier, data={"where": {"arm": "ctl"}}), TRIAL)
+    assert "sought only among the others" in str(study.overview.remarks)
+
+
+@pytest.mark.parametrize(("column", "factor"), [("weight", 2.2), ("weight", 1 / 2.2), ("age", 12)])
+def test_another_unit_is_warned_of(tmp_path, column, factor):
+    earlier = make_earlier()
+    earlier[column] *= factor
+    (warning,) = warnings_of(open_study(scored_plan(tmp_path, earlier), TRIAL))
+    assert warning.startswith(f"prognostic.PS.data: {column} may have another unit")
+
+
+def test_an_older_population_is_no_other_unit_but_a_new_level_is_warned_of(tmp_path):
+    trial = TRIAL.assign(age=TRIAL.age + 10, site=TRIAL.site.replace("west", "West"))
+    (warning,) = warnings_of(open_study(scored_plan(tmp_path), trial))
+    assert f"lack 'West' of site, so the score takes it as missing for {(TRIAL.site == 'west').sum()} of 80" in warning
+
+
+def test_a_score_that_nothing_uses_is_warned_of(tmp_path):
+    assert codes_of(scored_plan(tmp_path, analysis=aipw(terms=["age"]))) == ["unused_setting"]
+    assert codes_of(scored_plan(tmp_path, analysis=aipw())) == []
+
+
+def test_a_scenario_cannot_be_made_of_the_score(tmp_path):
+    model = {"intercept": 0, "sd": 1, "slopes": {"PS": 1}}
+    scenarios = {"s": {"model": {"ctl": model, "trt": model}}}
+    plan = scored_plan(tmp_path, simulation={"replicates": 5, "sample_sizes": [60], "scenarios": scenarios})
+    with pytest.raises(InputError, match="PS uses a prognostic score"):
+        open_simulation(plan, TRIAL)
