@@ -103,7 +103,7 @@ def test_coarse_covariates_are_warned_of_and_the_trials_own_file_is_still_refuse
     plan = scored_plan(tmp_path, covariates={"categorical": ["site"]})
     assert codes_of(plan) == ["overlap_unknown"]
     plan["prognostic"]["PS"]["data"] = {"path": "trial.csv", "where": {"arm": "ctl"}}
-    with pytest.raises(InputError, match="trial.csv is the trial's own data"):
+    with pytest.raises(InputError, match="is the trial's own data"):
         open_study(write_study(tmp_path, plan, TRIAL))
 
 

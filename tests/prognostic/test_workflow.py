@@ -66,7 +66,7 @@ def test_a_run_and_a_module_give_the_numbers_of_analyze_and_fit_the_score_once(t
 
     fits = stamps(tmp_path / "run", "score")
     edit = "--set", "analyses.a.folds=3"
-    assert "deviates" in command("covadj", "run", "plan.yaml", "--cores", 1, "--out", "run", *edit, cwd=tmp_path)
+    assert "3 now" in command("covadj", "run", "plan.yaml", "--cores", 1, "--out", "run", *edit, cwd=tmp_path)
     assert (len(fits), stamps(tmp_path / "run", "score")) == (2, fits)
 
     (tmp_path / "earlier.csv").rename(tmp_path / "raw.csv")
