@@ -27,7 +27,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["interim.py", "--trials", 2], "fewer participants than unadjusted"),
         (["-c", "from bounds import *; print(by_simpson(with_covadj(draw_designs(1))).columns)"], "third"),
         (["-c", SPEED], "10 inner folds"),
-        (["-c", "import agreement, ensemble, pilots, portfolio, released; print('imported')"], "imported"),
+        (["-c", "import agreement, ensemble, pilots, portfolio, prognostic, released; print('imported')"], "imported"),
     ],
 )
 def test_it_runs(words, printed):
