@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from covadj_core.base.arrays import Floats
 from covadj_core.base.sample import Sample, inverse_link
 from covadj_core.codes import Code
 from covadj_core.covariates.prepare import prepare
@@ -62,9 +63,15 @@ def _in_trial(name: str, scored: Scored, plan: Plan, samples: Mapping[str, Sampl
         if (kind := plan.outcomes[outcome].type) == "time_to_event":  # which has no one number to predict
             continue
         known = sample.with_outcome.any(axis=0)
-        y = (sample.with_gaps if kind == "ordinal" else sample.responses)[0]  # an ordinal outcome by its level's number
+        y = _level_numbers(sample) if kind == "ordinal" else sample.responses[0]
         found[outcome] = agreement(y[known], inverse_link(scored.values[sample.rows[known]], family), sample.arm[known])
     return found
+
+
+def _level_numbers(sample: Sample) -> Floats:
+    if sample.visits:
+        return sample.visits.measured[list(sample.visits.target), 0].mean(axis=0)
+    return sample.with_gaps[0]
 
 
 def _warnings(name: str, scored: Scored, validated: Agreement) -> Iterator[Note]:

@@ -15,7 +15,7 @@ from covadj_core.plan.paths import data_files
 from covadj_core.plan.source import Edited
 from covadj_core.results.verify import verify
 from covadj_glm import Glm
-from tests.commands import write_study
+from tests.commands import ROOT, write_study
 from tests.prognostic.scores import TRIAL, make_earlier, scored_plan
 from tests.studies import open_study
 from tests.trials import make_trial, row
@@ -108,3 +108,12 @@ def test_a_shared_file_finds_its_earlier_data_beside_itself(tmp_path):
     files = data_files(load_plan(path, Findings()).plan, path.parent)
     assert [each.resolve() for each in files] == [path.with_name("trial.csv"), tmp_path / "company" / "earlier.csv"]
     assert open_study(path).overview.scores[0].participants == 400
+
+
+def test_the_lock_covers_the_code_of_a_learner_that_only_a_score_uses(tmp_path, add_plugin, monkeypatch):
+    source = (ROOT / "plugins" / "example" / "covadj_example" / "__init__.py").read_text()
+    add_plugin("own_ridge", source, {"own_ridge": "Ridge"})
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    path, lock = locked(tmp_path, score={"learner": "own_ridge"})
+    assert "own_ridge" in lock["versions"].keys() & lock["source_sha256"].keys()
+    assert row(analyze(path).estimates).warnings == ""

@@ -12,6 +12,7 @@ from tests.endpoint_trials import OUTCOMES, endpoint_trial
 from tests.prognostic.scores import ANCOVA, TRIAL, codes_of, make_earlier, scored_plan, scores_of
 from tests.simulations import SCORE
 from tests.trials import aipw, assert_same_numbers, make_plan, make_trial, row
+from tests.visit_trials import EVERY_TYPE, make_visits, visit_plan
 
 FAMILIES = {
     "continuous": ("score", sm.families.Gaussian()),
@@ -142,3 +143,20 @@ def test_a_constant_score_is_dropped_even_as_the_only_term(tmp_path, learner):
     result = analyze(plan, TRIAL)
     assert {"weak_score", "unlike_earlier_data"} <= {note.code for note in result.notes}
     assert row(result.estimates).estimate == pytest.approx(row(result.estimates, analysis="unadjusted").estimate)
+
+
+def test_visits_a_mixed_model_and_subgroups_take_the_score_like_a_column(tmp_path):
+    trial, analyses = make_visits(), {"a": aipw(folds=2, terms=["PS"]), "b": {"estimator": "mmrm", "terms": ["PS"]}}
+    outcomes = {name: EVERY_TYPE[name] for name in ("score", "grade")}
+    analyses["b"]["outcomes"] = "score"
+    plan = visit_plan(analyses=analyses, outcomes=outcomes, primary="a", subgroups={"by": "site", "outcomes": "score"})
+    scored = plan | {"prognostic": scored_plan(tmp_path)["prognostic"]}
+    result = analyze(scored, trial)
+    with_column = trial.assign(PS=np.tile(scores_of(scored, trial), 3))
+    by_hand = analyze(plan | {"covariates": {"numeric": ["PS"]}}, with_column)
+    assert_same_numbers(result.estimates, by_hand.estimates)
+    assert_same_numbers(result.subgroups, by_hand.subgroups)
+    result.save(tmp_path / "results")
+    fit = json.loads((tmp_path / "results" / "manifest.json").read_text())["prognostic"]["PS"]["in_trial"]
+    seen = trial.query("visit == 8").score.notna().sum()
+    assert [(each["participants"], each["correlation"] > 0.5) for each in fit.values()] == [(seen, True)] * 2

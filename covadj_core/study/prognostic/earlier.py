@@ -37,7 +37,7 @@ def open_earlier(name: str, trial: LoadedPlan, covariates: Covariates, findings:
 def unfiltered_covariates(name: str, trial: LoadedPlan) -> tuple[Covariate, ...]:
     """Each covariate of the trial that the earlier data have, before their `where`. None if those cannot be read.
 
-    Rows that the `where` drops may hold anything, so nothing is refused here. No outcome is read.
+    Rows that the `where` drops may hold anything, so nothing is refused here. No outcome is used.
     """
     plan = earlier_plan(name, trial.plan, trial.plan.covariates)
     data = plan.data.model_copy(update={"where": {}, "id": plan.data.id if plan.data.join else None})
