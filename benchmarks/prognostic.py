@@ -23,7 +23,7 @@ from covadj_core.study.prognostic.overlap import measure_overlap
 NUMERIC = ["AGE", "RSBP", "RDELAY"]
 CATEGORICAL = ["RCONSC", "SEX", "STYPE", "RSLEEP", "RATRIAL", "RCT", "RVISINF", *(f"RDEF{k}" for k in range(1, 9))]
 COVARIATES = [*NUMERIC, *CATEGORICAL]
-RECOMMENDED = {"estimator": "aipw", "learner": "ensemble", "model": "pooled", "repeats": 3, "terms": COVARIATES}
+RECOMMENDED = {"estimator": "aipw", "learner": "fast_ensemble", "model": "pooled", "repeats": 3, "terms": COVARIATES}
 OUTCOME = {"column": "POOR", "type": "binary"}
 TO_MATCH = (["AGE", "SEX", "RCONSC"], ["AGE", "SEX", "RSBP", "RCONSC", "STYPE"], COVARIATES)
 
@@ -46,7 +46,7 @@ def plan(earlier: Path, n: int, trials: int, effect: float) -> dict[str, Any]:
         "covariates": {"numeric": [*NUMERIC, "LOT"], "categorical": CATEGORICAL},
         "outcomes": {"poor": OUTCOME},
         "prognostic": {
-            "SCORE": learnt | {"learner": "ensemble", "terms": COVARIATES},
+            "SCORE": learnt | {"learner": "fast_ensemble", "terms": COVARIATES},
             "NOISE": learnt | {"learner": "glm", "terms": ["LOT"]},
         },
         "analyses": analyses,

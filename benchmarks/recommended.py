@@ -48,9 +48,10 @@ def with_double_ml(trial: pd.DataFrame) -> tuple[float, float]:
     from lightgbm import LGBMRegressor
     from sklearn.dummy import DummyClassifier
     from sklearn.ensemble import StackingRegressor
-    from sklearn.linear_model import LassoCV
+    from sklearn.linear_model import LassoCV, RidgeCV
 
-    stack = StackingRegressor([("lasso", LassoCV()), ("trees", LGBMRegressor(n_jobs=1, verbosity=-1))])
+    members = [("lasso", LassoCV()), ("trees", LGBMRegressor(n_jobs=1, verbosity=-1))]
+    stack = StackingRegressor(members, final_estimator=RidgeCV())
     data = doubleml.DoubleMLData(trial, "y", "arm", COLUMNS)
     model = doubleml.DoubleMLIRM(data, stack, DummyClassifier(), n_folds=5, n_rep=3).fit()
     return model.coef[0], model.se[0]
