@@ -7,6 +7,8 @@ from covadj_core.kernel.compiler import compiled
 
 # A column is aliased when earlier ones explain all but this share of its variance.
 ALIASED = 1e-10
+# Up to this many columns their cross-products are cheap, however few the rows.
+NARROW = 64
 # Rows are summed in blocks that stay in the processor's cache.
 _BLOCK = 512
 
@@ -35,21 +37,26 @@ def standardize(columns: Floats, used: Ints) -> tuple[Floats, Floats, Floats]:
     for i in range(rows):
         z[0, i] = 1.0
     for j in range(len(used)):
-        source, target = columns[used[j]], z[j + 1]
-        first, shift = source[0], 0.0
-        for i in range(rows):
-            target[i] = source[i] - first
-            shift += target[i]
-        shift /= rows
-        for i in range(rows):
-            target[i] -= shift
-        centre[j] = first + shift
-        deviation = np.sqrt(dot(target, target) / rows)
-        if deviation > 1e-13 * abs(centre[j]):
-            inverse_scale[j] = 1 / deviation
-        for i in range(rows):
-            target[i] *= inverse_scale[j]
+        centre[j], inverse_scale[j] = standardize_column(columns[used[j]], z[j + 1])
     return z, centre, inverse_scale
+
+
+@compiled
+def standardize_column(source: Floats, target: Floats) -> tuple[float, float]:
+    """Fill `target`, and return the mean and the inverse deviation."""
+    rows, first, shift = len(source), source[0], 0.0
+    for i in range(rows):
+        target[i] = source[i] - first
+        shift += target[i]
+    shift /= rows
+    for i in range(rows):
+        target[i] -= shift
+    centre = first + shift
+    deviation = np.sqrt(dot(target, target) / rows)
+    inverse_scale = 1 / deviation if deviation > 1e-13 * abs(centre) else 0.0
+    for i in range(rows):
+        target[i] *= inverse_scale
+    return centre, inverse_scale
 
 
 @compiled
@@ -196,3 +203,42 @@ def combine(z: Floats, basis: Ints, coefficients: Floats) -> Floats:
 def add_scaled(target: Floats, scale: float, vector: Floats) -> None:
     for i in range(len(target)):
         target[i] += scale * vector[i]
+
+
+@compiled
+def orthonormalize(directions: Floats, count: int, tolerance: float) -> bool:
+    """Make row `count` a unit vector at right angles to the earlier rows, unless they explain it."""
+    new = directions[count]
+    before = dot(new, new)
+    for earlier in range(count):
+        overlap = 0.0
+        for i in range(len(new)):
+            overlap += directions[earlier, i] * new[i]
+        for i in range(len(new)):
+            new[i] -= overlap * directions[earlier, i]
+    after = dot(new, new)
+    if not after > tolerance * before:
+        return False
+    scale = 1 / np.sqrt(after)
+    for i in range(len(new)):
+        new[i] *= scale
+    return True
+
+
+@compiled
+def independent(z: Floats, index: Ints, scales: Floats) -> tuple[Ints, Floats]:
+    """The entries of `index` that earlier ones do not explain, and orthonormal directions for their scaled rows.
+
+    It keeps what `cholesky` would, but needs no cross-products, and stops once the directions fill the space.
+    """
+    most = min(len(index), len(scales))
+    kept, directions, count = np.empty(most, dtype=np.int64), np.empty((most, len(scales))), 0
+    for j in range(len(index)):
+        if count == most:
+            break
+        for i in range(len(scales)):
+            directions[count, i] = z[index[j], i] * scales[i]
+        if orthonormalize(directions, count, ALIASED):
+            kept[count] = index[j]
+            count += 1
+    return kept[:count], directions[:count]

@@ -8,6 +8,7 @@ from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.codes import Code
 from covadj_core.kernel.algebra import (
     ALIASED,
+    NARROW,
     add_scaled,
     back_solve,
     by_column,
@@ -16,6 +17,7 @@ from covadj_core.kernel.algebra import (
     combine,
     dot,
     gram,
+    independent,
     kept_of,
     project,
     standardize,
@@ -44,6 +46,8 @@ PRECISION = 1e-4
 # Under separation the information has no curvature in some direction. This stops repeated warm starts from drifting
 # along it without end, and it does not move the solution.
 _DAMPING = 1e-12
+# A linear predictor this far from zero is on its side by more than rounding.
+_CLEAR_MARGIN = 1e-3
 
 
 class Solution(NamedTuple):
@@ -60,12 +64,17 @@ def solve(
 ) -> Solution:
     """Fit an intercept and the used columns of `x`."""
     weights, offset = (_ABSENT if each is None else np.array(each, dtype=np.float64) for each in (weights, offset))
-    return Solution(*_solve(by_column(x), used, np.array(y, dtype=np.float64), FAMILIES[family], weights, offset))
+    solver = _solve_wide if len(used) > NARROW and np.count_nonzero(used) > max(len(y), NARROW) else _solve
+    return Solution(*solver(by_column(x), used, np.array(y, dtype=np.float64), FAMILIES[family], weights, offset))
 
 
 def rank(x: Floats) -> int:
     """The rank of `x` together with an intercept."""
-    return _rank(by_column(x))
+    rows, columns = x.shape
+    if columns <= max(rows, NARROW):
+        return _rank(by_column(x))
+    z = standardize(by_column(x), np.arange(columns))[0]
+    return len(independent(z, np.arange(len(z)), np.ones(rows))[0])
 
 
 @compiled
@@ -139,12 +148,14 @@ def newton(
     precision: float,
     worst_start: float,
     to_beat: float,
+    ends_at_separation: bool,
 ) -> tuple[float, int, Floats]:
     """Improve `coefficients` in place. Returns the deviance, the status and the last factor of the information.
 
     It ends after a step that moves no linear predictor by `precision`, which leaves an error of about its square.
     It gives up on a start whose deviance is above `worst_start`, and on a fit that is clearly not going to reach
-    `to_beat`.
+    `to_beat`. For the latter it returns a deviance that the fit cannot beat.
+    With `ends_at_separation`, coefficients that put every 0 and 1 on its own side are enough: the deviance tends to 0.
     """
     score, curvature, trial = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     linear = combine(z, basis, coefficients)
@@ -154,6 +165,8 @@ def newton(
     if not deviance <= worst_start:
         return deviance, NOT_CONVERGED, factor
     for iteration in range(_MOST_STEPS):
+        if ends_at_separation and _separates(linear, y):
+            return 0.0, SEPARATED, factor
         if iteration == 0 or family != GAUSSIAN:
             information = gram(z, basis, curvature)
             for j in range(len(basis) if family != GAUSSIAN else 0):
@@ -169,8 +182,9 @@ def newton(
         if family == GAUSSIAN:  # one step is exact, and a second removes its rounding error
             done = iteration == 1
         else:
-            hopeless = far == 0 and deviance - 2 * gain > to_beat
-            done = hopeless or unsettled == 0 or gain < _TOLERANCE * (deviance + 0.1)
+            done = unsettled == 0 or gain < _TOLERANCE * (deviance + 0.1)
+            if not done and far == 0 and deviance - 2 * gain > to_beat:
+                return deviance - 2 * gain, CONVERGED, factor
         if done:
             add_scaled(coefficients, 1.0, step)
             return deviance - gain, SEPARATED if family != GAUSSIAN and _diverges(move, linear) else CONVERGED, factor
@@ -187,6 +201,14 @@ def newton(
         add_scaled(coefficients, length, step)
         linear, trial = trial, linear
     return deviance, NOT_CONVERGED, factor
+
+
+@compiled
+def _separates(linear: Floats, y: Floats) -> bool:
+    for i in range(len(y)):  # noqa: SIM110 (numba compiles no generators)
+        if (2 * y[i] - 1) * linear[i] < _CLEAR_MARGIN:
+            return False
+    return True
 
 
 @compiled
@@ -244,16 +266,35 @@ def _solve(
     factor = cholesky(gram(z, everything, weights), ALIASED)
     basis = kept_of(everything, factor)
     fitted = null_start(len(basis), y, family, weights, offset)
-    _, status, _ = newton(z, basis, y, family, weights, offset, fitted, PRECISION, np.inf, np.inf)
+    _, status, _ = newton(z, basis, y, family, weights, offset, fitted, PRECISION, np.inf, np.inf, False)
     coefficients = np.zeros(len(z))
     for j in range(len(basis)):
         coefficients[basis[j]] = fitted[j]
     if len(basis) < len(z):
         _shortest(coefficients, factor)
     centre, slopes = np.zeros(len(columns)), np.zeros(len(columns))
-    independent = np.zeros(len(columns), dtype=np.bool_)
+    is_kept = np.zeros(len(columns), dtype=np.bool_)
     for j in range(len(used)):
         centre[used[j]] = used_centre[j]
         slopes[used[j]] = coefficients[j + 1] * inverse_scale[j]
-        independent[used[j]] = factor[j + 1, j + 1] > 0
-    return coefficients[0], centre, slopes, independent, status
+        is_kept[used[j]] = factor[j + 1, j + 1] > 0
+    return coefficients[0], centre, slopes, is_kept, status
+
+
+def _solve_wide(
+    columns: Floats, is_used: Bools, y: Floats, family: int, weights: Floats, offset: Floats
+) -> tuple[float, Floats, Floats, Bools, int]:
+    """`_solve` for more columns than rows. No matrix is larger than the design."""
+    weights, offset = weights if len(weights) else np.ones(len(y)), offset if len(offset) else np.zeros(len(y))
+    used, roots = np.flatnonzero(is_used), np.sqrt(weights)
+    z, used_centre, inverse_scale = standardize(columns, used)
+    basis, directions = independent(z, np.arange(len(z)), roots)
+    fitted = null_start(len(basis), y, family, weights, offset)
+    _, status, _ = newton(z, basis, y, family, weights, offset, fitted, PRECISION, np.inf, np.inf, False)
+    # The coefficients of least norm are those that lie in the span of the participants' rows.
+    span = np.linalg.qr(z @ (directions * roots).T)[0]
+    coefficients = span @ (fitted @ span[basis])
+    centre, slopes, is_kept = np.zeros(len(columns)), np.zeros(len(columns)), np.zeros(len(columns), dtype=np.bool_)
+    centre[used], slopes[used] = used_centre, coefficients[1:] * inverse_scale
+    is_kept[used[basis[1:] - 1]] = True
+    return float(coefficients[0]), centre, slopes, is_kept, status

@@ -8,22 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import (
-    ALIASED,
-    by_column,
-    cholesky,
-    combine,
-    gram,
-    kept_of,
-    project,
-    standardize,
-)
-from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import CONVERGED, FAMILIES, GAUSSIAN, NOT_CONVERGED, PRECISION, evaluate, newton, null_start
+from covadj_core.kernel.algebra import NARROW, by_column
+from covadj_core.kernel.glm import FAMILIES
+from covadj_core.kernel.lasso_narrow import narrow_path
+from covadj_core.kernel.lasso_wide import wide_path
 
 TOLERANCE = 1e-8
-_MOST_SWEEPS = 2000
-_MOST_STEPS = 50
+# Rebuilding a Hessian costs as much as a penalty's sweeps once it has this many entries for each nonzero of a row.
+_HESSIAN_PER_NONZERO = 128
 
 
 class Path(NamedTuple):
@@ -55,8 +47,20 @@ def path(
         grid, relative = np.geomspace(1, smallest or usual, count), True
     else:
         grid, relative = np.array(penalties, dtype=np.float64), False
-    response = np.array(y, dtype=np.float64)
-    return Path(*_path(by_column(x), np.array(penalized), response, FAMILIES[family], grid, relative, tolerance))
+    problem = np.array(penalized), np.array(y, dtype=np.float64), FAMILIES[family], grid, relative, tolerance
+    if _is_wide(x, family):
+        return Path(*wide_path(by_column(x), np.arange(len(x)), *problem))
+    return Path(*narrow_path(by_column(x), *problem))
+
+
+def _is_wide(x: Floats, family: str) -> bool:
+    """Whether it is cheaper to do without the Hessian. Both solvers take the same steps."""
+    rows, columns = x.shape
+    if columns <= NARROW:
+        return False
+    # Least squares builds its Hessian once, so only the sweeps count: over the Hessian, or over the nonzeros.
+    weight = 4 if family == "gaussian" else min(1, _HESSIAN_PER_NONZERO / rows)
+    return bool(columns**2 > weight * np.count_nonzero(x != 0))
 
 
 def cross_validate(
@@ -64,9 +68,14 @@ def cross_validate(
 ) -> tuple[Floats, list[Path]]:
     """The mean held-out deviance, by fold and penalty; and the path that left each fold out."""
     losses, paths = np.empty((fold.max() + 1, len(penalties))), []
+    columns = by_column(x) if _is_wide(x, family) else None
     for held_out in range(len(losses)):
         inside = fold != held_out
-        fitted = path(x.T[:, inside].T, penalized, y[inside], family, penalties)
+        problem = np.array(penalized), y[inside].astype(np.float64), FAMILIES[family], np.array(penalties), False
+        if columns is None:
+            fitted = Path(*narrow_path(by_column(x.T[:, inside].T), *problem, TOLERANCE))
+        else:  # this solver picks the rows itself, which spares a copy of all the zeros
+            fitted = Path(*wide_path(columns, np.flatnonzero(inside), *problem, TOLERANCE))
         paths.append(fitted)
         linear = fitted.slopes @ (x[~inside] - fitted.centre).T + fitted.intercepts[:, None]
         if family == "binomial":
@@ -80,133 +89,3 @@ def cross_validate(
         else:
             losses[held_out] = ((y[~inside] - linear) ** 2).mean(axis=1)
     return losses, paths
-
-
-@compiled
-def _descend(hessian: Floats, gradient: Floats, coefficients: Floats, limits: Floats, tolerance: float) -> bool:
-    """Minimize the penalized quadratic in place, keeping `gradient` up to date. Returns whether it converged."""
-    size = len(coefficients)
-    for _ in range(_MOST_SWEEPS):
-        largest = 0.0
-        for j in range(size):
-            curvature = hessian[j, j]
-            if curvature > 0:
-                pull = gradient[j] + curvature * coefficients[j]
-                new = np.copysign(max(abs(pull) - limits[j], 0.0), pull) / curvature
-                change = new - coefficients[j]
-                if change != 0:
-                    coefficients[j] = new
-                    for k in range(size):
-                        gradient[k] -= change * hessian[j, k]
-                    largest = max(largest, curvature * change * change)
-        if largest <= tolerance:
-            return True
-    return False
-
-
-@compiled
-def _penalty(coefficients: Floats, limits: Floats) -> float:
-    total = 0.0
-    for j in range(len(limits)):
-        total += limits[j] * abs(coefficients[j])
-    return 2 * total
-
-
-@compiled
-def _path(
-    columns: Floats, penalized: Bools, y: Floats, family: int, grid: Floats, relative: bool, tolerance: float
-) -> tuple[Floats, Floats, Floats, Floats, Ints]:
-    rows = len(y)
-    z, centre, inverse_scale = standardize(columns, np.arange(len(columns)))
-    size, ones, zeros = len(z), np.ones(rows), np.zeros(rows)
-    everything, free = np.arange(size), np.zeros(size, dtype=np.int64)
-    count = 1
-    for j in range(1, size):
-        if not penalized[j - 1]:
-            free[count] = j
-            count += 1
-    basis = kept_of(free[:count], cholesky(gram(z, free[:count], ones), ALIASED))
-    start = null_start(len(basis), y, family, ones, zeros)
-    _, start_status, _ = newton(z, basis, y, family, ones, zeros, start, PRECISION, np.inf, np.inf)
-    coefficients = np.zeros(size)
-    for j in range(len(basis)):
-        coefficients[basis[j]] = start[j]
-
-    score, curvature = np.empty(rows), np.empty(rows)
-    deviance = null_deviance = evaluate(combine(z, everything, coefficients), y, family, ones, score, curvature)
-    gradient, hessian = project(z, everything, score), gram(z, everything, curvature)
-    scale = 1.0
-    if relative:
-        scale = 0.0
-        for j in range(1, size):
-            if penalized[j - 1]:
-                scale = max(scale, abs(gradient[j]) / rows * (1 + 1e-9))
-    tolerance *= null_deviance
-    penalties, limits = np.empty(len(grid)), np.zeros(size)
-    intercepts, slopes = np.empty(len(grid)), np.empty((len(grid), size - 1))
-    statuses = np.full(len(grid), start_status)
-    length = len(grid)
-    for index in range(len(grid)):
-        penalties[index] = scale * grid[index]
-        for j in range(1, size):
-            limits[j] = rows * penalties[index] if penalized[j - 1] else 0.0
-        before, converged = deviance, True
-        if family == GAUSSIAN:  # the quadratic is the objective itself
-            old, old_gradient = coefficients.copy(), gradient.copy()
-            converged = _descend(hessian, gradient, coefficients, limits, tolerance)
-            for j in range(size):
-                deviance -= (coefficients[j] - old[j]) * (old_gradient[j] + gradient[j])
-        elif deviance > 1e-3 * null_deviance:  # past that the data are separated, and the path stands still
-            deviance, converged, gradient, hessian = _proximal_newton(
-                z, y, family, ones, coefficients, limits, deviance, gradient, hessian, tolerance
-            )
-        if not converged and start_status == CONVERGED:
-            statuses[index] = NOT_CONVERGED
-        intercepts[index] = coefficients[0]
-        for j in range(1, size):
-            slopes[index, j - 1] = coefficients[j] * inverse_scale[j - 1]
-        # glmnet's rules for ending a path that no longer changes.
-        stalled = before - deviance < 1e-5 * (null_deviance - deviance if family == GAUSSIAN else null_deviance)
-        if relative and (scale == 0 or (index >= 4 and (stalled or deviance < 1e-3 * null_deviance))):
-            length = index + 1
-            break
-    return penalties[:length], intercepts[:length], centre, slopes[:length], statuses[:length]
-
-
-@compiled
-def _proximal_newton(
-    z: Floats,
-    y: Floats,
-    family: int,
-    ones: Floats,
-    coefficients: Floats,
-    limits: Floats,
-    deviance: float,
-    gradient: Floats,
-    hessian: Floats,
-    tolerance: float,
-) -> tuple[float, bool, Floats, Floats]:
-    """Solve for one penalty in place. The gradient is always exact, so the costly Hessian may be an old one."""
-    everything = np.arange(len(z))
-    score, curvature = np.empty(len(y)), np.empty(len(y))
-    for iteration in range(_MOST_STEPS):
-        trial, remaining = coefficients.copy(), gradient.copy()
-        _descend(hessian, remaining, trial, limits, tolerance)
-        size = 0.0
-        for j in range(len(trial)):
-            size += (trial[j] - coefficients[j]) * (gradient[j] - remaining[j])
-        if size <= tolerance:
-            return deviance, True, gradient, hessian
-        objective = deviance + _penalty(coefficients, limits)
-        for _ in range(30):
-            deviance = evaluate(combine(z, everything, trial), y, family, ones, score, curvature)
-            if deviance + _penalty(trial, limits) <= objective + tolerance:
-                break
-            for j in range(len(trial)):
-                trial[j] = (trial[j] + coefficients[j]) / 2
-        for j in range(len(trial)):
-            coefficients[j] = trial[j]
-        gradient = project(z, everything, score)
-        if iteration >= 1:
-            hessian = gram(z, everything, curvature)
-    return deviance, False, gradient, hessian

@@ -1,4 +1,8 @@
-"""Stepwise search over whole terms, making the choices of R's step()."""
+"""Stepwise search over whole terms, making the choices of R's step().
+
+Each move gets a bound: a criterion that it cannot beat. Moves are fitted in the order of their bounds, until no bound
+is below the best fit.
+"""
 
 from typing import NamedTuple
 
@@ -6,209 +10,51 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.training import Training
-from covadj_core.kernel.algebra import (
-    ALIASED,
-    by_column,
-    cholesky,
-    cholesky_inverse,
-    cholesky_solve,
-    dot,
-    gram,
-    kept_of,
-    project,
-    standardize,
-    submatrix,
-)
+from covadj_core.kernel.algebra import ALIASED, NARROW, by_column, cholesky, dot, gram, project, standardize
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import FAMILIES, GAUSSIAN, NOT_CONVERGED, POISSON, newton, null_start
+from covadj_core.kernel.glm import BINOMIAL, FAMILIES, GAUSSIAN
+from covadj_core.kernel.stepwise_additions import Sweep, empty_sweep, screen_additions
+from covadj_core.kernel.stepwise_drops import covariance_of, guess_without, screen_drops
+from covadj_core.kernel.stepwise_fits import (
+    INTERCEPT,
+    REDUNDANT,
+    Model,
+    Problem,
+    basis_of,
+    columns_of,
+    products_of,
+    refit,
+)
 
 # Criteria closer than this are tied: the difference is the fits' rounding.
 _TIE = 1e-7
-# A drop is refitted unless it loses even with a likelihood ratio of only this share of its Wald statistic.
-_WALD_SHARE = 0.4
-# One large count in a rare level gives a Wald statistic far above its likelihood ratio.
-_POISSON_WALD_SHARE = 0.15
-# Candidates need only their deviance, which converges much faster than their coefficients.
-_PRECISION = 3e-3
-# A warm start that is this much worse than its parent may predict some row wrongly with near certainty.
-_BAD_START = 20.0
+# No fit's error is as large as this.
+_MARGIN = 1e-3
 
 
-class _Problem(NamedTuple):
-    z: Floats
-    products: Floats
-    """The cross-products of `z`."""
-    with_y: Floats
-    term_of: Ints
-    """Each row of `z`'s term; -1 for the intercept, and -2 for a row that can never add anything."""
-    y: Floats
-    family: int
-    ones: Floats
-    zeros: Floats
-    penalty: float
-
-
-class _Model(NamedTuple):
-    criterion: float
-    basis: Ints
-    coefficients: Floats
-    factor: Floats
-    """Of the information matrix."""
-    converged: bool
+class _Formula(NamedTuple):
+    chosen: Bools
+    place: Ints
+    """In the formula, where a term that is added comes last."""
+    forced: Bools
+    nestings: Ints
+    """A row for each interaction and term that it contains."""
+    widths: Ints
+    """How many columns of each term are not redundant."""
 
 
 def search(
     training: Training, penalty: float, *, drop: bool, add: bool, largest_rank: int, screen: bool = True
 ) -> Bools:
     """The terms chosen. The search starts from all of them if it may drop, and else from the forced ones."""
-    terms, y = training.terms, np.array(training.y)
+    terms, y, (rows, columns) = training.terms, np.array(training.y), training.x.shape
     if training.family == "gaussian":
         y = (y - y.mean()) / y.std()
-    structure = np.array(terms.of_column), np.array(terms.forced), np.array(terms.contains)
+    structure = np.array(terms.of_column), np.array(terms.forced), terms.contains.ravel().nonzero()[0]
+    # With None, numba leaves out the screen of additions, so a backward search never waits for it to compile.
+    sweep = empty_sweep(columns, rows) if add else None
     family = FAMILIES[training.family]
-    return _search(by_column(training.x), *structure, y, family, float(penalty), drop, add, largest_rank, screen)
-
-
-@compiled
-def _columns(term_of: Ints, chosen: Bools) -> Ints:
-    columns = np.empty(len(term_of), dtype=np.int64)
-    count = 0
-    for j in range(len(term_of)):
-        if term_of[j] == -1 or (term_of[j] >= 0 and chosen[term_of[j]]):
-            columns[count] = j
-            count += 1
-    return columns[:count]
-
-
-@compiled
-def _basis(problem: _Problem, chosen: Bools) -> Ints:
-    columns = _columns(problem.term_of, chosen)
-    return kept_of(columns, cholesky(submatrix(problem.products, columns), ALIASED))
-
-
-@compiled
-def _without_redundant_columns(products: Floats, of_column: Ints, forced: Bools, contains: Bools, drop: bool) -> Ints:
-    """Set aside columns that a term's other columns and its margins explain, as R's contrasts would."""
-    term_of = np.full(len(products), -1)
-    for j in range(len(of_column)):
-        term_of[j + 1] = of_column[j]
-    for term in range(len(forced)):
-        # Margins accompany their interaction, except a forced one at the start of a forward search.
-        together = contains[term].copy() if drop or not forced[term] else np.zeros(len(forced), dtype=np.bool_)
-        together[term] = True
-        columns = _columns(term_of, together)
-        factor = cholesky(submatrix(products, columns), ALIASED)
-        for j in range(len(columns)):
-            if factor[j, j] == 0 and term_of[columns[j]] == term:
-                term_of[columns[j]] = -2
-    return term_of
-
-
-@compiled
-def _fit(problem: _Problem, basis: Ints, start: Floats, worst_start: float, to_beat: float) -> _Model:
-    rows, price = len(problem.y), problem.penalty * len(basis)
-    if problem.family == GAUSSIAN:
-        factor = cholesky(submatrix(problem.products, basis), 0.0)
-        with_y = np.empty(len(basis))
-        for j in range(len(basis)):
-            with_y[j] = problem.with_y[basis[j]]
-        coefficients = cholesky_solve(factor, with_y)
-        unexplained = max(1 - dot(coefficients, with_y) / rows, 1e-12)
-        return _Model(rows * np.log(unexplained) + price, basis, coefficients, factor, True)
-    deviance, status, factor = newton(
-        problem.z,
-        basis,
-        problem.y,
-        problem.family,
-        problem.ones,
-        problem.zeros,
-        start,
-        _PRECISION,
-        worst_start,
-        to_beat - price,
-    )
-    return _Model(deviance + price, basis, start, factor, status != NOT_CONVERGED)
-
-
-@compiled
-def _fit_from_nothing(problem: _Problem, basis: Ints, to_beat: float) -> _Model:
-    start = null_start(len(basis), problem.y, problem.family, problem.ones, problem.zeros)
-    return _fit(problem, basis, start, np.inf, to_beat)
-
-
-@compiled
-def _refit(problem: _Problem, basis: Ints, parent: _Model, guess: Floats, to_beat: float) -> _Model:
-    """Fit from a guess at the parent's coefficients where that is safe, and else from nothing."""
-    start, k = np.zeros(len(basis)), 0
-    for j in range(len(basis)):  # both bases are in rising order
-        while k < len(parent.basis) - 1 and parent.basis[k] < basis[j]:
-            k += 1
-        if parent.basis[k] == basis[j]:
-            start[j] = guess[k]
-    model = _fit(problem, basis, start, parent.criterion - problem.penalty * len(parent.basis) + _BAD_START, to_beat)
-    return model if model.converged else _fit_from_nothing(problem, basis, to_beat)
-
-
-@compiled
-def _screen_drops(problem: _Problem, model: _Model, bounds: Floats, guesses: Floats) -> None:
-    """From the Wald statistics of a full-rank model: a criterion that each drop can hardly beat, and a start for it.
-
-    Near separation a Wald statistic tends to zero, so those terms are all refitted, as in the full search.
-    """
-    size, rows = len(model.basis), len(problem.y)
-    for j in range(size):
-        if model.factor[j, j] == 0:
-            return
-    covariance = cholesky_inverse(model.factor)
-    start = 1
-    while start < size:
-        term, stop = problem.term_of[model.basis[start]], start + 1
-        while stop < size and problem.term_of[model.basis[stop]] == term:
-            stop += 1
-        if stop == start + 1:  # the common case, without temporary arrays
-            pull = model.coefficients[start] / covariance[start, start]
-            wald = pull * model.coefficients[start]
-            for k in range(size):
-                guesses[term, k] -= pull * covariance[start, k]
-        else:
-            own = submatrix(covariance, np.arange(start, stop))
-            pulls = cholesky_solve(cholesky(own, 1e-12), model.coefficients[start:stop])
-            wald = dot(pulls, model.coefficients[start:stop])
-            for j in range(start, stop):
-                for k in range(size):
-                    guesses[term, k] -= pulls[j - start] * covariance[j, k]
-        loss = (_POISSON_WALD_SHARE if problem.family == POISSON else _WALD_SHARE) * wald
-        if problem.family == GAUSSIAN:  # here the Wald statistic gives the loss exactly
-            unexplained = np.exp((model.criterion - problem.penalty * size) / rows)
-            loss = 0.999 * rows * np.log1p(wald / (rows * unexplained)) if unexplained > 1e-9 else 0
-        bounds[term] = model.criterion + loss - problem.penalty * (stop - start) - 1e-4
-        start = stop
-
-
-@compiled
-def _movable(term: int, chosen: Bools, forced: Bools, contains: Bools) -> bool:
-    """A term leaves only after the interactions that contain it, and enters only after its margins."""
-    for other in range(len(chosen)):
-        if contains[other, term] and chosen[other] if chosen[term] else contains[term, other] and not chosen[other]:
-            return False
-    return not forced[term]
-
-
-@compiled
-def _last_aliased(problem: _Problem, chosen: Bools, forced: Bools, contains: Bools, place: Ints, rank: int) -> int:
-    """The last term whose loss leaves the rank as it is, or -1."""
-    columns = _columns(problem.term_of, chosen)
-    has_columns = np.zeros(len(chosen), dtype=np.bool_)
-    for j in range(1, len(columns)):
-        has_columns[problem.term_of[columns[j]]] = True
-    last = -1
-    for term in range(len(chosen) - 1, -1, -1):
-        if chosen[term] and (last < 0 or place[term] > place[last]) and _movable(term, chosen, forced, contains):
-            chosen[term] = False
-            if not has_columns[term] or (len(columns) > rank and len(_basis(problem, chosen)) == rank):
-                last = term
-            chosen[term] = True
-    return last
+    return _search(by_column(training.x), *structure, y, family, float(penalty), drop, sweep, largest_rank, screen)
 
 
 @compiled
@@ -216,77 +62,187 @@ def _search(
     columns: Floats,
     of_column: Ints,
     forced: Bools,
-    contains: Bools,
+    contained: Ints,
     y: Floats,
     family: int,
     penalty: float,
     drop: bool,
-    add: bool,
+    sweep: Sweep | None,
     largest_rank: int,
     screen: bool,
 ) -> Bools:
-    terms = len(forced)
-    z = standardize(columns, np.arange(len(columns)))[0]
-    everything, ones, zeros = np.arange(len(z)), np.ones(len(y)), np.zeros(len(y))
-    products = gram(z, everything, ones)
-    term_of = _without_redundant_columns(products, of_column, forced, contains, drop)
-    problem = _Problem(z, products, project(z, everything, y), term_of, y, family, ones, zeros, penalty)
-    chosen = np.ones(terms, dtype=np.bool_) if drop else forced.copy()
-    place = np.arange(terms)  # in the formula, where a term that is added comes last
-    model = _fit_from_nothing(problem, _basis(problem, chosen), np.inf)
-    guesses = np.empty((terms, len(z)))
+    problem, formula = _problem(columns, of_column, y, family, penalty), _formula(forced, contained, drop)
+    _set_aside_redundant_columns(problem, formula, drop)
+    chosen, terms, basis = formula.chosen, len(forced), basis_of(problem, formula.chosen)
+    nothing = Model(np.inf, basis, np.empty(0), np.empty((0, 0)), False)
+    model = refit(problem, basis, nothing, nothing.coefficients, np.inf)
+    # What is known of the model without each term: the least deviance that it can have, and that its rank is lower.
+    # Further drops leave both true, so only an addition wipes them.
+    floors, is_needed = np.zeros(terms), np.zeros(terms, dtype=np.bool_)
     for step in range(1000 + 2 * terms):
         rank = len(model.basis)
-        aliased = _last_aliased(problem, chosen, forced, contains, place, rank) if drop else -1
+        movable, full_rank = _movable(formula), len(columns_of(problem.term_of, chosen)) == rank
+        aliased, basis = _last_aliased(problem, formula, movable, is_needed, model.basis) if drop else (-1, basis)
         if aliased >= 0:
             chosen[aliased] = False
-            model = _refit(problem, _basis(problem, chosen), model, model.coefficients, np.inf)
+            if len(basis):
+                model = refit(problem, basis, model, model.coefficients, np.inf)
             continue
-        full_rank = len(_columns(term_of, chosen)) == rank
-        bounds = np.full(terms, -np.inf)
+        drops, additions = np.zeros(terms, dtype=np.bool_), np.zeros(terms, dtype=np.bool_)
         for term in range(terms):
-            for k in range(rank):
-                guesses[term, k] = model.coefficients[k]
-        if screen and drop and full_rank and model.converged:
-            _screen_drops(problem, model, bounds, guesses)
+            if movable[term] and formula.widths[term] > 0:
+                drops[term] = drop and chosen[term]
+                additions[term] = sweep is not None and not chosen[term] and rank < largest_rank
+        bounds, covariance = np.full(terms, -np.inf), np.empty((0, 0))
+        if screen and family != GAUSSIAN:
+            for term in range(terms):
+                least_rank = rank - formula.widths[term] if chosen[term] else rank + 1
+                bounds[term] = floors[term] + penalty * least_rank
+        if screen and drop and full_rank:
+            covariance = covariance_of(problem, model)
+            if len(covariance):
+                screen_drops(problem, model, covariance, bounds)
+        if sweep is not None and screen:
+            screen_additions(problem, model, sweep, additions, bounds)
         best, move = model, -1
-        pending = np.zeros(terms, dtype=np.bool_)
-        for term in range(terms):
-            pending[term] = (drop if chosen[term] else add) and _movable(term, chosen, forced, contains)
-        for _ in range(terms):
-            term = _most_promising(bounds, pending)
-            if term < 0 or bounds[term] >= best.criterion:
+        while True:
+            term = _most_promising(bounds, drops, additions)
+            if term < 0 or bounds[term] >= best.criterion + _TIE:
                 break
-            pending[term] = False
+            drops[term] = additions[term] = False
+            wins_a_tie = move >= 0 and _listed_first(term, move, formula)
+            if bounds[term] >= best.criterion - _TIE and not wins_a_tie:
+                continue
             chosen[term] = not chosen[term]
-            basis = _columns(term_of, chosen) if full_rank and not chosen[term] else _basis(problem, chosen)
+            basis = columns_of(problem.term_of, chosen) if full_rank and not chosen[term] else basis_of(problem, chosen)
             chosen[term] = not chosen[term]
             if len(basis) == rank or len(basis) > max(rank, largest_rank):
                 continue
-            candidate = _refit(problem, basis, model, guesses[term], best.criterion + 1e-3 if screen else np.inf)
-            tied = move >= 0 and candidate.criterion < best.criterion + _TIE
-            if candidate.criterion < best.criterion - _TIE or (tied and _listed_first(term, move, chosen, place)):
+            guess = guess_without(problem, model, covariance, term)
+            candidate = refit(problem, basis, model, guess, best.criterion + _MARGIN if screen else np.inf)
+            if chosen[term] and candidate.converged:
+                floors[term] = max(floors[term], candidate.criterion - penalty * len(basis) - _MARGIN)
+            if candidate.criterion < best.criterion + (_TIE if wins_a_tie else -_TIE):
                 best, move = candidate, term
         if move < 0:
             break
         chosen[move] = not chosen[move]
-        place[move] = terms + step
-        model = best
+        formula.place[move], floors[move], model = terms + step, 0.0, best
+        if chosen[move]:
+            floors, is_needed = np.zeros(terms), np.zeros(terms, dtype=np.bool_)
     return chosen
 
 
 @compiled
-def _most_promising(bounds: Floats, pending: Bools) -> int:
+def _problem(columns: Floats, of_column: Ints, y: Floats, family: int, penalty: float) -> Problem:
+    z = standardize(columns, np.arange(len(columns)))[0]
+    everything, ones, term_of = np.arange(len(z)), np.ones(len(y)), np.full(len(z), INTERCEPT)
+    for j in range(len(of_column)):
+        term_of[j + 1] = of_column[j]
+    products = gram(z, everything, ones) if len(columns) <= max(2 * len(y), NARROW) else np.empty((0, 0))
+    is_binary = family == BINOMIAL
+    for i in range(len(y)):
+        is_binary &= y[i] == 0 or y[i] == 1
+    return Problem(
+        z, products, project(z, everything, y), term_of, y, family, is_binary, ones, np.zeros(len(y)), penalty
+    )
+
+
+@compiled
+def _formula(forced: Bools, contained: Ints, drop: bool) -> _Formula:
+    """`contained` has the flat positions at which `Terms.contains` is true."""
+    terms = len(forced)
+    chosen, nestings = np.empty(terms, dtype=np.bool_), np.empty((len(contained), 2), dtype=np.int64)
+    for term in range(terms):
+        chosen[term] = drop or forced[term]
+    for k in range(len(contained)):
+        nestings[k, 0], nestings[k, 1] = contained[k] // terms, contained[k] % terms
+    return _Formula(chosen, np.arange(terms), forced, nestings, np.zeros(terms, dtype=np.int64))
+
+
+@compiled
+def _set_aside_redundant_columns(problem: Problem, formula: _Formula, drop: bool) -> None:
+    """Those that a term's other columns and its margins explain, as R's contrasts would. Counts the others."""
+    term_of, nestings, widths = problem.term_of, formula.nestings, formula.widths
+    for j in range(1, len(term_of)):
+        if dot(problem.z[j], problem.z[j]) == 0:
+            term_of[j] = REDUNDANT
+        else:
+            widths[term_of[j]] += 1
+    stop = 0
+    for term in range(len(widths)):
+        start = stop
+        while stop < len(nestings) and nestings[stop, 0] == term:
+            stop += 1
+        if start == stop and widths[term] <= 1:
+            continue
+        together = np.zeros(len(widths), dtype=np.bool_)
+        together[term] = True
+        # Margins accompany their interaction, except a forced one at the start of a forward search.
+        for k in range(start, stop):
+            together[nestings[k, 1]] = drop or not formula.forced[term]
+        columns = columns_of(term_of, together)
+        factor = cholesky(products_of(problem, columns), ALIASED)
+        for j in range(len(columns)):
+            if factor[j, j] == 0 and term_of[columns[j]] == term:
+                term_of[columns[j]] = REDUNDANT
+                widths[term] -= 1
+
+
+@compiled
+def _movable(formula: _Formula) -> Bools:
+    """A term leaves only after the interactions that contain it, and enters only after its margins."""
+    chosen, movable = formula.chosen, np.empty(len(formula.chosen), dtype=np.bool_)
+    for term in range(len(chosen)):
+        movable[term] = not formula.forced[term]
+    for k in range(len(formula.nestings)):
+        interaction, margin = formula.nestings[k, 0], formula.nestings[k, 1]
+        if chosen[interaction] and chosen[margin]:
+            movable[margin] = False
+        elif not chosen[interaction] and not chosen[margin]:
+            movable[interaction] = False
+    return movable
+
+
+@compiled
+def _last_aliased(
+    problem: Problem, formula: _Formula, movable: Bools, is_needed: Bools, basis: Ints
+) -> tuple[int, Ints]:
+    """The last term whose loss leaves the rank as it is, or -1; and the basis without it, if that is another one."""
+    chosen, place, last, without = formula.chosen, formula.place, -1, basis[:0]
+    full_rank = len(columns_of(problem.term_of, chosen)) == len(basis)
+    is_in_basis = np.zeros(len(chosen), dtype=np.bool_)
+    for j in range(1, len(basis)):
+        is_in_basis[problem.term_of[basis[j]]] = True
+    for term in range(len(chosen) - 1, -1, -1):
+        if not (chosen[term] and movable[term]) or (last >= 0 and place[term] < place[last]):
+            continue
+        if not is_in_basis[term]:
+            last, without = term, basis[:0]
+        elif not (full_rank or is_needed[term]):
+            chosen[term] = False
+            other = basis_of(problem, chosen)
+            chosen[term] = True
+            if len(other) == len(basis):
+                last, without = term, other
+            else:
+                is_needed[term] = True
+    return last, without
+
+
+@compiled
+def _most_promising(bounds: Floats, drops: Bools, additions: Bools) -> int:
     best = -1
     for term in range(len(bounds)):
-        if pending[term] and (best < 0 or bounds[term] < bounds[best]):
+        if (drops[term] or additions[term]) and (best < 0 or bounds[term] < bounds[best]):
             best = term
     return best
 
 
 @compiled
-def _listed_first(term: int, other: int, chosen: Bools, place: Ints) -> bool:
+def _listed_first(term: int, other: int, formula: _Formula) -> bool:
     """R lists drops in the formula's order, then additions in the candidates' order."""
+    chosen, place = formula.chosen, formula.place
     if chosen[term] != chosen[other]:
         return bool(chosen[term])
     return bool(place[term] < place[other]) if chosen[term] else term < other

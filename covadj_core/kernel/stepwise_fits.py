@@ -1,0 +1,109 @@
+"""The models that a stepwise search compares: their columns, and their fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covadj_core.base.arrays import Bools, Floats, Ints
+from covadj_core.kernel.algebra import ALIASED, cholesky, cholesky_solve, dot, gram, independent, kept_of, submatrix
+from covadj_core.kernel.compiler import compiled
+from covadj_core.kernel.glm import GAUSSIAN, NOT_CONVERGED, newton, null_start
+
+INTERCEPT, REDUNDANT = -1, -2
+# A model that leaves less of the variance than this fits exactly.
+LEAST_UNEXPLAINED = 1e-12
+# Candidates need only their deviance, which converges much faster than their coefficients.
+_PRECISION = 3e-3
+# A warm start that is this much worse than its parent may predict some row wrongly with near certainty.
+_BAD_START = 20.0
+
+
+class Problem(NamedTuple):
+    z: Floats
+    products: Floats
+    """The cross-products of `z`. Empty for wide data, where few of them are ever needed."""
+    with_y: Floats
+    term_of: Ints
+    """Each row of `z`'s term, or INTERCEPT, or REDUNDANT for a row that can never add anything."""
+    y: Floats
+    family: int
+    is_binary: bool
+    """Whether `y` is binomial and has no fractions, so that a separated fit has no deviance."""
+    ones: Floats
+    zeros: Floats
+    penalty: float
+
+
+class Model(NamedTuple):
+    criterion: float
+    basis: Ints
+    coefficients: Floats
+    factor: Floats
+    """Of the information matrix. It means nothing if the model separates the outcomes completely."""
+    converged: bool
+
+
+@compiled
+def columns_of(term_of: Ints, chosen: Bools) -> Ints:
+    columns = np.empty(len(term_of), dtype=np.int64)
+    count = 0
+    for j in range(len(term_of)):
+        if term_of[j] == INTERCEPT or (term_of[j] >= 0 and chosen[term_of[j]]):
+            columns[count] = j
+            count += 1
+    return columns[:count]
+
+
+@compiled
+def products_of(problem: Problem, columns: Ints) -> Floats:
+    return submatrix(problem.products, columns) if len(problem.products) else gram(problem.z, columns, problem.ones)
+
+
+@compiled
+def basis_of(problem: Problem, chosen: Bools) -> Ints:
+    """The chosen terms' columns that earlier ones do not explain."""
+    columns = columns_of(problem.term_of, chosen)
+    if len(problem.products) == 0:
+        return independent(problem.z, columns, problem.ones)[0]
+    return kept_of(columns, cholesky(submatrix(problem.products, columns), ALIASED))
+
+
+@compiled
+def refit(problem: Problem, basis: Ints, parent: Model, guess: Floats, to_beat: float) -> Model:
+    """Fit from a guess at the parent's coefficients where there is one and it is safe, and else from nothing.
+
+    A fit that cannot reach `to_beat` may end early, with a criterion that it cannot beat.
+    """
+    z, _, _, _, y, family, is_binary, ones, zeros, penalty = problem
+    price = penalty * len(basis)
+    if family == GAUSSIAN:
+        factor, with_y = cholesky(products_of(problem, basis), 0.0), np.empty(len(basis))
+        for j in range(len(basis)):
+            with_y[j] = problem.with_y[basis[j]]
+        coefficients = cholesky_solve(factor, with_y)
+        unexplained = max(1 - dot(coefficients, with_y) / len(y), LEAST_UNEXPLAINED)
+        return Model(len(y) * np.log(unexplained) + price, basis, coefficients, factor, True)
+    if len(guess):
+        start = _carried_over(guess, parent.basis, basis)
+        worst_start = parent.criterion - penalty * len(parent.basis) + _BAD_START
+        deviance, status, factor = newton(
+            z, basis, y, family, ones, zeros, start, _PRECISION, worst_start, to_beat - price, is_binary
+        )
+        if status != NOT_CONVERGED:
+            return Model(deviance + price, basis, start, factor, True)
+    start = null_start(len(basis), y, family, ones, zeros)
+    deviance, status, factor = newton(
+        z, basis, y, family, ones, zeros, start, _PRECISION, np.inf, to_beat - price, is_binary
+    )
+    return Model(deviance + price, basis, start, factor, status != NOT_CONVERGED)
+
+
+@compiled
+def _carried_over(coefficients: Floats, old_basis: Ints, basis: Ints) -> Floats:
+    carried, k = np.zeros(len(basis)), 0
+    for j in range(len(basis)):  # both bases are in rising order
+        while k < len(old_basis) - 1 and old_basis[k] < basis[j]:
+            k += 1
+        if old_basis[k] == basis[j]:
+            carried[j] = coefficients[k]
+    return carried
