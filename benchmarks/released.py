@@ -14,6 +14,7 @@ from speed import WORK, plan, population
 from usage import COVADJ, measure
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASED = "dc96fa3"
 # It runs under both commits, so it uses only what they have in common.
 REPLICATES = """
 import re, sys, time
@@ -26,6 +27,13 @@ start = time.process_time()
 simulator.run(500, 0, int(sys.argv[2]))
 print(time.process_time() - start, int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1000)
 """
+
+
+def check_out(commit: str, folder: Path) -> Path:
+    (tree := folder / "earlier").mkdir()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
+    return tree
 
 
 def under(tree: Path) -> list[str]:
@@ -46,16 +54,14 @@ def whole_run(tree: Path, folder: Path, plan_file: Path) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="dc96fa3")
+    parser.add_argument("commit", nargs="?", default=RELEASED)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--rows", type=int, default=10**6)
     parser.add_argument("--only", nargs="+", choices=("stepwise", "glm", "example", "million"))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        folder, earlier = Path(name), Path(name, "earlier")
-        earlier.mkdir()
-        archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        folder = Path(name)
+        earlier = check_out(arguments.commit, folder)
         population().to_csv(folder / "people.csv", index=False)
         for each, (analysis, *_) in WORK.items():
             (folder / f"{each}.yaml").write_text(yaml.safe_dump(plan(analysis) | {"data": {"path": "people.csv"}}))

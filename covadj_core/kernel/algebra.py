@@ -7,8 +7,6 @@ from covadj_core.kernel.compiler import compiled
 
 # A column is aliased when earlier ones explain all but this share of its variance.
 ALIASED = 1e-10
-# Up to this many columns their cross-products are cheap, however few the rows.
-NARROW = 64
 # Rows are summed in blocks that stay in the processor's cache.
 _BLOCK = 512
 
@@ -203,42 +201,3 @@ def combine(z: Floats, basis: Ints, coefficients: Floats) -> Floats:
 def add_scaled(target: Floats, scale: float, vector: Floats) -> None:
     for i in range(len(target)):
         target[i] += scale * vector[i]
-
-
-@compiled
-def orthonormalize(directions: Floats, count: int, tolerance: float) -> bool:
-    """Make row `count` a unit vector at right angles to the earlier rows, unless they explain it."""
-    new = directions[count]
-    before = dot(new, new)
-    for earlier in range(count):
-        overlap = 0.0
-        for i in range(len(new)):
-            overlap += directions[earlier, i] * new[i]
-        for i in range(len(new)):
-            new[i] -= overlap * directions[earlier, i]
-    after = dot(new, new)
-    if not after > tolerance * before:
-        return False
-    scale = 1 / np.sqrt(after)
-    for i in range(len(new)):
-        new[i] *= scale
-    return True
-
-
-@compiled
-def independent(z: Floats, index: Ints, scales: Floats) -> tuple[Ints, Floats]:
-    """The entries of `index` that earlier ones do not explain, and orthonormal directions for their scaled rows.
-
-    It keeps what `cholesky` would, but needs no cross-products, and stops once the directions fill the space.
-    """
-    most = min(len(index), len(scales))
-    kept, directions, count = np.empty(most, dtype=np.int64), np.empty((most, len(scales))), 0
-    for j in range(len(index)):
-        if count == most:
-            break
-        for i in range(len(scales)):
-            directions[count, i] = z[index[j], i] * scales[i]
-        if orthonormalize(directions, count, ALIASED):
-            kept[count] = index[j]
-            count += 1
-    return kept[:count], directions[:count]

@@ -8,7 +8,6 @@ from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.codes import Code
 from covadj_core.kernel.algebra import (
     ALIASED,
-    NARROW,
     add_scaled,
     back_solve,
     by_column,
@@ -17,7 +16,6 @@ from covadj_core.kernel.algebra import (
     combine,
     dot,
     gram,
-    independent,
     kept_of,
     project,
     standardize,
@@ -64,17 +62,12 @@ def solve(
 ) -> Solution:
     """Fit an intercept and the used columns of `x`."""
     weights, offset = (_ABSENT if each is None else np.array(each, dtype=np.float64) for each in (weights, offset))
-    solver = _solve_wide if len(used) > NARROW and np.count_nonzero(used) > max(len(y), NARROW) else _solve
-    return Solution(*solver(by_column(x), used, np.array(y, dtype=np.float64), FAMILIES[family], weights, offset))
+    return Solution(*_solve(by_column(x), used, np.array(y, dtype=np.float64), FAMILIES[family], weights, offset))
 
 
 def rank(x: Floats) -> int:
     """The rank of `x` together with an intercept."""
-    rows, columns = x.shape
-    if columns <= max(rows, NARROW):
-        return _rank(by_column(x))
-    z = standardize(by_column(x), np.arange(columns))[0]
-    return len(independent(z, np.arange(len(z)), np.ones(rows))[0])
+    return _rank(by_column(x))
 
 
 @compiled
@@ -273,28 +266,9 @@ def _solve(
     if len(basis) < len(z):
         _shortest(coefficients, factor)
     centre, slopes = np.zeros(len(columns)), np.zeros(len(columns))
-    is_kept = np.zeros(len(columns), dtype=np.bool_)
+    independent = np.zeros(len(columns), dtype=np.bool_)
     for j in range(len(used)):
         centre[used[j]] = used_centre[j]
         slopes[used[j]] = coefficients[j + 1] * inverse_scale[j]
-        is_kept[used[j]] = factor[j + 1, j + 1] > 0
-    return coefficients[0], centre, slopes, is_kept, status
-
-
-def _solve_wide(
-    columns: Floats, is_used: Bools, y: Floats, family: int, weights: Floats, offset: Floats
-) -> tuple[float, Floats, Floats, Bools, int]:
-    """`_solve` for more columns than rows. No matrix is larger than the design."""
-    weights, offset = weights if len(weights) else np.ones(len(y)), offset if len(offset) else np.zeros(len(y))
-    used, roots = np.flatnonzero(is_used), np.sqrt(weights)
-    z, used_centre, inverse_scale = standardize(columns, used)
-    basis, directions = independent(z, np.arange(len(z)), roots)
-    fitted = null_start(len(basis), y, family, weights, offset)
-    _, status, _ = newton(z, basis, y, family, weights, offset, fitted, PRECISION, np.inf, np.inf, False)
-    # The coefficients of least norm are those that lie in the span of the participants' rows.
-    span = np.linalg.qr(z @ (directions * roots).T)[0]
-    coefficients = span @ (fitted @ span[basis])
-    centre, slopes, is_kept = np.zeros(len(columns)), np.zeros(len(columns)), np.zeros(len(columns), dtype=np.bool_)
-    centre[used], slopes[used] = used_centre, coefficients[1:] * inverse_scale
-    is_kept[used[basis[1:] - 1]] = True
-    return float(coefficients[0]), centre, slopes, is_kept, status
+        independent[used[j]] = factor[j + 1, j + 1] > 0
+    return coefficients[0], centre, slopes, independent, status

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import NARROW, by_column
+from covadj_core.kernel.algebra import by_column, project, standardize
 from covadj_core.kernel.glm import FAMILIES
 from covadj_core.kernel.lasso_narrow import narrow_path
 from covadj_core.kernel.lasso_wide import wide_path
 
 TOLERANCE = 1e-8
+# Up to this many columns a Hessian is cheap, however few the rows.
+_NARROW = 64
 # Rebuilding a Hessian costs as much as a penalty's sweeps once it has this many entries for each nonzero of a row.
 _HESSIAN_PER_NONZERO = 128
 
@@ -48,7 +50,9 @@ def path(
     else:
         grid, relative = np.array(penalties, dtype=np.float64), False
     problem = np.array(penalized), np.array(y, dtype=np.float64), FAMILIES[family], grid, relative, tolerance
-    if _is_wide(x, family):
+    # Rounding decides whether a column's twin gets a slope of 0 or 1e-17, and so whether its term counts as selected.
+    # One solver therefore takes all such paths. Cross-validation uses only predictions, so it is free to use either.
+    if _is_wide(x, family) and not _has_twins(x):
         return Path(*wide_path(by_column(x), np.arange(len(x)), *problem))
     return Path(*narrow_path(by_column(x), *problem))
 
@@ -56,11 +60,19 @@ def path(
 def _is_wide(x: Floats, family: str) -> bool:
     """Whether it is cheaper to do without the Hessian. Both solvers take the same steps."""
     rows, columns = x.shape
-    if columns <= NARROW:
+    if columns <= _NARROW:
         return False
     # Least squares builds its Hessian once, so only the sweeps count: over the Hessian, or over the nonzeros.
     weight = 4 if family == "gaussian" else min(1, _HESSIAN_PER_NONZERO / rows)
     return bool(columns**2 > weight * np.count_nonzero(x != 0))
+
+
+def _has_twins(x: Floats) -> bool:
+    """Whether two columns are equal once standardized, up to sign. A rare false alarm costs only time."""
+    z, _, inverse_scale = standardize(by_column(x), np.arange(x.shape[1]))
+    probe = np.random.default_rng(0).normal(size=len(x))
+    signatures = np.sort(np.abs(project(z, np.flatnonzero(inverse_scale) + 1, probe)))
+    return bool((np.diff(signatures) < 1e-10 * np.sqrt(len(x))).any())
 
 
 def cross_validate(

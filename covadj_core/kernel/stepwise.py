@@ -10,7 +10,7 @@ import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
 from covadj_core.base.training import Training
-from covadj_core.kernel.algebra import ALIASED, NARROW, by_column, cholesky, dot, gram, project, standardize
+from covadj_core.kernel.algebra import ALIASED, by_column, cholesky, dot, gram, project, standardize
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import BINOMIAL, FAMILIES, GAUSSIAN
 from covadj_core.kernel.stepwise_additions import Sweep, empty_sweep, screen_additions
@@ -71,7 +71,7 @@ def _search(
     largest_rank: int,
     screen: bool,
 ) -> Bools:
-    problem, formula = _problem(columns, of_column, y, family, penalty), _formula(forced, contained, drop)
+    problem, formula = _problem(columns, of_column, y, family, penalty, drop), _formula(forced, contained, drop)
     _set_aside_redundant_columns(problem, formula, drop)
     chosen, terms, basis = formula.chosen, len(forced), basis_of(problem, formula.chosen)
     nothing = Model(np.inf, basis, np.empty(0), np.empty((0, 0)), False)
@@ -134,12 +134,12 @@ def _search(
 
 
 @compiled
-def _problem(columns: Floats, of_column: Ints, y: Floats, family: int, penalty: float) -> Problem:
+def _problem(columns: Floats, of_column: Ints, y: Floats, family: int, penalty: float, drop: bool) -> Problem:
     z = standardize(columns, np.arange(len(columns)))[0]
     everything, ones, term_of = np.arange(len(z)), np.ones(len(y)), np.full(len(z), INTERCEPT)
     for j in range(len(of_column)):
         term_of[j + 1] = of_column[j]
-    products = gram(z, everything, ones) if len(columns) <= max(2 * len(y), NARROW) else np.empty((0, 0))
+    products = gram(z, everything, ones) if drop or len(columns) <= 2 * len(y) else np.empty((0, 0))
     is_binary = family == BINOMIAL
     for i in range(len(y)):
         is_binary &= y[i] == 0 or y[i] == 1

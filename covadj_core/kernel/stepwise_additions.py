@@ -5,16 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import (
-    add_scaled,
-    cholesky,
-    combine,
-    dot,
-    forward_solve,
-    independent,
-    orthonormalize,
-    project,
-)
+from covadj_core.kernel.algebra import ALIASED, add_scaled, cholesky, combine, dot, forward_solve, project
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import GAUSSIAN, POISSON, evaluate
 from covadj_core.kernel.stepwise_fits import LEAST_UNEXPLAINED, Model, Problem, products_of
@@ -145,32 +136,52 @@ def _screen_likelihood(problem: Problem, model: Model, columns: Ints, ends: Ints
     for i in range(rows):
         roots[i] = np.sqrt(roots[i])
         residuals[i] = score[i] / roots[i]
-    own = independent(z, model.basis, roots)[1]
-    if len(own) < rank:
-        return
     widest = 0
     for term in range(len(bounds)):
         widest = max(widest, ends[term + 1] - ends[term])
     directions, shared = np.empty((rank + widest, rows)), np.zeros(rows)
     for k in range(rank):
-        add_scaled(shared, dot(own[k], residuals), own[k])
-        for i in range(rows):
-            directions[k, i] = own[k, i]
+        if not _add_direction(directions, k, z[model.basis[k]], roots, ALIASED):
+            return
+        add_scaled(shared, dot(directions[k], residuals), directions[k])
     for term in range(len(bounds)):
         width = ends[term + 1] - ends[term]
         if width == 0:
             continue
         fitted, count = shared.copy(), rank
         for column in columns[ends[term] : ends[term + 1]]:
-            for i in range(rows):
-                directions[count, i] = z[column, i] * roots[i]
-            if orthonormalize(directions, count, _NEARLY_ALIASED):
+            if _add_direction(directions, count, z[column], roots, _NEARLY_ALIASED):
                 add_scaled(fitted, dot(directions[count], residuals), directions[count])
                 count += 1
         if count == rank + width:
             bound = deviance - _SLACK * _most_gain(fitted, roots, score, y, problem.family)
             if bound > 0:
                 bounds[term] = max(bounds[term], bound + problem.penalty * count - 1e-4)
+
+
+@compiled
+def _add_direction(directions: Floats, count: int, column: Floats, roots: Floats, tolerance: float) -> bool:
+    """Fill row `count` with the weighted column, at right angles to the earlier rows and of unit length.
+
+    Returns false if they explain the column.
+    """
+    new = directions[count]
+    for i in range(len(new)):
+        new[i] = column[i] * roots[i]
+    before = dot(new, new)
+    for earlier in range(count):
+        overlap = 0.0
+        for i in range(len(new)):
+            overlap += directions[earlier, i] * new[i]
+        for i in range(len(new)):
+            new[i] -= overlap * directions[earlier, i]
+    after = dot(new, new)
+    if not after > tolerance * before:
+        return False
+    scale = 1 / np.sqrt(after)
+    for i in range(len(new)):
+        new[i] *= scale
+    return True
 
 
 @compiled

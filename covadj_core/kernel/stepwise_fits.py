@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import ALIASED, cholesky, cholesky_solve, dot, gram, independent, kept_of, submatrix
+from covadj_core.kernel.algebra import ALIASED, cholesky, cholesky_solve, dot, gram, kept_of, submatrix
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import GAUSSIAN, NOT_CONVERGED, newton, null_start
 
@@ -21,7 +21,7 @@ _BAD_START = 20.0
 class Problem(NamedTuple):
     z: Floats
     products: Floats
-    """The cross-products of `z`. Empty for wide data, where few of them are ever needed."""
+    """The cross-products of `z`. Empty in a forward search of wide data, which needs few of them."""
     with_y: Floats
     term_of: Ints
     """Each row of `z`'s term, or INTERCEPT, or REDUNDANT for a row that can never add anything."""
@@ -63,9 +63,7 @@ def products_of(problem: Problem, columns: Ints) -> Floats:
 def basis_of(problem: Problem, chosen: Bools) -> Ints:
     """The chosen terms' columns that earlier ones do not explain."""
     columns = columns_of(problem.term_of, chosen)
-    if len(problem.products) == 0:
-        return independent(problem.z, columns, problem.ones)[0]
-    return kept_of(columns, cholesky(submatrix(problem.products, columns), ALIASED))
+    return kept_of(columns, cholesky(products_of(problem, columns), ALIASED))
 
 
 @compiled

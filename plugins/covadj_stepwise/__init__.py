@@ -32,13 +32,12 @@ class Stepwise(Learner):
     libraries = ("covadj_core.kernel.stepwise",)
 
     def fit(self, training: Training) -> Fit:
-        from covadj_core.kernel.glm import rank
         from covadj_core.kernel.stepwise import search
 
-        (rows, columns), direction = training.x.shape, self.options.direction
+        rows, direction = len(training.y), self.options.direction
         penalty = 2.0 if self.options.criterion == "aic" else log(rows)
         # A model with no residuals has no criterion, and R's step() stops with an error.
-        if columns + 1 >= rows and rank(training.x) >= rows:
+        if _fits_every_row(training.x):
             fit = fit_glm(training, search(training, penalty, drop=False, add=True, largest_rank=rows // 2))
             return replace(fit, warnings=(SATURATED, *fit.warnings))
         selected = search(
@@ -48,3 +47,13 @@ class Stepwise(Learner):
 
     def predict(self, model: GlmModel, x: Floats) -> Floats:
         return model.predict(x)
+
+
+def _fits_every_row(x: Floats) -> bool:
+    rows, columns = x.shape
+    if columns + 1 < rows:
+        return False
+    from covadj_core.kernel.glm import rank
+
+    # The cost of a rank grows with the cube of the columns, and the first few nearly always settle it.
+    return (columns > 2 * rows and rank(x[:, : 2 * rows]) >= rows) or rank(x) >= rows
