@@ -24,7 +24,7 @@ def test_linear_path_equals_scikit_learn():
 
 
 @pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize("shape", [(120, 8), (40, 60)])
+@pytest.mark.parametrize("shape", [(120, 8), (40, 60), (40, 150)])
 def test_every_point_is_optimal_and_forced_columns_and_intercept_are_unpenalized(binary, shape):
     x, y = data(binary, *shape)
     penalized = np.arange(x.shape[1]) != 2
@@ -75,3 +75,23 @@ def test_poisson_path_equals_glmnet():
         rtol=1e-4,
         atol=1e-9,
     )
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize(("rows", "dense", "levels"), [(50, 250, 3), (300, 4, 90)])
+def test_the_solvers_with_and_without_a_hessian_agree(family, rows, dense, levels, monkeypatch):
+    random = np.random.default_rng(levels)
+    site = random.permutation(rows) % levels
+    x = np.column_stack([random.normal(5, 3, (rows, dense)), np.eye(levels)[site, 1:]])
+    y = x[:, 0] / 3 - x[:, 1] / 3 + random.normal(size=levels)[site] + random.logistic(size=rows)
+    y = {"gaussian": y, "binomial": y > 0, "poisson": np.floor(np.exp(y / 3))}[family] * 1.0
+    penalized, found = np.arange(x.shape[1]) != 2, []
+    assert lasso._is_wide(x, family)
+    for is_wide in (True, False):
+        monkeypatch.setattr(lasso, "_is_wide", lambda *_, answer=is_wide: answer)
+        path = lasso.path(x, penalized, y, family, smallest=0.02)
+        losses, _ = lasso.cross_validate(x, penalized, y, family, path.penalties, np.arange(rows) % 3)
+        found.append((path.penalties, path.intercepts, path.slopes, path.statuses, losses))
+    assert np.count_nonzero(path.slopes[-1]) > 10
+    for wide, narrow in zip(*found, strict=True):
+        np.testing.assert_allclose(wide, narrow, rtol=1e-7, atol=1e-8)

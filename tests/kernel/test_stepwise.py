@@ -46,3 +46,28 @@ def test_the_wald_screen_changes_no_choice(family):
         training = make_training(x, responses[family], family)
         screened, full = (search(training, 2, drop=True, add=False, largest_rank=rows, screen=s) for s in (True, False))
         assert screened.tolist() == full.tolist()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize(("drop", "columns"), [(False, 8), (True, 8), (False, 150)])
+def test_the_screen_of_additions_changes_no_choice(family, drop, columns):
+    random, choices = np.random.default_rng(1), set()
+    for _ in range(400 // columns + 4):
+        rows = random.integers(50, 100)
+        levels = np.eye(4)[random.integers(0, 4, rows), 1:]
+        x = np.column_stack([levels, random.standard_t(3, (rows, columns)) + random.normal(size=(rows, 1))])
+        y = np.clip(x[:, :6] @ random.normal(0, 0.5, 6), -3, 3) + random.logistic(size=rows)
+        responses = {"gaussian": y, "binomial": y > np.median(y), "poisson": np.floor(np.exp(y / 3))}
+        training = make_training(x, responses[family], family, of_column=[0, 0, *range(columns + 1)])
+        screened, full = (search(training, 2, drop=drop, add=True, largest_rank=12, screen=s) for s in (True, False))
+        assert screened.tolist() == full.tolist()
+        choices.add(full.tobytes())
+    assert len(choices) > 3
+
+
+def test_a_search_through_separated_fits_keeps_only_what_separates():
+    x = np.random.default_rng(0).normal(size=(80, 30))
+    x[:, 0] += np.sign(x[:, 0])
+    chosen = search(make_training(x, x[:, 0] > 0, "binomial"), 2, drop=True, add=False, largest_rank=80)
+    assert chosen[0]
+    assert chosen.sum() == 1
