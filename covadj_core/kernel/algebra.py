@@ -116,6 +116,8 @@ def cholesky(matrix: Floats, tolerance: float) -> Floats:
             elif value > tolerance * matrix[k, k]:
                 factor[k, k] = np.sqrt(value)
                 inverse_diagonal[k] = 1 / factor[k, k]
+            else:
+                break
     return factor
 
 

@@ -249,6 +249,24 @@ def _shortest(coefficients: Floats, factor: Floats) -> None:
 
 
 @compiled
+def _shortest_of_many(coefficients: Floats, factor: Floats, basis: Ints) -> Floats:
+    """As `_shortest`, when most columns are aliased. The factor's columns span the coefficients of least norm."""
+    directions, shortest = np.empty((len(basis), len(coefficients))), np.zeros(len(coefficients))
+    for found in range(len(basis)):
+        direction = directions[found]
+        for k in range(len(direction)):
+            direction[k] = factor[k, basis[found]]
+        for _ in range(2):  # the second pass removes the rounding of the first
+            for earlier in range(found):
+                add_scaled(direction, -dot(directions[earlier], direction), directions[earlier])
+        length = np.sqrt(dot(direction, direction))
+        for k in range(len(direction)):
+            direction[k] /= length
+        add_scaled(shortest, dot(direction, coefficients), direction)
+    return shortest
+
+
+@compiled
 def _solve(
     columns: Floats, is_used: Bools, y: Floats, family: int, weights: Floats, offset: Floats
 ) -> tuple[float, Floats, Floats, Bools, int]:
@@ -263,7 +281,9 @@ def _solve(
     coefficients = np.zeros(len(z))
     for j in range(len(basis)):
         coefficients[basis[j]] = fitted[j]
-    if len(basis) < len(z):
+    if 2 * len(basis) < len(z):
+        coefficients = _shortest_of_many(coefficients, factor, basis)
+    elif len(basis) < len(z):
         _shortest(coefficients, factor)
     centre, slopes = np.zeros(len(columns)), np.zeros(len(columns))
     independent = np.zeros(len(columns), dtype=np.bool_)

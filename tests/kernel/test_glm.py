@@ -50,3 +50,11 @@ def test_a_steep_but_finite_fit_is_not_called_separated():
     random = np.random.default_rng(0)
     x = random.normal(size=(3000, 1))
     assert fit_glm(make_training(x, random.random(3000) < expit(12 * x[:, 0]), "binomial")).warnings == ()
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(30, 40), (30, 200), (10, 500)])
+def test_more_columns_than_rows_give_the_pseudoinverses_solution(rows, columns):
+    random = np.random.default_rng(columns)
+    x, y = random.normal(3, 2, (rows, columns)), random.normal(size=rows)
+    expected = np.linalg.pinv((x - x.mean(axis=0)) / x.std(axis=0)) @ (y - y.mean()) / x.std(axis=0)
+    np.testing.assert_allclose(fit_glm(make_training(x, y)).model.slopes, expected, atol=1e-9)
