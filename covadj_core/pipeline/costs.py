@@ -1,4 +1,7 @@
-"""Rough costs of jobs, from the size of their data. They shape batches and requests, and never a result."""
+"""Rough costs of jobs, from the size of their data. They shape batches and requests, and never a result.
+
+`benchmarks/job_requests.py` sets them beside what jobs use.
+"""
 
 from typing import NamedTuple
 
@@ -58,7 +61,9 @@ def preparation(covariates: tuple[Covariate, ...]) -> Cost:
 
 
 def fit(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
-    numbers = (6 if plugin.delegates else 4) * size.cells + 8 * size.columns**2
+    # `spike_slab` doubles the columns, and holds up to five copies of their cross-products.
+    squares = 8 if plugin.learner_class.abilities.parametric else 20
+    numbers = (6 if plugin.delegates else 4) * size.cells + squares * size.columns**2
     models = size.arms if estimation.model and estimation.model.layout == "per_arm" else 1
     return _cost(_seconds_to_fit(size, plugin), numbers)._replace(parts=models)
 
@@ -66,7 +71,8 @@ def fit(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
 def prediction(size: Size, estimation: Estimation, plugin: Plugin) -> Cost:
     share = 1 / estimation.model.folds if estimation.model else 1
     a_cell = 2e-8 if plugin.learner_class.abilities.parametric else 2e-7
-    return _cost(a_cell * size.cells * size.fits * size.arms * share, numbers=3 * size.cells)
+    seconds = a_cell * size.cells * size.fits * size.arms * share + 3e-7 * size.columns**2
+    return _cost(seconds, numbers=3 * size.cells)
 
 
 def estimate(size: Size, estimation: Estimation) -> Cost:
@@ -97,11 +103,16 @@ def summary(estimates_a_cell: int, cells: int) -> Cost:
 def _seconds_to_fit(size: Size, plugin: Plugin) -> float:
     if plugin.delegates and all(each.name == plugin.name for each in plugin.delegates):  # the points of a grid
         return INNER_FOLDS * sum(_seconds_to_fit(size, each) for each in plugin.delegates)
+    regression = 2e-9 * size.cells * (size.columns + 20)
+    if plugin.name == "stepwise":
+        # A refit at each step. With more columns than rows it searches forward, and stops far sooner.
+        terms = size.columns if size.columns < size.rows else size.rows / 8
+        regression = max(regression, 1e-9 * size.cells * terms**2)
     if plugin.learner_class.abilities.parametric:
-        return size.fits * (5e-4 + 2e-9 * size.cells * (size.columns + 20))
-    alone = size.fits * (0.1 + 3e-6 * size.cells)
-    nested = sum(_seconds_to_fit(size, each) for each in plugin.delegates if each.delegates)
-    return alone * max(len(plugin.delegates) / 2, 1) + nested
+        return size.fits * (5e-4 + regression)
+    alone = size.fits * (0.1 + 3e-6 * size.cells + regression)
+    costly = (each for each in plugin.delegates if each.delegates or each.name == "stepwise")
+    return alone * max(len(plugin.delegates) / 2, 1) + sum(_seconds_to_fit(size, each) for each in costly)
 
 
 def _cost(seconds: float, numbers: int) -> Cost:
