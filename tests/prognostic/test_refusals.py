@@ -93,6 +93,26 @@ def test_the_trial_is_found_under_other_ids_and_before_the_filter(tmp_path, insi
     assert "outcome:" not in message  # whose gaps would be those of the trial's controls
 
 
+@pytest.mark.parametrize(
+    ("change", "settings"),
+    [
+        (lambda earlier: earlier.assign(site="region " + earlier.site), {}),
+        (lambda earlier: earlier.assign(weight=2.2 * earlier.weight), {}),
+        (lambda earlier: earlier.assign(weight=np.nan), {"score": {"terms": ["site"]}}),
+        (lambda earlier: pd.concat([earlier[earlier.arm == "ctl"]] * 2), {}),
+    ],
+)
+def test_the_trial_is_found_among_recoded_or_repeated_rows(tmp_path, change, settings):
+    earlier = change(pd.concat([make_earlier(), TRIAL]))
+    assert refusal(scored_plan(tmp_path, earlier, **settings), TRIAL).startswith(CONTAINS)
+
+
+@pytest.mark.parametrize("covariates", [{"numeric": ["age"], "categorical": ["site"]}, {"numeric": ["age"]}])
+def test_a_covariate_in_another_unit_rules_no_overlap_out(tmp_path, covariates):
+    earlier = pd.concat([make_earlier(), TRIAL]).eval("age = 12 * age")
+    assert "overlap_unknown" in codes_of(scored_plan(tmp_path, earlier, covariates=covariates))
+
+
 def test_equal_ids_and_chance_matches_are_no_overlap(tmp_path):
     assert set(TRIAL.id) < set(make_earlier().id)
     assert codes_of(scored_plan(tmp_path)) == []

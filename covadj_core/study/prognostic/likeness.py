@@ -23,7 +23,7 @@ def warn_of_differences(
         own = by_name[theirs.name]
         if theirs.levels is not None:
             _warn_of_new_levels(key, own, theirs.levels, findings)
-        elif sign := _sign_of_another_unit(*(each.values[~np.isnan(each.values)] for each in (own, theirs))):
+        elif sign := _sign_of_another_unit(_seen(own), _seen(theirs)):
             message = (
                 f"{own.name} may have another unit or coding in the earlier data: {sign}. The score would then predict "
                 "poorly, which costs precision. Convert one of the two, or leave it out of the score's `terms`."
@@ -31,10 +31,33 @@ def warn_of_differences(
             findings.warn(Code.UNLIKE_EARLIER_DATA, key, message)
 
 
+def coded_alike(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]) -> tuple[Covariate, ...]:
+    """The earlier covariates that have values, and no sign of another unit or spelling."""
+    by_name, alike = {each.name: each for each in trial}, []
+    for theirs in earlier:
+        own = by_name[theirs.name]
+        if theirs.levels is not None:
+            is_alike = np.isin(own.values, _new_levels(own, theirs.levels)).mean() <= MOST_OUTSIDE
+        else:
+            is_alike = len(_seen(theirs)) > 0 and not _sign_of_another_unit(_seen(own), _seen(theirs))
+        if is_alike:
+            alike.append(theirs)
+    return tuple(alike)
+
+
+def _seen(covariate: Covariate) -> Floats:
+    return covariate.values[~np.isnan(covariate.values)]
+
+
+def _new_levels(covariate: Covariate, known: tuple[str, ...]) -> list[int]:
+    keys = {"", *map(label_key, known)}
+    return [code for code, level in enumerate(covariate.levels or ()) if label_key(level) not in keys]
+
+
 def _warn_of_new_levels(key: str, covariate: Covariate, known: tuple[str, ...], findings: Findings) -> None:
-    levels, keys = covariate.levels or (), {"", *map(label_key, known)}
-    if not (new := [code for code, level in enumerate(levels) if label_key(level) not in keys]):
+    if not (new := _new_levels(covariate, known)):
         return
+    levels = covariate.levels or ()
     people = int(np.isin(covariate.values, new).sum())
     is_hidden = may_identify(len(levels), len(covariate.values))
     which = counted(len(new), "level") if is_hidden else listing(sorted(repr(levels[code]) for code in new), "or")

@@ -22,7 +22,7 @@ from covadj_core.study.blinded import BlindedStudy
 from covadj_core.study.checks.feasibility import check_terms
 from covadj_core.study.hashes import hash_of
 from covadj_core.study.prognostic.earlier import among, open_earlier, read_outcome, report_under, unfiltered_covariates
-from covadj_core.study.prognostic.likeness import warn_of_differences
+from covadj_core.study.prognostic.likeness import coded_alike, warn_of_differences
 from covadj_core.study.prognostic.overlap import measure_overlap
 from covadj_core.study.prognostic.score import Score, ScoreRecord
 
@@ -91,9 +91,10 @@ def _refuse_the_trial_itself(name: str, trial: BlindedStudy, study: BlindedStudy
         findings.remark("The rows that `where` drops could not be read, so the trial was sought only among the others.")
     # Further covariates tell people apart better, but one of them may be coded otherwise.
     views = [shared, tuple(each for each in shared if each.name in used), study.covariates]
-    overlaps = [(view, measure_overlap(trial.covariates, view)) for view in views if used <= _names(view)]
-    for view, each in overlaps:
-        if each.is_clear:
+    views = [view for view in views if used <= _names(view)]
+    alike = [coded_alike(trial.covariates, view) for view in views]
+    for view in filter(None, views + alike):
+        if (each := measure_overlap(trial.covariates, view)).is_clear:
             message = (
                 f"the earlier data seem to contain the trial: {each.matched:,} of its {each.rows:,} participants "
                 f"equal a row of {source.name} in {counted(len(view), 'covariate')}, where {each.chance:.0%} of those "
@@ -101,15 +102,20 @@ def _refuse_the_trial_itself(name: str, trial: BlindedStudy, study: BlindedStudy
             )
             findings.refuse(Code.TRIAL_IN_EARLIER_DATA, "data", message)
             raise findings.error()
-    if not any(each.is_ruled_out for _, each in overlaps):
-        finest = overlaps[0][1]
-        message = (
-            f"the covariates are too coarse to tell whether {source.name} contains the trial: "
+    # A covariate that is coded otherwise matches nobody, whoever is in the file. So it rules nothing out.
+    if not alike[0]:
+        doubt = f"no covariate is coded alike in both files, so nothing shows whether {source.name} contains the trial"
+    elif not (finest := measure_overlap(trial.covariates, alike[0])).is_ruled_out:
+        which = "the covariates" if len(alike[0]) == len(views[0]) else "the covariates that are coded alike"
+        doubt = (
+            f"{which} are too coarse to tell whether {source.name} contains the trial: "
             f"{finest.matched / finest.rows:.0%} of the participants equal one of its rows, and {finest.chance:.0%} of "
-            "those equal another. Make sure that it does not: a score that has seen the trial's outcomes biases the "
-            "result."
+            "those equal another"
         )
-        findings.warn(Code.OVERLAP_UNKNOWN, "data", message)
+    else:
+        return
+    message = f"{doubt}. Make sure that it does not: a score that has seen the trial's outcomes biases the result."
+    findings.warn(Code.OVERLAP_UNKNOWN, "data", message)
 
 
 def _is_one_table(trial: BlindedStudy, study: BlindedStudy) -> bool:

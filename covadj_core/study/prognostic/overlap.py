@@ -14,6 +14,8 @@ ODDS_ALLOWED = 3
 """The odds that another population matches the earlier rows may differ from their own by this factor."""
 _MOST_EXPECTED = 0.85
 """Where nearly every row matches, a few unusual participants prove nothing."""
+_PATTERNS_TO_SEE_COPIES = 20
+"""The counts of fewer could share a divisor by chance, or by a balanced design."""
 _BITS_COMPARED = 17
 """About five digits, so that a copy in single precision still matches."""
 
@@ -59,7 +61,10 @@ def measure_overlap(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]
         codes = _common_codes(by_name[covariate.name], covariate)
         pattern = pd.factorize(pattern * (codes.max() + 1) + codes)[0]
     copies = np.bincount(pattern[rows:], minlength=pattern.max() + 1)
-    matching, count = int((copies[pattern[rows:]] > 1).sum()), len(pattern) - rows
+    # In a file that lists everybody twice, a row's own copy is no match by chance.
+    each_person = int(np.gcd.reduce(copies)) if np.count_nonzero(copies) >= _PATTERNS_TO_SEE_COPIES else 1
+    matching = int((copies[pattern[rows:]] > each_person).sum()) // each_person
+    count = (len(pattern) - rows) // each_person
     odds = (matching + 2) / (count - matching + 1)
     return Overlap(rows, int((copies[pattern[:rows]] > 0).sum()), matching / count, odds)
 
