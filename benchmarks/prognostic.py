@@ -18,7 +18,7 @@ from covadj_core.simulation.open import open_simulation
 from covadj_core.simulation.replicates import FAILED, REJECTED, Chunk, Simulator
 from covadj_core.simulation.summary import summarize
 from covadj_core.study.prognostic.fitted import score_here, with_score_columns
-from covadj_core.study.prognostic.overlap import measure_overlap
+from covadj_core.study.prognostic.overlap import measure_overlaps
 
 NUMERIC = ["AGE", "RSBP", "RDELAY"]
 CATEGORICAL = ["RCONSC", "SEX", "STYPE", "RSLEEP", "RATRIAL", "RCT", "RVISINF", *(f"RDEF{k}" for k in range(1, 9))]
@@ -102,8 +102,10 @@ def show_overlap(ist: pd.DataFrame) -> None:
         parts = {"none": others, "controls": pd.concat([others, trial[trial.RXASP == "N"]]), "all": ist}
         for names in TO_MATCH if len(trial) >= 60 else ():
             for part, earlier in parts.items():
-                found = measure_overlap(covariates(trial, names), covariates(earlier, names))
-                verdict = "refused" if found.is_clear else "passed" if found.is_ruled_out else "warned"
+                found = list(measure_overlaps(covariates(trial, names), covariates(earlier, names)))
+                verdict = "passed" if found[0].is_ruled_out else "warned"
+                if any(each.is_clear for each in found):
+                    verdict = "refused"
                 records.append({"covariates": len(names), "contained": part, "verdict": verdict})
     print(f"\nCountries by verdict\n{pd.DataFrame(records).value_counts().unstack(fill_value=0).to_string()}")
 

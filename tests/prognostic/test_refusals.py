@@ -83,6 +83,9 @@ def test_a_term_must_be_defined_in_the_trial_too(tmp_path):
         (TRIAL.assign(arm="new"), {"data": {"where": {"arm": "ctl"}}}),
         (TRIAL.astype({"age": "float32"}).astype({"age": float}), {}),
         (TRIAL, {"score": {"terms": ["site"]}}),
+        (TRIAL.assign(weight=np.nan), {}),
+        (TRIAL.assign(site="region " + TRIAL.site), {}),
+        (TRIAL.assign(weight=TRIAL.weight + 0.5), {"score": {"terms": ["site"]}}),
         (TRIAL.assign(site="elsewhere"), {"score": {"terms": ["age", "weight"]}}),
     ],
 )
@@ -146,6 +149,15 @@ def test_an_older_population_is_no_other_unit_but_a_new_level_is_warned_of(tmp_p
     trial = TRIAL.assign(age=TRIAL.age + 10, site=TRIAL.site.replace("west", "West"))
     (warning,) = warnings_of(open_study(scored_plan(tmp_path), trial))
     assert f"lack 'West' of site, so the score takes it as missing for {(TRIAL.site == 'west').sum()} of 80" in warning
+
+
+@pytest.mark.parametrize("column", ["weight", "site"])
+def test_a_covariate_that_one_file_mostly_lacks_is_warned_of(tmp_path, column):
+    def mostly_blank(trial):
+        return trial.assign(**{column: trial[column].where(trial.index % 5 == 0)})
+
+    for earlier, trial in ((mostly_blank(make_earlier()), TRIAL), (make_earlier(), mostly_blank(TRIAL))):
+        assert f"data: {column} is missing for" in str(warnings_of(open_study(scored_plan(tmp_path, earlier), trial)))
 
 
 def test_a_score_that_nothing_uses_is_warned_of(tmp_path):

@@ -13,6 +13,8 @@ MOST_OUTSIDE = 1 / 3
 """Of the trial's values, outside the middle 98% of the earlier ones."""
 MOST_SPREAD = 5
 LEAST_TO_COMPARE = 10
+MOST_GAP_DIFFERENCE = 0.5
+"""Between the shares of the two files that lack a value."""
 
 
 def warn_of_differences(
@@ -21,6 +23,7 @@ def warn_of_differences(
     by_name = {each.name: each for each in trial}
     for theirs in earlier:
         own = by_name[theirs.name]
+        _warn_of_gaps(key, own, theirs, findings)
         if theirs.levels is not None:
             _warn_of_new_levels(key, own, theirs.levels, findings)
         elif sign := _sign_of_another_unit(_seen(own), _seen(theirs)):
@@ -47,6 +50,22 @@ def coded_alike(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]) ->
 
 def _seen(covariate: Covariate) -> Floats:
     return covariate.values[~np.isnan(covariate.values)]
+
+
+def _share_missing(covariate: Covariate) -> float:
+    if covariate.levels is None:
+        return float(np.isnan(covariate.values).mean())
+    return float((covariate.values == covariate.levels.index("")).mean()) if "" in covariate.levels else 0.0
+
+
+def _warn_of_gaps(key: str, own: Covariate, theirs: Covariate, findings: Findings) -> None:
+    here, there = _share_missing(own), _share_missing(theirs)
+    if abs(here - there) > MOST_GAP_DIFFERENCE:
+        message = (
+            f"{own.name} is missing for {here:.0%} of the trial and {there:.0%} of the earlier participants, which "
+            "can cost the score its precision. Fill that in, or leave it out of the score's `terms`."
+        )
+        findings.warn(Code.UNLIKE_EARLIER_DATA, key, message)
 
 
 def _new_levels(covariate: Covariate, known: tuple[str, ...]) -> list[int]:

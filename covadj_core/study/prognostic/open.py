@@ -1,6 +1,7 @@
 """Check a plan's scores against their earlier data and the trial's covariates. Nothing is fitted here."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from covadj_core.study.checks.feasibility import check_terms
 from covadj_core.study.hashes import hash_of
 from covadj_core.study.prognostic.earlier import among, open_earlier, read_outcome, report_under, unfiltered_covariates
 from covadj_core.study.prognostic.likeness import coded_alike, warn_of_differences
-from covadj_core.study.prognostic.overlap import measure_overlap
+from covadj_core.study.prognostic.overlap import measure_overlaps
 from covadj_core.study.prognostic.score import Score, ScoreRecord
 
 _WHY_NOT = (
@@ -93,19 +94,20 @@ def _refuse_the_trial_itself(name: str, trial: BlindedStudy, study: BlindedStudy
     views = [shared, tuple(each for each in shared if each.name in used), study.covariates]
     views = [view for view in views if used <= _names(view)]
     alike = [coded_alike(trial.covariates, view) for view in views]
-    for view in filter(None, views + alike):
-        if (each := measure_overlap(trial.covariates, view)).is_clear:
+    distinct = {(tuple(each.name for each in view), len(view[0].values)): view for view in views + alike if view}
+    for each in chain.from_iterable(measure_overlaps(trial.covariates, view) for view in distinct.values()):
+        if each.is_clear:
             message = (
                 f"the earlier data seem to contain the trial: {each.matched:,} of its {each.rows:,} participants "
-                f"equal a row of {source.name} in {counted(len(view), 'covariate')}, where {each.chance:.0%} of those "
-                f"rows equal another. {_WHY_NOT}"
+                f"equal a row of {source.name} in {counted(each.covariates, 'covariate')}, where {each.chance:.0%} "
+                f"of those rows equal another. {_WHY_NOT}"
             )
             findings.refuse(Code.TRIAL_IN_EARLIER_DATA, "data", message)
             raise findings.error()
     # A covariate that is coded otherwise matches nobody, whoever is in the file. So it rules nothing out.
     if not alike[0]:
         doubt = f"no covariate is coded alike in both files, so nothing shows whether {source.name} contains the trial"
-    elif not (finest := measure_overlap(trial.covariates, alike[0])).is_ruled_out:
+    elif not (finest := next(measure_overlaps(trial.covariates, alike[0]))).is_ruled_out:
         which = "the covariates" if len(alike[0]) == len(views[0]) else "the covariates that are coded alike"
         doubt = (
             f"{which} are too coarse to tell whether {source.name} contains the trial: "

@@ -1,5 +1,6 @@
 """Whether earlier data contain the trial. Ids prove nothing, so rows are matched by their covariates."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _BITS_COMPARED = 17
 
 
 class Overlap(NamedTuple):
+    covariates: int
     rows: int
     """Of the trial."""
     matched: int
@@ -53,20 +55,36 @@ def _at_most(count: int, tries: int, chance: float) -> float:
     return float(bdtr(count, tries, chance))
 
 
-def measure_overlap(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]) -> Overlap:
-    """In every covariate of `earlier`, all of which the trial has."""
+def measure_overlaps(trial: tuple[Covariate, ...], earlier: tuple[Covariate, ...]) -> Iterator[Overlap]:
+    """In every covariate of `earlier`, all of which the trial has. Then without each in turn.
+
+    A pooled file may have lost or recoded one covariate in the trial's rows alone.
+    """
     by_name, rows = {each.name: each for each in trial}, len(trial[0].values)
-    pattern = np.zeros(rows + len(earlier[0].values), dtype=np.int64)
-    for covariate in earlier:
-        codes = _common_codes(by_name[covariate.name], covariate)
-        pattern = pd.factorize(pattern * (codes.max() + 1) + codes)[0]
+
+    def digests(place: int) -> np.ndarray:
+        codes = _common_codes(by_name[earlier[place].name], earlier[place])
+        return pd.util.hash_array(codes * len(earlier) + place)
+
+    # A row's digest is the sum of its values', so that one can be taken out again.
+    total = np.zeros(rows + len(earlier[0].values), dtype=np.uint64)
+    for place in range(len(earlier)):
+        total += digests(place)
+    yield _overlap(total, rows, len(earlier))
+    for place in range(len(earlier) if len(earlier) > 1 else 0):
+        yield _overlap(total - digests(place), rows, len(earlier) - 1)
+
+
+def _overlap(digests: np.ndarray, rows: int, covariates: int) -> Overlap:
+    """The trial's `rows` come first."""
+    pattern = pd.factorize(digests)[0]
     copies = np.bincount(pattern[rows:], minlength=pattern.max() + 1)
     # In a file that lists everybody twice, a row's own copy is no match by chance.
     each_person = int(np.gcd.reduce(copies)) if np.count_nonzero(copies) >= _PATTERNS_TO_SEE_COPIES else 1
     matching = int((copies[pattern[rows:]] > each_person).sum()) // each_person
     count = (len(pattern) - rows) // each_person
     odds = (matching + 2) / (count - matching + 1)
-    return Overlap(rows, int((copies[pattern[:rows]] > 0).sum()), matching / count, odds)
+    return Overlap(covariates, rows, int((copies[pattern[:rows]] > 0).sum()), matching / count, odds)
 
 
 def _common_codes(*covariates: Covariate) -> Ints:
