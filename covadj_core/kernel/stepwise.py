@@ -14,7 +14,7 @@ from covadj_core.kernel.algebra import ALIASED, by_column, cholesky, dot, gram, 
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import BINOMIAL, FAMILIES, GAUSSIAN
 from covadj_core.kernel.stepwise_additions import Sweep, empty_sweep, screen_additions
-from covadj_core.kernel.stepwise_drops import covariance_of, guess_without, screen_drops
+from covadj_core.kernel.stepwise_drops import covariance_of, guess_without, least_loss, screen_drops
 from covadj_core.kernel.stepwise_fits import (
     INTERCEPT,
     REDUNDANT,
@@ -24,6 +24,7 @@ from covadj_core.kernel.stepwise_fits import (
     columns_of,
     products_of,
     refit,
+    rows_at,
 )
 
 # Criteria closer than this are tied: the difference is the fits' rounding.
@@ -104,7 +105,7 @@ def _search(
                 screen_drops(problem, model, covariance, bounds)
         if sweep is not None and screen:
             screen_additions(problem, model, sweep, additions, bounds)
-        best, move = model, -1
+        best, move, score, weights = model, -1, problem.zeros[:0], problem.zeros[:0]
         while True:
             term = _most_promising(bounds, drops, additions)
             if term < 0 or bounds[term] >= best.criterion + _TIE:
@@ -113,12 +114,19 @@ def _search(
             wins_a_tie = move >= 0 and _listed_first(term, move, formula)
             if bounds[term] >= best.criterion - _TIE and not wins_a_tie:
                 continue
+            guess = guess_without(problem, model, covariance, term)
+            # The first candidate usually wins. A later drop gets a tighter bound, which costs far less than its fit.
+            if move >= 0 and chosen[term] and len(covariance) and family != GAUSSIAN:
+                if not len(score):
+                    _, score, weights = rows_at(problem, model)
+                loss = least_loss(problem, model, guess, score, weights)
+                if model.criterion + loss - penalty * formula.widths[term] >= best.criterion + _TIE:
+                    continue
             chosen[term] = not chosen[term]
             basis = columns_of(problem.term_of, chosen) if full_rank and not chosen[term] else basis_of(problem, chosen)
             chosen[term] = not chosen[term]
             if len(basis) == rank or len(basis) > max(rank, largest_rank):
                 continue
-            guess = guess_without(problem, model, covariance, term)
             candidate = refit(problem, basis, model, guess, best.criterion + _MARGIN if screen else np.inf)
             if chosen[term] and candidate.converged:
                 floors[term] = max(floors[term], candidate.criterion - penalty * len(basis) - _MARGIN)

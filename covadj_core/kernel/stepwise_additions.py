@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import ALIASED, add_scaled, cholesky, combine, dot, forward_solve, project
+from covadj_core.kernel.algebra import ALIASED, add_scaled, cholesky, dot, forward_solve, project
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import GAUSSIAN, POISSON, evaluate
-from covadj_core.kernel.stepwise_fits import LEAST_UNEXPLAINED, Model, Problem, products_of
+from covadj_core.kernel.glm import GAUSSIAN
+from covadj_core.kernel.stepwise_fits import LEAST_UNEXPLAINED, Model, Problem, products_of, rows_at, twice_divergence
 
 # With less of its variance left than this, rounding could spoil a column's bound, so its term is fitted instead.
 _NEARLY_ALIASED = 1e-6
@@ -129,12 +129,16 @@ def _joint_gain(problem: Problem, sweep: Sweep, rank: int, columns: Ints) -> flo
 
 @compiled
 def _screen_likelihood(problem: Problem, model: Model, columns: Ints, ends: Ints, bounds: Floats) -> None:
-    """Take each addition's first Newton step, as a weighted regression that shares the model's part."""
+    """Take each addition's first Newton step, as a weighted regression that shares the model's part.
+
+    The means that the step predicts to first order solve the larger model's score equations. So by duality the
+    deviance falls by at most twice their divergence from the present ones.
+    """
     z, y, rank, rows = problem.z, problem.y, len(model.basis), len(problem.y)
-    score, roots, residuals = np.empty(rows), np.empty(rows), np.empty(rows)
-    deviance = evaluate(combine(z, model.basis, model.coefficients), y, problem.family, problem.ones, score, roots)
+    deviance, score, weights = rows_at(problem, model)
+    roots, residuals, moves = np.empty(rows), np.empty(rows), np.empty(rows)
     for i in range(rows):
-        roots[i] = np.sqrt(roots[i])
+        roots[i] = np.sqrt(weights[i])
         residuals[i] = score[i] / roots[i]
     widest = 0
     for term in range(len(bounds)):
@@ -154,7 +158,9 @@ def _screen_likelihood(problem: Problem, model: Model, columns: Ints, ends: Ints
                 add_scaled(fitted, dot(directions[count], residuals), directions[count])
                 count += 1
         if count == rank + width:
-            bound = deviance - _SLACK * _most_gain(fitted, roots, score, y, problem.family)
+            for i in range(rows):
+                moves[i] = fitted[i] / roots[i]
+            bound = deviance - _SLACK * twice_divergence(moves, weights, score, y, problem.family)
             if bound > 0:
                 bounds[term] = max(bounds[term], bound + problem.penalty * count - 1e-4)
 
@@ -182,20 +188,3 @@ def _add_direction(directions: Floats, count: int, column: Floats, roots: Floats
     for i in range(len(new)):
         new[i] *= scale
     return True
-
-
-@compiled
-def _most_gain(fitted: Floats, roots: Floats, score: Floats, y: Floats, family: int) -> float:
-    """The most that the deviance can fall, given the first step's moves times the roots of the rows' weights.
-
-    The means that the step predicts to first order solve the larger model's score equations. If they are possible
-    means, then by duality the fall is at most twice their Kullback-Leibler divergence from the present ones.
-    """
-    gain, impossible = 0.0, 0
-    for i in range(len(y)):
-        move, mean = fitted[i] / roots[i], y[i] - score[i]
-        # The share of the way to its limit, 0 or 1, that the mean goes.
-        share = max(-move, 0.0) if family == POISSON else max(-move * (1 - mean), move * mean)
-        impossible += share > 1
-        gain += fitted[i] * fitted[i] * (1 + share)
-    return np.inf if impossible else gain

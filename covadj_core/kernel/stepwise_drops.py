@@ -3,15 +3,17 @@
 import numpy as np
 
 from covadj_core.base.arrays import Floats
-from covadj_core.kernel.algebra import cholesky, cholesky_inverse, cholesky_solve, dot, submatrix
+from covadj_core.kernel.algebra import add_scaled, cholesky, cholesky_inverse, cholesky_solve, combine, dot, submatrix
 from covadj_core.kernel.compiler import compiled
 from covadj_core.kernel.glm import GAUSSIAN, POISSON
-from covadj_core.kernel.stepwise_fits import Model, Problem
+from covadj_core.kernel.stepwise_fits import Model, Problem, twice_divergence
 
 # A drop is refitted unless it loses even with a likelihood ratio of only this share of its Wald statistic.
 _WALD_SHARE = 0.4
 # One large count in a rare level gives a Wald statistic far above its likelihood ratio.
 _POISSON_WALD_SHARE = 0.15
+# A model's covariance is from before its last Newton step, and so a few thousandths off.
+_SLACK = 1.02
 
 
 @compiled
@@ -66,6 +68,23 @@ def guess_without(problem: Problem, model: Model, covariance: Floats, term: int)
 
 
 @compiled
+def least_loss(problem: Problem, model: Model, guess: Floats, score: Floats, weights: Floats) -> float:
+    """The least that a drop adds to the deviance, from `guess_without` and the model's `rows_at`.
+
+    The means that the guess predicts to first order solve the smaller model's score equations. So by duality the
+    loss is at least twice the Wald statistic, less twice their divergence from the present ones.
+    """
+    step = guess.copy()
+    add_scaled(step, -1.0, model.coefficients)
+    moves, wald = combine(problem.z, model.basis, step), 0.0
+    for i in range(len(moves)):
+        wald += weights[i] * moves[i] * moves[i]
+    return 2 * wald - _SLACK * twice_divergence(moves, weights, score, problem.y, problem.family) - 1e-4
+
+
+@compiled
 def _pulls(coefficients: Floats, covariance: Floats, start: int, stop: int) -> Floats:
+    if stop == start + 1:
+        return np.full(1, coefficients[start] / covariance[start, start])
     own = submatrix(covariance, np.arange(start, stop))
     return cholesky_solve(cholesky(own, 1e-12), coefficients[start:stop])

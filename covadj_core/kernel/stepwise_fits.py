@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from covadj_core.base.arrays import Bools, Floats, Ints
-from covadj_core.kernel.algebra import ALIASED, cholesky, cholesky_solve, dot, gram, kept_of, submatrix
+from covadj_core.kernel.algebra import ALIASED, cholesky, cholesky_solve, combine, dot, gram, kept_of, submatrix
 from covadj_core.kernel.compiler import compiled
-from covadj_core.kernel.glm import GAUSSIAN, NOT_CONVERGED, newton, null_start
+from covadj_core.kernel.glm import GAUSSIAN, NOT_CONVERGED, POISSON, evaluate, newton, null_start
 
 INTERCEPT, REDUNDANT = -1, -2
 # A model that leaves less of the variance than this fits exactly.
@@ -105,3 +105,27 @@ def _carried_over(coefficients: Floats, old_basis: Ints, basis: Ints) -> Floats:
         if old_basis[k] == basis[j]:
             carried[j] = coefficients[k]
     return carried
+
+
+@compiled
+def rows_at(problem: Problem, model: Model) -> tuple[float, Floats, Floats]:
+    """The model's deviance, and each row's residual and variance."""
+    score, weights = np.empty(len(problem.y)), np.empty(len(problem.y))
+    linear = combine(problem.z, model.basis, model.coefficients)
+    return evaluate(linear, problem.y, problem.family, problem.ones, score, weights), score, weights
+
+
+@compiled
+def twice_divergence(moves: Floats, weights: Floats, score: Floats, y: Floats, family: int) -> float:
+    """A ceiling on twice the Kullback-Leibler divergence of the means after `moves`, taken to first order.
+
+    The moves are of the linear predictor. It is infinite if one of those means is impossible.
+    """
+    total, impossible = 0.0, 0
+    for i in range(len(y)):
+        move, mean = moves[i], y[i] - score[i]
+        # The share of the way to its limit, 0 or 1, that the mean goes.
+        share = max(-move, 0.0) if family == POISSON else max(-move * (1 - mean), move * mean)
+        impossible += share > 1
+        total += weights[i] * move * move * (1 + share)
+    return np.inf if impossible else total
