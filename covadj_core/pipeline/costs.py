@@ -107,7 +107,7 @@ def _seconds_to_fit(size: Size, plugin: Plugin) -> float:
     if plugin.name == "stepwise":
         # A refit at each step. With more columns than rows it searches forward, and stops far sooner.
         terms = size.columns if size.columns < size.rows else size.rows / 8
-        regression = max(regression, 1e-9 * size.cells * terms**2)
+        regression = max(regression, 3e-10 * size.cells * terms**2)
     if plugin.learner_class.abilities.parametric:
         return size.fits * (5e-4 + regression)
     alone = size.fits * (0.1 + 3e-6 * size.cells + regression)
