@@ -71,7 +71,7 @@ class Code(StrEnum):
     ASSUMED_ARMS = "assumed_arms", "The plan does not say which arms to draw, or in which shares."
     DOUBTFUL_LEARNER = "doubtful_learner", "A learner's fits may not be repeatable, or may read files unseen."
     OVERLAP_UNKNOWN = "overlap_unknown", "The covariates are too coarse to tell whether earlier data contain the trial."
-    UNLIKE_EARLIER_DATA = "unlike_earlier_data", "A covariate has other levels or another range in a score's data."
+    UNLIKE_EARLIER_DATA = "unlike_earlier_data", "A covariate's levels, range or gaps differ in a score's data."
     WEAK_SCORE = "weak_score", "A prognostic score is constant, or predicts no better than chance."
     TIED_KNOTS = "tied_knots", "A spline has fewer degrees of freedom than asked."
     NEARLY_COLLINEAR = "nearly_collinear", "Some terms are nearly collinear."

@@ -28,6 +28,7 @@ print(sorted(trial_table(study, population(), 0).inner_fold.unique())[-1] + 1, "
         (["-c", "from bounds import *; print(by_simpson(with_covadj(draw_designs(1))).columns)"], "third"),
         (["recommended.py", "--trials", 2, "--size", 60, "--shapes", "binary"], "reported 1.0000"),
         (["-c", SPEED], "10 inner folds"),
+        (["job_requests.py", "--shapes", "60x11", "--learners", "lasso", "--kinds", "binary"], "The largest share"),
         (
             ["-c", "import agreement, ensemble, pilots, portfolio, prognostic, released, wide; print('imported')"],
             "imported",
