@@ -1,6 +1,7 @@
 """Gradient boosting of shallow trees on binned columns, by Newton's method.
 
 A forest is an array by tree and node. The children of node k are 2k + 1 and 2k + 2.
+Indices in the hot loops are unsigned, so that numba looks for no negative one.
 """
 
 from typing import Any, NamedTuple
@@ -65,9 +66,10 @@ def add_forest(forest: Nodes, codes: Codes, margin: Floats) -> None:
 @compiled
 def _add_tree(tree: Nodes, codes: Codes, margin: Floats) -> None:
     for row in range(len(margin)):
-        node = 0
+        node = np.uint64(0)
         while tree[node].gain > 0:
-            node = 2 * node + 1 + (codes[row, tree[node].column] > tree[node].cut)
+            goes_right = codes[row, np.uint64(tree[node].column)] > tree[node].cut
+            node += node + np.uint64(1 + goes_right)
         margin[row] += tree[node].value
 
 
@@ -134,7 +136,6 @@ def _fill(histogram: Floats, codes: Codes, starts: Ints, pulls: Floats, members:
     for row in members:
         slope, curvature = pulls[row, _SLOPE], pulls[row, _CURVATURE]
         for column in range(codes.shape[1]):
-            # Unsigned, so that numba looks for no negative index.
             place = np.uint64(_SUMS * (starts[column] + codes[row, column]))
             histogram[place + np.uint64(_SLOPE)] += slope
             histogram[place + np.uint64(_CURVATURE)] += curvature
@@ -151,9 +152,10 @@ def _subtract(histogram: Floats, part: Floats) -> None:
 def _best_split(
     histogram: Floats, starts: Ints, offered: Ints, slope: float, curvature: float, rows: int, growth: Growth
 ) -> tuple[int, int, float]:
-    """The column, the cut and the gain."""
-    unsplit = _merit(slope, curvature, growth)
+    """The column, the cut and the gain, which is twice the log-likelihood that the split adds."""
+    unsplit = slope * slope / _weight(curvature, growth)
     best, best_column, best_cut = unsplit, 0, 0
+    to_beat = best * _CLEARLY_MORE + 1e-12
     for column in offered:
         left_slope, left_curvature, left_rows = 0.0, 0.0, 0.0
         own = histogram[_SUMS * starts[column] : _SUMS * starts[column + 1]]
@@ -161,24 +163,24 @@ def _best_split(
             left_slope += own[_SUMS * cut + _SLOPE]
             left_curvature += own[_SUMS * cut + _CURVATURE]
             left_rows += own[_SUMS * cut + _ROWS]
-            if min(left_rows, rows - left_rows) < growth.min_leaf_size:
-                continue
-            merit = _merit(left_slope, left_curvature, growth)
-            merit += _merit(slope - left_slope, curvature - left_curvature, growth)
-            if merit > best * _CLEARLY_MORE + 1e-12:
-                best, best_column, best_cut = merit, column, cut
+            # A leaf's merit is slope² / weight. Both go over one denominator, since dividing is slow.
+            left_weight, right_weight = _weight(left_curvature, growth), _weight(curvature - left_curvature, growth)
+            above = left_slope**2 * right_weight + (slope - left_slope) ** 2 * left_weight
+            below = left_weight * right_weight
+            if above > to_beat * below and min(left_rows, rows - left_rows) >= growth.min_leaf_size:
+                best, best_column, best_cut = above / below, column, cut
+                to_beat = best * _CLEARLY_MORE + 1e-12
     return best_column, best_cut, best - unsplit
 
 
 @compiled
-def _merit(slope: float, curvature: float, growth: Growth) -> float:
-    """Twice the log-likelihood that a leaf's Newton step gains."""
-    return slope * slope / max(curvature + growth.l2_penalty, 1e-12)
+def _weight(curvature: float, growth: Growth) -> float:
+    return max(curvature + growth.l2_penalty, 1e-12)
 
 
 @compiled
 def _leaf_value(slope: float, curvature: float, growth: Growth) -> float:
-    step = slope / max(curvature + growth.l2_penalty, 1e-12)
+    step = slope / _weight(curvature, growth)
     if growth.family != GAUSSIAN:
         step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
     return growth.learning_rate * step
