@@ -69,7 +69,7 @@ def _add_tree(tree: Nodes, codes: Codes, margin: Floats) -> None:
         node = np.uint64(0)
         while tree[node].gain > 0:
             goes_right = codes[row, np.uint64(tree[node].column)] > tree[node].cut
-            node += node + np.uint64(1 + goes_right)
+            node = np.uint64(2) * node + np.uint64(1 + goes_right)
         margin[row] += tree[node].value
 
 
