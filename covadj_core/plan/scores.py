@@ -12,6 +12,7 @@ from covadj_core.plan.terms import Factor, TermError, parse_term
 
 NO_ARM = "(the earlier data's arm)"
 """A plan must name a treatment. This one is never looked for."""
+UNBUILT_MISSING_RULES = ("weighted", "sequential")
 _TYPES = ("continuous", "binary", "count")
 _OF_A_COMPARISON = ("margin", "forced", "alternative", "stratified")
 
@@ -100,7 +101,7 @@ def _not_built(score: Prognostic) -> Iterator[tuple[str, str]]:
         yield key, "a score over visits is not built. Keep one visit's rows with `where`, and name its `column`."
     elif any(join.visit for join in data.join):
         yield "data.join", "a score over visits is not built. Replace `visit` by a `where` that keeps one visit."
-    if outcome.missing in ("weighted", "sequential"):
+    if outcome.missing in UNBUILT_MISSING_RULES:
         yield "outcome.missing", f"{outcome.missing} is not built for a score. Use complete_case."
     if data.fold_column:
         yield "data.fold_column", "a score is fitted on all the earlier rows, and draws its own folds. Remove this."

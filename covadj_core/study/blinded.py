@@ -223,6 +223,9 @@ def _check_columns(table: Table, plan: Plan, needed: set[str], findings: Finding
     for column in (name for name in plan.derive if name in table.names or name in joined):
         message = f"the data have a column {column} already. Give the derived one a new name."
         findings.refuse(Code.INVALID_PLAN, f"derive.{column}", message)
+    for column in (name for name in plan.prognostic if name in table.names):
+        message = f"the data have a column {column} already. Give the score another name."
+        findings.refuse(Code.INVALID_PLAN, f"prognostic.{column}", message, ("prognostic", column))
     for column in (name for name in joined if name in table.names):
         findings.refuse(
             Code.INVALID_PLAN,

@@ -116,8 +116,9 @@ def make_sample(
 
 
 def read_observations(
-    key: str, endpoint: Endpoint, table: Table, arms: Arms | None, findings: Findings
+    key: str, endpoint: Endpoint, table: Table, arms: Arms | None, findings: Findings, unbuilt: tuple[str, ...] = ()
 ) -> Floats | None:
+    """`unbuilt` are the rules for missing outcomes that a message must not offer."""
     if (observations := endpoint.read(table, key, findings)) is None:
         return None
     rule = endpoint.outcome.missing
@@ -145,6 +146,7 @@ def read_observations(
             )
             findings.refuse(Code.MISSING_OUTCOMES, key, message)
         return observations
+    offered = [each for each in endpoint.missing_rules if each not in unbuilt]
     for column, missing in zip(endpoint.outcome.columns.values(), np.isnan(observations), strict=False):
         if missing.any():
             split = f" ({_by_arm(arms, arms.codes[missing])})" if arms else ""
@@ -153,7 +155,7 @@ def read_observations(
                 key,
                 f"column {column} is missing for {counted(int(missing.sum()), 'participant')}{split}. "
                 f"{endpoint.meaning_of_gaps(table, column, missing)}"
-                f"Say how to handle them: set `missing` to {listing(endpoint.missing_rules, 'or')}. "
+                f"Say how to handle them: set `missing` to {listing(offered, 'or')}. "
                 f"See {table.cite(missing, column)}.",
             )
     return observations

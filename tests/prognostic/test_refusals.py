@@ -67,6 +67,36 @@ def test_earlier_data_that_lack_a_covariate_serve_only_other_terms(tmp_path, ear
     assert codes_of(scored_plan(tmp_path, earlier, score={"terms": ["age"]})) == []
 
 
+@pytest.mark.parametrize("cells", [TRIAL.age, TRIAL.site, np.nan])
+def test_a_score_does_not_hide_a_column_of_the_trial(tmp_path, cells):
+    plan, trial = scored_plan(tmp_path), TRIAL.assign(PS=cells)
+    said = "prognostic.PS: the data have a column PS already. Give the score another name."
+    assert said in refusal(plan, trial)
+    with pytest.raises(InputError, match=said):
+        open_study(write_study(tmp_path, plan, trial))
+
+
+def test_the_earlier_data_may_have_a_column_with_the_scores_name(tmp_path):
+    assert codes_of(scored_plan(tmp_path, make_earlier().assign(PS=1))) == []
+
+
+@pytest.mark.parametrize(
+    ("column", "kind", "rules"),
+    [
+        ("score", "continuous", ["complete_case"]),
+        ("attacks", "count", ["complete_case"]),
+        ("cured", "binary", ["complete_case", "non_response"]),
+    ],
+)
+def test_earlier_gaps_are_offered_only_rules_that_work(tmp_path, column, kind, rules):
+    earlier = make_earlier()
+    earlier[column] = earlier[column].mask(earlier.index < 5)
+    message = refusal(scored_plan(tmp_path, earlier, **outcome(column=column, type=kind)), TRIAL)
+    assert f"set `missing` to {' or '.join(rules)}. " in message
+    for rule in rules:
+        assert codes_of(scored_plan(tmp_path, earlier, **outcome(column=column, type=kind, missing=rule))) == []
+
+
 def test_a_term_must_be_defined_in_the_trial_too(tmp_path):
     plan = scored_plan(tmp_path, score={"terms": ["log(weight)"]})
     assert "in the trial, log(weight) is undefined" in refusal(

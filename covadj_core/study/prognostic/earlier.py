@@ -15,7 +15,7 @@ from covadj_core.notes import Note
 from covadj_core.plan.columns import wanted_columns
 from covadj_core.plan.roles import Role, without_spare_derivations
 from covadj_core.plan.schema import Covariates, Plan
-from covadj_core.plan.scores import earlier_plan
+from covadj_core.plan.scores import UNBUILT_MISSING_RULES, earlier_plan
 from covadj_core.plan.source import LoadedPlan
 from covadj_core.study.blinded import BlindedStudy, open_blinded
 from covadj_core.study.samples import read_observations, with_rule_applied
@@ -64,7 +64,7 @@ def read_outcome(name: str, study: BlindedStudy, findings: Findings) -> tuple[In
     """The rows to learn from, and their outcomes. Raises InputError."""
     table, key, endpoint = study.population.table, f"outcomes.{name}", endpoint_of(study.plan.outcomes[name])
     rows = np.flatnonzero(study.members[name]) if name in study.members else np.arange(len(table))
-    observations = read_observations(key, endpoint, table.take(rows), None, findings)
+    observations = read_observations(key, endpoint, table.take(rows), None, findings, UNBUILT_MISSING_RULES)
     if observations is None or findings.problems:
         raise findings.error()
     y = with_rule_applied(endpoint, observations)[0]
